@@ -1,0 +1,1 @@
+"""Benchmarks and reproductions. Run `python -m experiments --help` from a checkout."""

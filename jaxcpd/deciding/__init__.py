@@ -1,0 +1,1 @@
+"""From scores to decisions: candidates, tests, placement and what changed."""

@@ -1,0 +1,1 @@
+"""What users touch: `detect`, `Monitor`, results, files, plots and the command line."""

@@ -1,0 +1,1 @@
+"""The paper's algorithms as pure functions. No input or output happens here."""

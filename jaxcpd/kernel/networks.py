@@ -1,0 +1,66 @@
+"""The default network: ReLU layers and one output."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class MLP(nn.Module):
+    """Maps `(rows, features)` to `(rows,)`. Untrained, it gives `start` for every row."""
+
+    hidden: tuple[int, ...] = (100,)
+    start: float = 0.0
+
+    @nn.compact
+    def __call__(self, rows: Array) -> Array:
+        dtype = rows.dtype
+        for depth, width in enumerate(self.hidden):
+            # Random biases spread the kinks out; with one channel they would all sit at zero.
+            draw = _uniform(rows.shape[-1] ** -0.5)
+            weights = self.param(f"weights_{depth}", draw, (rows.shape[-1], width), dtype)
+            bias = self.param(f"bias_{depth}", draw, (width,), dtype)
+            if depth < len(self.hidden) - 1:
+                rows = nn.relu(rows @ weights + bias[None, :])
+        width = self.hidden[-1] if self.hidden else rows.shape[-1]
+        readout = self.param("readout", nn.initializers.zeros, (width,), dtype)
+        offset = self.param("offset", nn.initializers.constant(self.start), (), dtype)
+        if not self.hidden:
+            return rows @ readout + offset
+        return _relu_readout(rows, weights, bias, readout) + offset
+
+
+def _uniform(bound: float) -> nn.initializers.Initializer:
+    return lambda key, shape, dtype: jax.random.uniform(key, shape, dtype, -bound, bound)
+
+
+@jax.custom_vjp
+def _relu_readout(rows: Array, weights: Array, bias: Array, readout: Array) -> Array:
+    return nn.relu(rows @ weights + bias[None, :]) @ readout
+
+
+def _forward(rows: Array, weights: Array, bias: Array, readout: Array) -> tuple[Array, tuple]:
+    inputs = rows @ weights + bias[None, :]
+    active = (inputs > 0).astype(rows.dtype)
+    return nn.relu(inputs) @ readout, (rows, weights, bias, readout, active)
+
+
+def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
+    # A ReLU is linear where it is active, so one product with the 0/1 pattern gives all three
+    # parameter gradients. Autodiff makes three passes over the rows × units array instead.
+    rows, weights, bias, readout, active = saved
+    with_ones = jnp.concatenate([rows, jnp.ones_like(rows[:, :1])], axis=1)
+    sums = (with_ones.T * cotangent[None, :]) @ active
+    weight_sums, bias_sums = sums[:-1], sums[-1]
+    products = weight_sums * weights
+    # Written out, a short sum fuses with the optimiser's update; a reduction does not.
+    through_weights = sum(products) if len(products) <= 16 else products.sum(axis=0)
+    return (
+        cotangent[:, None] * (active @ (weights * readout[None, :]).T),
+        weight_sums * readout[None, :],
+        bias_sums * readout,
+        through_weights + bias_sums * bias,
+    )
+
+
+_relu_readout.defvjp(_forward, _backward)

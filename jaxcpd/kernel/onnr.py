@@ -1,0 +1,58 @@
+"""Algorithm 2: change-point detection by online neural network regression.
+
+`Algorithm.step` takes the mini-batches (line 4) and keeps the running score (line 8).
+"""
+
+import dataclasses
+from functools import partial
+
+from jax import Array
+
+from jaxcpd.kernel.algorithm import Algorithm, Learners
+from jaxcpd.kernel.training import score_then_train
+
+
+def dissimilarity(reference_ratios: Array, recent_ratios: Array) -> Array:
+    """The paper's D, an estimate of the Pearson divergence."""
+    return recent_ratios.mean() - 1
+
+
+def loss(reference_ratios: Array, recent_ratios: Array, alpha: float | Array) -> Array:
+    """The paper's L, the RuLSIF loss. It is least at g = p / ((1 - α) q + α p)."""
+    return (
+        (1 - alpha) / 2 * (reference_ratios**2).mean()
+        + alpha / 2 * (recent_ratios**2).mean()
+        - recent_ratios.mean()
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ONNR(Algorithm):
+    """Two networks learn the density ratio of the latest and the lagged rows, one each way.
+
+    It has the settings of `ONNC`, and `alpha`, the paper's α, from 0 up to but not including 1.
+    A custom network gives the ratio itself.
+    """
+
+    alpha: float | Array = 0.1
+
+    _traced = ("learning_rate", "alpha")
+    _networks = 2
+    _output_without_change = 1.0
+
+    def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
+        learn = partial(
+            score_then_train,
+            self._module,
+            self._transformation,
+            dissimilarity=dissimilarity,
+            loss=partial(loss, alpha=self.alpha),
+            epochs=self.epochs,
+        )
+        forward, forward_score = learn(learners[0], reference, recent)  # lines 5, 9 and 10
+        backward, backward_score = learn(learners[1], recent, reference)  # lines 6, 11 and 12
+        return (forward, backward), forward_score + backward_score  # line 7
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_traced("alpha", 0.0, 1.0, allow_low=True)

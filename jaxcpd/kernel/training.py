@@ -1,0 +1,109 @@
+"""One network with its optimiser, trained on one pair of mini-batches at a time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import chex
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import optax
+from flax.errors import InvalidRngError
+from jax import Array
+
+# Takes the network's outputs on the reference rows and on the recent rows.
+PairFunction = Callable[[Array, Array], Array]
+
+
+class Learner(NamedTuple):
+    """The paper's θ and what its optimiser remembers."""
+
+    params: Any
+    optimizer_state: optax.OptState
+    collections: Any  # a module's other variables, such as batch statistics
+    key: Array | None  # only for modules that draw random numbers, such as dropout
+
+
+def init_learner(
+    network: nn.Module, optimizer: optax.GradientTransformation, key: Array, features: int
+) -> Learner:
+    """Fresh weights, in JAX's default float type."""
+    rows = jnp.zeros((2, features))
+    outputs, variables = network.init_with_output(key, rows)
+    if jnp.shape(outputs) not in ((2,), (2, 1)):
+        raise ValueError(
+            f"The network must give one number a row, but for 2 rows it gave shape "
+            f"{jnp.shape(outputs)}. End it with nn.Dense(1)."
+        )
+    collections = jax.tree.map(
+        lambda leaf: leaf.astype(rows.dtype) if jnp.issubdtype(leaf.dtype, jnp.floating) else leaf,
+        dict(variables),
+    )
+    params = collections.pop("params", {})
+    noise_key = jax.random.fold_in(key, 1) if _is_random(network, variables, rows) else None
+    return Learner(params, optimizer.init(params), collections, noise_key)
+
+
+def _is_random(network: nn.Module, variables: Any, rows: Array) -> bool:
+    try:
+        jax.eval_shape(lambda: network.apply(variables, rows, mutable=True))
+    except InvalidRngError:
+        return True
+    return False
+
+
+def outputs_on(network: nn.Module, learner: Learner, rows: Array) -> tuple[Array, Any]:
+    """The network's output for each row, and the module's updated collections."""
+    outputs, collections = network.apply(
+        {"params": learner.params, **learner.collections},
+        rows,
+        rngs=learner.key,
+        mutable=list(learner.collections),
+    )
+    return outputs.reshape(len(rows)).astype(rows.dtype), collections
+
+
+def score_then_train(
+    network: nn.Module,
+    optimizer: optax.GradientTransformation,
+    learner: Learner,
+    reference: Array,
+    recent: Array,
+    *,
+    dissimilarity: PairFunction,
+    loss: PairFunction,
+    epochs: int,
+) -> tuple[Learner, Array]:
+    """Score the pair with the weights as they are, then train on it `epochs` times."""
+    chex.assert_rank(reference, 2)
+    chex.assert_equal_shape([reference, recent])
+    rows, size = jnp.concatenate([reference, recent]), len(reference)
+
+    def epoch(learner: Learner, _: None) -> tuple[Learner, Array]:
+        def objective(params: Any) -> tuple[Array, tuple]:
+            outputs, collections = outputs_on(network, learner._replace(params=params), rows)
+            halves = outputs[:size], outputs[size:]
+            return loss(*halves), (dissimilarity(*halves), collections)
+
+        (value, (score, collections)), grads = jax.value_and_grad(objective, has_aux=True)(
+            learner.params
+        )
+        # Line searches and plateau schedules need the extra arguments; others ignore them.
+        updates, optimizer_state = optax.with_extra_args_support(optimizer).update(
+            grads,
+            learner.optimizer_state,
+            learner.params,
+            value=value,
+            grad=grads,
+            value_fn=lambda params: objective(params)[0],
+        )
+        key = None if learner.key is None else jax.random.fold_in(learner.key, 1)
+        params = optax.apply_updates(learner.params, updates)
+        return Learner(params, optimizer_state, collections, key), score
+
+    # Accelerators would round float32 products to fewer bits, and training amplifies that.
+    with jax.default_matmul_precision("highest"):
+        if epochs == 1:
+            return epoch(learner, None)
+        learner, scores = jax.lax.scan(epoch, learner, length=epochs)
+    return learner, scores[0]
