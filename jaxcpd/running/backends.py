@@ -14,6 +14,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Each core has a tile of its own, so splitting one small product across cores only costs.
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     # Lets the scan update the weights in place.
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }

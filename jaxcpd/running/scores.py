@@ -13,7 +13,7 @@ from jaxcpd.kernel.checks import random_seed
 from jaxcpd.kernel.window import embed
 from jaxcpd.running.backends import tile_width
 from jaxcpd.running.devices import local_devices, spread
-from jaxcpd.running.driver import Tile, stack_settings, working_dtype
+from jaxcpd.running.driver import Tile, working_dtype
 from jaxcpd.running.inputs import as_batch, as_rows
 from jaxcpd.running.scaling import mean_and_spread, moving_sum, window_mean_and_spread
 
@@ -167,7 +167,7 @@ def _score_tile(
     algorithm = lanes[0].algorithm
     lag, size, history = algorithm.lag, algorithm.batch_size, algorithm.history
     features = history * lanes[0].rows.shape[1]
-    tile = Tile(stack_settings([lane.algorithm for lane in lanes], width), features, seed, device)
+    tile = Tile([lane.algorithm for lane in lanes], width, features, seed, device)
 
     first_row, shift = algorithm._first_step - 1, lag + size if aligned else 0
     steps = -(-(len(lanes[0].rows) - first_row) // size)

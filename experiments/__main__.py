@@ -1,0 +1,30 @@
+"""`python -m experiments NAME [--quick]`. Each experiment's module has a `main(arguments)`."""
+
+import argparse
+import sys
+from importlib import import_module
+
+EXPERIMENTS = {
+    "speed": "score_many beside roerich",
+    "defaults": "detect with no settings, beside ruptures and changeforest",
+    "ablation": "what each part of detect is worth",
+    "paper": "the paper's tables and figures",
+    "scaling": "time and memory against length, for the paper's six methods",
+    "stream": "Monitor's false alarms and delays, beside river",
+    "memory": "peak memory on long streams and on batches larger than memory",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m experiments",
+        epilog="\n".join(f"{name:10}{summary}" for name, summary in EXPERIMENTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("name", choices=EXPERIMENTS, help="add --help after it for its options")
+    name = parser.parse_args(sys.argv[1:2]).name
+    import_module(f"experiments.{name}").main(sys.argv[2:])
+
+
+if __name__ == "__main__":
+    main()
