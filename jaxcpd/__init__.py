@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxcpd import metrics, synthetic
+    from jaxcpd.interface.detect import detect, detect_many
+    from jaxcpd.interface.detection import Change, Detection
+    from jaxcpd.interface.monitor import Alarm, Monitor
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
     from jaxcpd.running.scores import score, score_many
@@ -16,6 +19,12 @@ __version__ = "0.1.0"
 __all__ = [
     "ONNC",
     "ONNR",
+    "Alarm",
+    "Change",
+    "Detection",
+    "Monitor",
+    "detect",
+    "detect_many",
     "metrics",
     "score",
     "score_many",
@@ -26,6 +35,12 @@ __all__ = [
 _HOMES = {
     "ONNC": "kernel.onnc",
     "ONNR": "kernel.onnr",
+    "Alarm": "interface.monitor",
+    "Change": "interface.detection",
+    "Detection": "interface.detection",
+    "Monitor": "interface.monitor",
+    "detect": "interface.detect",
+    "detect_many": "interface.detect",
     "score": "running.scores",
     "score_many": "running.scores",
 }
