@@ -62,16 +62,23 @@ def _standard_error(pairs: Array, size: int) -> Array:
 
 
 def normal_scores(values: Array) -> Array:
-    """Each column's ranks as float32 normal quantiles. Ties share a rank, and NaN gives zero.
+    """Each column's ranks on a float32 normal scale. Ties share a rank, and NaN gives zero.
 
     Ranks need no running mean or spread, so no unit, offset or wild value leaves a trace.
     """
     columns = values.T
-    one, other = columns[:, None, :], columns[:, :, None]
-    # For so few rows, comparing all pairs is several times quicker than XLA's sort.
-    balance = ((one > other).astype(jnp.float32) - (one < other)).sum(axis=1)
+
+    # For so few rows, comparing all pairs is quicker than a sort. As one broadcast, XLA would
+    # compute `values` afresh for each pair.
+    def compare(balance: Array, row: Array) -> tuple[Array, None]:
+        above, below = columns > row[:, None], columns < row[:, None]
+        return balance + above.astype(jnp.float32) - below.astype(jnp.float32), None
+
+    balance, _ = jax.lax.scan(compare, jnp.zeros(columns.shape, jnp.float32), values, unroll=10)
     count = (~jnp.isnan(columns)).sum(axis=1, keepdims=True).astype(jnp.float32)
-    return 2**0.5 * jax.lax.erf_inv(balance / jnp.maximum(count, 1)).T
+    uniform = (balance / jnp.maximum(count, 1)).T
+    # Close to the normal quantile, and far cheaper. Any rising function would be fair.
+    return 1.2 * uniform * jax.lax.rsqrt(1 - 0.76 * uniform**2)
 
 
 def views(scores: Array) -> tuple[Array, ...]:
@@ -83,5 +90,9 @@ def views(scores: Array) -> tuple[Array, ...]:
     if channels > _ALL_PAIRS_UP_TO:
         others = (scores.sum(axis=-1, keepdims=True) - scores) * (channels - 1) ** -0.5
         return alone, scores * others
-    first, second = np.triu_indices(channels, 1)
-    return alone, scores[..., first] * scores[..., second]
+    # Products with 0/1 matrices pick the pairs' channels faster than a gather does.
+    first, second = (
+        jnp.matmul(scores, np.eye(channels, dtype=np.float32)[:, picked], precision="highest")
+        for picked in np.triu_indices(channels, 1)
+    )
+    return alone, first * second

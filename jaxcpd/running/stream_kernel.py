@@ -103,10 +103,14 @@ def stream_step(rule: Rule, state: StreamState, rows: Array) -> tuple[StreamStat
         *map(partial(_bet, rule.stakes, optimizer, member), state.learners, views(scores)),
         strict=True,
     )
-    evidence, alarm = state.evidence, jnp.zeros((), bool)
-    for payoff in jnp.stack(payoffs, axis=1):
-        evidence = (evidence + jnp.stack(betting)[:, None]) * payoff
-        alarm |= evidence.mean() >= rule.threshold
+    fresh = jnp.stack(betting)[:, None]
+
+    def settle(evidence: Array, payoff: Array) -> tuple[Array, Array]:
+        evidence = (evidence + fresh) * payoff
+        return evidence, evidence.mean()
+
+    evidence, heights = jax.lax.scan(settle, state.evidence, jnp.stack(payoffs, axis=1), unroll=True)
+    alarm = heights.max() >= rule.threshold
 
     age = jnp.minimum(state.age + size, REFERENCES * rule.lag + 1)
     serial = serial._replace(pairs=serial.pairs.at[1].multiply(~alarm))
