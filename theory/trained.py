@@ -1,0 +1,140 @@
+"""Really trained networks beside the optimal predictors. The paper claims nothing about these."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.lib.stride_tricks import sliding_window_view
+
+from jaxcpd import ONNC
+from jaxcpd.kernel import onnc
+from jaxcpd.kernel.algorithm import State
+from jaxcpd.kernel.training import outputs_on
+from theory.expectations import offline_score, offline_score_leaving, online_score
+from theory.fitting import NETWORK, RUNS, fit, predict
+from theory.gaussians import Change, changes_to_train_on
+from theory.options import DEFAULTS, Options
+from theory.results import Result, in_float64, observed
+
+
+@in_float64
+def observe_trained(options: Options = DEFAULTS) -> Result:
+    """Follow d̄ through a change, for online ONNC and for a classifier refitted to each window.
+
+    Time counts the rows seen since the change, so it is ν until it passes N.
+    """
+    generator, window, nu = options.generator("trained"), options.window, options.changed_rows
+    time = np.arange(-window // 2, 2 * window + window // 2 + 1)
+    parts = 2 if options.quick else 4
+    marks = sorted({window * part // parts for part in range(2 * parts + 1)} | {nu})
+    # Each group of runs is one vmap.
+    groups, steps = (1, 256) if options.quick else (4, 512)
+    # The lag window fills, then the network trains on N steps before the first score counts.
+    old = 2 * window + 1 - time[0]
+    rows, numbers = [], {}
+    for change in changes_to_train_on(options):
+        series = change.series(generator, groups * RUNS, old, time[-1])
+        seeds = generator.integers(2**32, size=len(series))
+        batches = list(zip(np.split(seeds, groups), np.split(series, groups), strict=True))
+        per_step = np.concatenate([_online(window, *batch) for batch in batches], axis=1)
+        sums = sliding_window_view(per_step, window, axis=-1).sum(axis=-1)[..., -len(time) :]
+        online, online_loss = sums[0] / window, sums[1]
+        fits = [
+            [
+                _offline(change, runs[:, : old + mark], mark, window, steps, generator)
+                for mark in marks
+            ]
+            for _, runs in batches
+        ]
+        offline, fresh, offline_loss = np.concatenate(fits, axis=-1).transpose(1, 2, 0)
+
+        for column, mark in enumerate(marks):
+            if mark not in (0, nu, window):
+                continue
+            at, setting, share = mark - time[0], f"{change.label}, ν={mark}", mark / window
+            best_online, best_offline = online_score(change, share), offline_score(change, share)
+            lines = [
+                ("Theorem 3", "trained online d̄; optimal", online[:, at], best_online),
+                ("Theorem 4", "trained offline d̄; optimal", offline[:, column], best_offline),
+                ("Theorem 4", "the same on fresh rows; optimal", fresh[:, column], best_offline),
+            ]
+            if mark:
+                lead, best_lead = online[:, at] - offline[:, column], best_online - best_offline
+                lines.append(
+                    ("Corollary 4.2", "trained online − offline; optimal", lead, best_lead)
+                )
+            if mark == nu:
+                # Training finds a local minimum, so the network's regret is at least this.
+                regret = online_loss[:, at] - offline_loss[:, column]
+                lines.append(("Theorem 2", "a network's R, from below; 0", regret, 0.0))
+            rows += [observed(f"{name}, network", setting, *rest) for name, *rest in lines]
+
+        shares = np.clip(1 - np.abs(time / window - 1), 0, 1)
+        numbers[change.kind] = {
+            "label": change.label,
+            "time": time,
+            "example": series[0, -len(time) :, 0],
+            "optimal_online": np.array([online_score(change, share) for share in shares]),
+            "optimal_offline": np.array(
+                [
+                    (offline_score if moment <= window else offline_score_leaving)(change, share)
+                    for moment, share in zip(time, shares, strict=True)
+                ]
+            ),
+            "online": online,
+            "marks": np.array(marks),
+            "offline": offline,
+            "offline_on_fresh_rows": fresh,
+        }
+    return Result(rows, numbers)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _online(window: int, seeds: Array, series: Array) -> Array:
+    """d(t) and L_t before each update, of shape (2, runs, rows), at n = 1 and lag N."""
+    algorithm = ONNC(lag=window, batch_size=1, network=NETWORK)
+
+    def step(state: State, pair: Array) -> tuple[State, Array]:
+        logits, _ = outputs_on(NETWORK, state.learners[0], pair)
+        state, info = algorithm.step(state, pair[1:])
+        # Not info.score: Algorithm 1 sums N + 1 terms, and the theorems sum N.
+        return state, jnp.stack([info.dissimilarity, onnc.loss(logits[:1], logits[1:])])
+
+    def run(seed: Array, rows: Array) -> Array:
+        pairs = jnp.stack([jnp.roll(rows, window, axis=0), rows], axis=1)
+        state = algorithm.init(jax.random.key(seed), rows.shape[1])
+        return jax.lax.scan(step, state, pairs)[1].T
+
+    return jax.vmap(run, out_axes=1)(seeds, series)
+
+
+def _offline(
+    change: Change,
+    series: np.ndarray,
+    new: int,
+    window: int,
+    steps: int,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """Fit the last 2N rows. Give d̄ on them, d̄ on fresh rows like them, and the total loss."""
+    seen = series[:, -2 * window :]
+
+    def draw(*shape: int) -> tuple[np.ndarray, np.ndarray]:
+        runs, chosen = np.arange(RUNS)[:, None, None], generator.integers(window, size=shape)
+        return seen[runs, chosen], seen[runs, window + chosen]
+
+    learners = fit(draw, onnc.loss, steps, generator)
+    score, loss = _score_and_loss(predict(learners, seen))
+    fresh, _ = _score_and_loss(
+        predict(learners, change.series(generator, RUNS, 2 * window - new, new))
+    )
+    return np.array([score, fresh, window * loss])
+
+
+@jax.jit
+@jax.vmap
+def _score_and_loss(logits: Array) -> tuple[Array, Array]:
+    halves = jnp.split(logits, 2)
+    return onnc.dissimilarity(*halves), onnc.loss(*halves)
