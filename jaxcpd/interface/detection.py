@@ -3,14 +3,19 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Hashable
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcpd.interface.levels import contrast, level_and_spread
+from jaxcpd.interface.showing import summary, tables
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     from jaxcpd.deciding.decision import Decision, Settings
     from jaxcpd.interface.recording import Recording
 
@@ -134,9 +139,54 @@ class Detection:
         """The chance of a false report that this series was allowed."""
         return float(self._settings.false_alarm)
 
+    def to_frame(self, *, by_channel: bool = False) -> "pd.DataFrame":
+        """The table of changes. Level and spread are those of `channel`, which moved most.
+
+        With `by_channel` there is a row for each change and channel, changed or not.
+        """
+        return tables.as_frame(tables.change_columns(self, by_channel))
+
+    def segments(self) -> "pd.DataFrame":
+        """The table of segments: a row for each segment and channel. `stop` is exclusive."""
+        return tables.as_frame(tables.segment_columns(self))
+
     def to_ruptures(self) -> list[int]:
         """The breakpoints as ruptures lists them: the change points, then the length."""
         return [*self.change_points, self.n_rows]
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        channels: Sequence[Hashable] | None = None,
+    ) -> "Figure":
+        """Draw the signal with its segments, above the score and threshold.
+
+        The figure is saved to `path` if one is given, and otherwise opened in pyplot. Over eight
+        channels are drawn as one colour map and the three that changed most, unless `channels`
+        names the ones to draw.
+        """
+        from jaxcpd.interface.showing import picture
+
+        return picture.draw(self, path, channels)
+
+    @staticmethod
+    def plot_many(
+        results: "Iterable[Detection] | Mapping[Any, Detection]",
+        path: str | os.PathLike[str] | None = None,
+        *,
+        top: int = 30,
+    ) -> "Figure":
+        """Draw the `top` results of `detect_many`, ranked by strength. `path` is as in `plot`."""
+        from jaxcpd.interface.showing import overview
+
+        return overview.draw(results, path, top)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
 
     @functools.cached_property
     def _levels_and_spreads(self) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The sub-commands, and what they print."""

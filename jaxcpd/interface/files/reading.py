@@ -1,0 +1,150 @@
+"""From a path to the series in that file."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcpd.interface.files.columns import Columns, classify, group_rows, value_columns
+from jaxcpd.interface.files.formats import read_tables
+from jaxcpd.interface.files.grid import matches
+from jaxcpd.interface.files.numbers import is_text
+from jaxcpd.interface.files.request import MOST_CHANNELS, FileError, Notify, Request
+from jaxcpd.interface.files.roles import Role
+from jaxcpd.interface.files.sources import read_bytes
+from jaxcpd.interface.files.table import Table
+from jaxcpd.interface.files.timeline import in_time_order, read_index
+from jaxcpd.interface.recording import Recording
+from jaxcpd.interface.showing.text import counted, listed, printable
+
+_MOST_STRAYS_SHOWN = 5
+
+
+class Series(NamedTuple):
+    recording: Recording  # named by its id or column; nameless if it is the whole file
+    lines: np.ndarray | None  # each row's line in the file
+
+
+def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
+    """Raises `FileError` for a file that cannot be used, and notifies of every choice made."""
+    tables = read_tables(read_bytes(path), request, notify)
+    return [series for table in tables for series in _series_of(table, request, notify)]
+
+
+def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
+    columns = classify(table, request)
+    if len(empty := _empty_rows(table)):
+        # Without times, only its place says that a row of missing values was there.
+        fate = "skipped" if columns.time or columns.ids else "counted as missing values"
+        notify(f"empty rows are {fate}: {table.places(empty)}")
+        if fate == "skipped":
+            table = table.take(np.delete(np.arange(table.length), empty))
+            columns = classify(table, request)
+    index, time_columns = read_index(table, columns, request, notify)
+    if not columns.ids and (name := _likely_id(table, columns, index)):
+        notify(f"times repeat, so each value of '{name}' is a series. Pass --id to choose another")
+        columns = columns._replace(ids=[name])
+    values = value_columns(columns, request.each_column)
+    if len(values) > MOST_CHANNELS and not request.each_column:
+        raise FileError(
+            f"it has {len(values):,} channels, and the limit for one series is {MOST_CHANNELS:,}. "
+            "Choose some with --column, or pass --each-column, or --transpose if time runs across."
+        )
+    notify(_account(table, columns, values, time_columns))
+    _report_cells(table, columns, values, index, notify)
+    data = np.column_stack([columns.numbers[name].values for name in values])
+    groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
+    faults: Counter[str] = Counter()
+
+    def tell(kind: str, text: str) -> None:
+        faults[kind] += 1
+        if faults[kind] == 1:  # the series of a long table tend to share their faults
+            notify(text)
+
+    series = []
+    for key, rows in groups.items():
+        if index is not None:
+            rows = in_time_order(index, rows, table, request.sort, tell)
+        elif request.sort:
+            raise FileError("--sort needs a time column, and none was found. Pass --time.")
+        times = None if index is None else index[rows]
+        lines = None if table.lines is None else table.lines[rows]
+        block = data[rows]
+        for place in range(len(values)) if request.each_column else [None]:
+            chosen = slice(None) if place is None else slice(place, place + 1)
+            parts = (table.part, key, None if place is None else values[place])
+            name = "/".join(filter(None, parts)) or None
+            series.append(Series(Recording(block[:, chosen], values[chosen], times, name), lines))
+    return series
+
+
+def _empty_rows(table: Table) -> np.ndarray:
+    empty = np.full(table.length, table.lines is not None and len(table.columns) > 1)
+    for cells in table.columns.values():
+        if empty.any():
+            empty &= matches(cells, "")
+    return np.flatnonzero(empty)
+
+
+def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | None:
+    """In a long table times repeat, but never for one id."""
+    if index is None or index.duplicated().mean() < 0.3:
+        return None
+    named = [name for name, role in columns.roles.items() if role in (Role.ID, Role.TEXT)]
+    whole = [
+        name
+        for name, numbers in columns.numbers.items()
+        if columns.roles[name] is Role.SIGNAL and (numbers.values % 1 == 0).all()
+    ]
+    for name in named + whole:
+        if name != columns.time and name not in columns.asked:
+            cells = table.columns[name]
+            if not (is_text(cells) or name in columns.numbers):
+                continue
+            pairs = pd.DataFrame({"time": index, "id": cells.to_pandas()})
+            if pairs["id"].nunique() <= len(pairs) / 8 and pairs.duplicated().mean() < 0.01:
+                return name
+    return None
+
+
+def _account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
+    parts = [f"{counted(table.length, 'row')}", f"using {listed(values, 12)}"]
+    if time_columns:
+        parts.append(f"time from {listed(time_columns)}")
+    if columns.ids:
+        parts.append(f"a series for each {listed(columns.ids)}")
+    used = {*values, *time_columns, *columns.ids}
+    if left := [f"{n} ({role.value})" for n, role in columns.roles.items() if n not in used]:
+        parts.append(f"left out {listed(left, 30)}")
+    return "; ".join(parts)
+
+
+def _report_cells(
+    table: Table, columns: Columns, values: list[str], index: pd.Index | None, notify: Notify
+) -> None:
+    gaps = []
+    for name in values:
+        numbers, strays = columns.numbers[name]
+        if len(strays):
+            cells = table.columns[name]
+            shown = [
+                f"'{printable(cells[row], 30)}' on {table.place(row)}"
+                for row in strays[:_MOST_STRAYS_SHOWN]
+            ]
+            more = f" and {len(strays) - len(shown):,} more" if len(strays) > len(shown) else ""
+            notify(
+                f"column '{name}': not a number, so counted as missing: {', '.join(shown)}{more}"
+            )
+        if missing := int((~np.isfinite(numbers)).sum()) - len(strays):
+            gaps.append(f"{missing:,} in {name}")
+    if gaps:
+        notify(f"missing values: {listed(gaps)}")
+    if index is not None and len(unknown := np.flatnonzero(index.isna())):
+        cell = printable(table.columns[index.name][unknown[0]], 30)
+        notify(f"no valid time ('{cell}') at {table.places(unknown)}. Such rows are kept in place")
+    for name, role in columns.roles.items():
+        if role is Role.ID and not columns.ids and name not in values:
+            count = len(table.columns[name].unique())
+            if 1 < count <= table.length / 8:
+                notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")
