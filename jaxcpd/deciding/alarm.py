@@ -18,7 +18,14 @@ def alarm_rule(lag: int, rows_between_false_alarms: float) -> Rule:
     # The least stake suits the faintest change that shows within a few lags.
     stakes = np.geomspace(min(3.5 / lag**0.5, 0.7), 1.6, STAKES)
     threshold = (rows_between_false_alarms - lag) * np.exp(-_OVERSHOOT * stakes).mean()
-    return Rule(np.array(lag, np.int64), stakes.astype(np.float32), np.array(threshold))
+    # The largest of as many normal draws as there are lags between false alarms.
+    reach = np.sqrt(2 * np.log(rows_between_false_alarms / lag))
+    return Rule(
+        np.array(lag, np.int64),
+        stakes.astype(np.float32),
+        np.array(threshold),
+        np.array(reach, np.float32),
+    )
 
 
 def locate(rows: np.ndarray, coefficient: np.ndarray) -> tuple[int, list[int]]:

@@ -10,9 +10,16 @@ import numpy as np
 
 from jaxcpd.running.backends import compiler_options
 from jaxcpd.running.devices import local_devices
-from jaxcpd.running.stream_kernel import REFERENCES, Rule, StreamState, init_stream, scan_streams
+from jaxcpd.running.stream_kernel import (
+    Rule,
+    StreamState,
+    batch_size,
+    init_stream,
+    row_offsets,
+    scan_streams,
+)
 
-_BUFFER_VALUES = 2**18
+_BUFFER_VALUES = 2**19
 _MOST_STEPS = 256
 
 
@@ -25,27 +32,19 @@ class Crossing(NamedTuple):
     coefficient: np.ndarray  # each channel's AR(1) coefficient
 
 
-def batch_size(lag: int) -> int:
-    """The paper's n: the rows that one step takes."""
-    return 10 if lag >= 50 else 5
-
-
 class Streams:
     """Streams that advance in step. Row numbers are Python ints, which cannot overflow."""
 
     def __init__(self, rule: Rule, streams: int, channels: int, seed: int) -> None:
         self._rule, lag = rule, int(rule.lag)
         self._size = size = batch_size(lag)
-        step_shape = (streams, 1 + REFERENCES, 1 + size, channels)
+        offsets = row_offsets(lag, size)
+        step_shape = (streams, *offsets.shape, channels)
         capacity = min(max(_BUFFER_VALUES // math.prod(step_shape), 1), _MOST_STEPS)
         self._buffer = np.zeros((capacity, *step_shape))
         # Where each step's rows lie, counted from the first new row of a call.
-        self._offsets = (
-            size * np.arange(capacity)[:, None, None]
-            - lag * np.arange(1 + REFERENCES)[:, None]
-            + np.arange(-1, size)
-        )
-        self._kept = REFERENCES * lag + size  # with the rows that await a whole batch
+        self._offsets = size * np.arange(capacity)[:, None, None, None] + offsets
+        self._kept = size - 1 - int(offsets.min())  # with the rows that await a whole batch
         self._ring = np.full((streams, self._kept + capacity * size, channels), np.nan)
         self._device = local_devices()[0]
         with jax.enable_x64(True), jax.default_device(self._device):
@@ -121,6 +120,8 @@ def _named(states: StreamState) -> dict[str, Any]:
     parts = {"weights": "weights_0", "bias": "bias_0", "readout": "readout", "offset": "offset"}
     for index, learner in enumerate(states.learners):
         named[f"network{index}_steps"] = tree_get(learner.optimizer_state, "count")
+        named[f"network{index}_wander_share"] = states.wanders[index].share
+        named[f"network{index}_wander_steps"] = states.wanders[index].steps
         trees = {
             "": learner.params,
             "_start": tree_get(learner.optimizer_state, "start"),

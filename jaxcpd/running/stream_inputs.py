@@ -13,7 +13,7 @@ from jax import Array
 
 _ALL_PAIRS_UP_TO = 12  # channels; with more, the products would drown each other
 _SERIAL_MEMORY = 5000  # pairs of neighbouring rows
-_LARGEST_COEFFICIENT = 0.99  # at 1 a step of any height would look like one wild value
+_LARGEST_COEFFICIENT = 0.9  # near 1, a step of any height would look like one wild value
 
 
 class Serial(NamedTuple):
@@ -27,7 +27,7 @@ def serial_coefficient(serial: Serial, size: int) -> Array:
     """The share of the previous row to subtract from each row."""
     estimate, error = serial.estimate[0], _standard_error(serial.pairs[0], size)
     # Too much costs a little delay and too little costs false alarms, so lean upwards.
-    leaning = jnp.clip(estimate + error, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
+    leaning = jnp.clip(estimate + error / 2, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
     # Exactly zero unless needed: any other value breaks ties in counts by the previous row.
     return jnp.where(jnp.abs(estimate) > 2.5 * error, leaning, 0.0)
 

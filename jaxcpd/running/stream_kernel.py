@@ -12,7 +12,7 @@ Rows are float64, so this module needs JAX's 64-bit mode. The networks are float
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,7 @@ from jaxcpd.running.stream_inputs import (
     serial_coefficient,
     views,
 )
+from jaxcpd.running.stream_wander import Wander, allowance, learn_wander
 
 REFERENCES = 4  # older rows in a group
 STAKES = 4  # sizes of bet, which suit changes from faint to plain
@@ -42,12 +43,14 @@ class Rule(NamedTuple):
     lag: Array | np.ndarray
     stakes: Array | np.ndarray  # (STAKES,), in standard deviations of a network's output
     threshold: Array | np.ndarray
+    reach: Array | np.ndarray  # deviations of a stream's own wander that a change must exceed
 
 
 class StreamState(NamedTuple):
     """What one stream carries, besides its latest rows."""
 
     learners: tuple[Learner, ...]  # one for each view
+    wanders: tuple[Wander, ...]  # likewise
     evidence: Array  # (views, STAKES) Shiryaev-Roberts sums
     serial: Serial
     age: Array  # rows since the last alarm; it stops once every group is whole
@@ -72,25 +75,42 @@ def init_stream(seed: Array, channels: int) -> StreamState:
         )
     serial = Serial(*jnp.zeros((2, 2, channels), jnp.float64))
     evidence = jnp.zeros((len(inputs), STAKES), jnp.float64)
-    return StreamState(learners, evidence, serial, jnp.zeros((), jnp.int64))
+    wanders = tuple(Wander(*jnp.zeros((2, view.size), jnp.float32)) for view in inputs)
+    return StreamState(learners, wanders, evidence, serial, jnp.zeros((), jnp.int64))
+
+
+def batch_size(lag: int) -> int:
+    """The paper's n: the rows that one step takes."""
+    return 10 if lag >= 50 else 5
+
+
+def row_offsets(lag: Any, size: int) -> Any:
+    """Where a step's `(2, 1 + REFERENCES, 1 + size)` rows lie, counted from its first new row.
+
+    First come the groups' batches, a lag apart, the newest first. Then come batches close
+    together, from a lag back, which show the wander. Each batch starts with the row before it.
+    """
+    order = np.arange(1 + REFERENCES)[None, :, None]
+    far, near = np.eye(2, dtype=int)[:, :, None, None]
+    spacing = size * (1 + lag // (15 * size))
+    back = far * order * lag + near * (lag + order * spacing)
+    return np.arange(-1, size)[None, None] - back
 
 
 def stream_step(rule: Rule, state: StreamState, rows: Array) -> tuple[StreamState, Report]:
-    """Take `(1 + REFERENCES, 1 + size, channels)` rows: batches a lag apart, the newest first.
-
-    Each batch comes with the row before it.
-    """
-    members, size, channels = rows.shape[0], rows.shape[1] - 1, rows.shape[2]
+    """Take the rows at `row_offsets`, with the channels as their last axis."""
+    size, channels = rows.shape[2] - 1, rows.shape[3]
     # Rows from before the last alarm count as missing, so a change is reported once.
-    since_alarm = state.age + jnp.arange(-1, size)[None] - rule.lag * jnp.arange(members)[:, None]
-    rows = jnp.where(since_alarm[..., None] >= 0, rows, jnp.nan)
+    rows = jnp.where(state.age + row_offsets(rule.lag, size)[..., None] >= 0, rows, jnp.nan)
     coefficient = serial_coefficient(state.serial, size)
-    share = coefficient[None, None]
-    values = rows[:, 1:] - jnp.where(share == 0, 0.0, share * rows[:, :-1])
-    present = jnp.isfinite(values)
-    values = jnp.where(present, values, jnp.nan)
-    scores = normal_scores(values.reshape(-1, channels)).reshape(values.shape)
+    share = coefficient[None, None, None]
+    values = rows[:, :, 1:] - jnp.where(share == 0, 0.0, share * rows[:, :, :-1])
+    present, near_present = jnp.isfinite(values)
+    values = jnp.where(jnp.isfinite(values), values, jnp.nan)
+    scores, near = jax.vmap(normal_scores)(values.reshape(2, -1, channels)).reshape(values.shape)
     serial = learn_serial(state.serial, coefficient, scores[0], present[0])
+    whole = near_present.any(axis=2).all(axis=1)
+    wanders = tuple(map(partial(learn_wander, whole=whole), state.wanders, views(near)))
 
     # A gap must not mark a row out. An empty row leaves its group and stands in as a copy of
     # the new row, which teaches nothing. A channel that another member lacks is hidden from all.
@@ -99,22 +119,23 @@ def stream_step(rule: Rule, state: StreamState, rows: Array) -> tuple[StreamStat
     scores = jnp.where(shared, jnp.where(member[..., None], scores, scores[:1]), 0.0)
 
     optimizer = _optimizer((size / rule.lag).astype(jnp.float32))
-    learners, payoffs, betting = zip(
-        *map(partial(_bet, rule.stakes, optimizer, member), state.learners, views(scores)),
-        strict=True,
-    )
+    bet = partial(_bet, rule, optimizer, member)
+    learners, payoffs, betting = zip(*map(bet, state.learners, wanders, views(scores)), strict=True)
     fresh = jnp.stack(betting)[:, None]
 
     def settle(evidence: Array, payoff: Array) -> tuple[Array, Array]:
         evidence = (evidence + fresh) * payoff
         return evidence, evidence.mean()
 
-    evidence, heights = jax.lax.scan(settle, state.evidence, jnp.stack(payoffs, axis=1), unroll=True)
+    evidence, heights = jax.lax.scan(
+        settle, state.evidence, jnp.stack(payoffs, axis=1), unroll=True
+    )
     alarm = heights.max() >= rule.threshold
 
     age = jnp.minimum(state.age + size, REFERENCES * rule.lag + 1)
     serial = serial._replace(pairs=serial.pairs.at[1].multiply(~alarm))
-    state = StreamState(learners, jnp.where(alarm, 0.0, evidence), serial, jnp.where(alarm, 0, age))
+    evidence = jnp.where(alarm, 0.0, evidence)
+    state = StreamState(learners, wanders, evidence, serial, jnp.where(alarm, 0, age))
     return state, Report(alarm, age, coefficient)
 
 
@@ -137,10 +158,11 @@ def scan_streams(
 
 
 def _bet(
-    stakes: Array | np.ndarray,
+    rule: Rule,
     optimizer: optax.GradientTransformation,
     member: Array,
     learner: Learner,
+    wander: Wander,
     inputs: Array,
 ) -> tuple[Learner, Array, Array]:
     """The trained network, its `(size, STAKES)` payoffs, and whether it had anything to bet on."""
@@ -167,7 +189,8 @@ def _bet(
     spread = jnp.sqrt((centred**2).sum() / count.sum())
     betting = spread > 1e-7
     standard = jnp.where(betting, centred / spread, 0.0)
-    weights = jnp.exp(standard[..., None] * stakes[None, None]) * member[..., None]
+    standard = standard.at[0].add(-allowance(wander, inputs, standard, rule.reach))
+    weights = jnp.exp(standard[..., None] * rule.stakes[None, None]) * member[..., None]
     payoffs = jnp.where(member[0, :, None], weights[0] * count[:, None] / weights.sum(axis=0), 1.0)
     return learner, payoffs, betting
 
