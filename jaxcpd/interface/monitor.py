@@ -56,12 +56,9 @@ class Monitor:
     ) -> None:
         self._names = _channel_names(channels)
         self._width = len(self._names) if self._names else whole_number("channels", channels)
-        self._lag = whole_number("lag", lag, least=10)
-        self._rows_between_false_alarms = number_between(
-            "rows_between_false_alarms", rows_between_false_alarms, 2 * self._lag, allow_low=True
+        self._lag, self._rows_between_false_alarms, self._streams, self._seed = checked_settings(
+            lag, rows_between_false_alarms, streams, seed
         )
-        self._streams = None if streams is None else whole_number("streams", streams)
-        self._seed = random_seed(seed)
         rule = alarm_rule(self._lag, self._rows_between_false_alarms)
         self._running = Streams(rule, self._streams or 1, self._width, self._seed)
 
@@ -172,6 +169,21 @@ class Monitor:
                 "A single row needs that shape too, with rows = 1."
             )
         return values.reshape(self._streams or 1, *shape[-2:])
+
+
+def checked_settings(
+    lag: int, rows_between_false_alarms: float, streams: int | None, seed: int
+) -> tuple[int, float, int | None, int]:
+    """The same values as plain numbers, or an error that says what to pass."""
+    lag = whole_number("lag", lag, least=10)
+    rows = number_between("rows_between_false_alarms", rows_between_false_alarms, 0)
+    if rows < 2 * lag:
+        raise ValueError(
+            f"rows_between_false_alarms is {rows:g}, but no alarm comes within a lag of another. "
+            f"Pass {2 * lag} or more, or a shorter lag."
+        )
+    fleet = None if streams is None else whole_number("streams", streams)
+    return lag, rows, fleet, random_seed(seed)
 
 
 def _as_numbers(chunk: Any, axes: int) -> np.ndarray:
