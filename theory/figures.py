@@ -60,21 +60,23 @@ def _optimal(
         label = f"{labels[kind]}: slope {entry['slope']:.3f} ± {entry['reach']:.3f}"
         bottom[1].loglog(entry["window"], entry["variance"], "o-", label=label)
     bottom[1].set(title="Variance of the mean loss", xlabel="N", ylabel="Var[$I_N$]")
-    _legends(*top, *bottom)
+    _legends(*top, bottom[1])
+    bottom[0].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _splits(figure: Figure, options: Options, numbers: Numbers) -> None:
     panels = figure.subplots(1, 3)
     for axes, change in zip(panels, changes(options), strict=True):
         entry = numbers[change.kind]
-        axes.plot(entry["split"], entry["gain"].T, color="C0", alpha=0.4, linewidth=0.7)
+        axes.plot(entry["split"], entry["gain"][:5].T, color="C0", alpha=0.6, linewidth=0.7)
         axes.plot(
             entry["peak"], entry["gain"].max(axis=1), "o", color="C1", label="each run's peak"
         )
         axes.axvline(options.changed_rows, color="k", linestyle="--", label="true change")
         axes.axhline(0, color="k", linewidth=0.5)
         axes.set(title=change.label, xlabel="steps after the split", ylabel="C")
-    _legends(panels[0])
+    panels[0].lines[0].set_label("C in the first runs")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
 def _regret(figure: Figure, options: Options, numbers: Numbers) -> None:
@@ -93,7 +95,8 @@ def _regret(figure: Figure, options: Options, numbers: Numbers) -> None:
         right.semilogx(factors, fraction, "o-", label=f"N={length}")
     right.set(title="Worst case over changes, ν and seeds", xlabel="η / stated η")
     right.set(ylabel="(R + C) / bound")
-    _legends(left, right)
+    left.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    _legends(right)
 
 
 def _long_windows(figure: Figure, options: Options, negative: Numbers, limit: Numbers) -> None:
@@ -109,7 +112,8 @@ def _long_windows(figure: Figure, options: Options, negative: Numbers, limit: Nu
     right.loglog(window, limit["bound"], "k--", label="√(2/N) ‖F‖ ‖∇L‖")
     _band(right, window, limit["average"].T, "C0", "(R + C*)/N")
     right.set(xlabel="N", title="Corollary 2.3")
-    _legends(left, right)
+    left.legend(loc="center left")
+    _legends(right)
 
 
 def _scores(

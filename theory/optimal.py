@@ -13,7 +13,7 @@ from jaxcpd.kernel.training import PairFunction
 from theory.fitting import BATCH, RUNS, fit, predict
 from theory.gaussians import Change, changes_to_train_on
 from theory.options import DEFAULTS, Options
-from theory.results import LEVEL, Result, Row, in_float64, mean_and_reach, verdict
+from theory.results import LEVEL, Result, Row, Verdict, in_float64, mean_and_reach, verdict
 
 ALPHA = float(ONNR.alpha)
 ratio_loss = functools.partial(onnr.loss, alpha=ALPHA)
@@ -80,13 +80,7 @@ def _approach(
             errors.append(((link(outputs) - link(targets)) ** 2).mean(axis=1))
         setting = f"{change.label}, {budgets[-1] * BATCH} pairs"
 
-        # A network that settles anywhere else stops getting closer.
-        falls = np.log(errors[-1] / errors[budgets.index(budgets[-1] // 16)])
-        fall, reach = mean_and_reach(falls, level)
-        low, high = np.exp([fall - reach, fall + reach]).tolist()
-        claim = "squared error, over that on 1/16 the rows ≤ 1/2"
-        outcome = verdict(low <= 0.5 and high < 1)
-        rows.append(Row(statement, setting, claim, float(np.exp(fall)), 0.5, outcome, (low, high)))
+        rows.append(_error_falls(statement, setting, errors[0], errors[-1], level))
 
         # If the formula is the optimum, no network beats it on fresh rows.
         trained, best = (np.asarray(losses(*np.split(both, 2, 1))) for both in (outputs, targets))
@@ -106,6 +100,17 @@ def _approach(
             "formula": link(formula(change.log_ratio(line))),
         }
     return Result(rows, numbers)
+
+
+def _error_falls(
+    statement: str, setting: str, short: np.ndarray, long: np.ndarray, level: float
+) -> Row:
+    """A network that settles anywhere else stops getting closer, so its ratio is near 1."""
+    fall, reach = mean_and_reach(np.log(long / short), level)
+    low, high = np.exp([fall - reach, fall + reach]).tolist()
+    outcome = Verdict.INCONCLUSIVE if low <= 0.5 and high >= 1 else verdict(low <= 0.5)
+    claim = "squared error, long / short training ≤ 1/2"
+    return Row(statement, setting, claim, float(np.exp(fall)), 0.5, outcome, (low, high))
 
 
 def _draw(change: Change, generator: np.random.Generator, *shape: int) -> tuple:

@@ -16,7 +16,12 @@ from rich.text import Text
 from theory.options import Options
 from theory.results import Result, Row, Verdict
 
-_STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.PREMISE_NOT_MET: "yellow"}
+_STYLES = {
+    Verdict.PASS: "green",
+    Verdict.FAIL: "bold red",
+    Verdict.PREMISE_NOT_MET: "yellow",
+    Verdict.INCONCLUSIVE: "yellow",
+}
 
 
 def print_table(results: dict[str, Result]) -> None:

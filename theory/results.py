@@ -23,6 +23,7 @@ class Verdict(enum.StrEnum):
     PASS = "pass"
     FAIL = "FAIL"
     PREMISE_NOT_MET = "premise not met"
+    INCONCLUSIVE = "inconclusive"  # the interval holds both success and failure
     OBSERVED = "observed"  # a measurement that the paper makes no claim about
 
 

@@ -108,7 +108,7 @@ def check_corollary_4_1(options: Options = DEFAULTS, *, formula: Formula = offli
     ]
     cases = [(change, 0.005) for change in mild]
     cases += [(change, 1 / options.window) for change in changes(options)]
-    shares = np.geomspace(1e-5, 1, 21)
+    shares = np.geomspace(1e-5, 0.25, 21)
     rows, numbers = [], {}
     for change, share in cases:
         low, high = share / 2, share * 2

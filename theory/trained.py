@@ -69,7 +69,8 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
                 # Training finds a local minimum, so the network's regret is at least this.
                 regret = online_loss[:, at] - offline_loss[:, column]
                 lines.append(("Theorem 2", "a network's R, from below; 0", regret, 0.0))
-            rows += [observed(f"{name}, network", setting, *rest) for name, *rest in lines]
+            for name, claim, measured, right in lines:
+                rows.append(observed(f"{name}, network", setting, claim, measured, right))
 
         shares = np.clip(1 - np.abs(time / window - 1), 0, 1)
         numbers[change.kind] = {
@@ -120,6 +121,9 @@ def _offline(
 ) -> np.ndarray:
     """Fit the last 2N rows. Give d̄ on them, d̄ on fresh rows like them, and the total loss."""
     seen = series[:, -2 * window :]
+    unseen = change.series(generator, RUNS, 2 * window - new, new)
+    centre, spread = seen.mean(axis=1, keepdims=True), seen.std(axis=1, keepdims=True)
+    seen, unseen = (seen - centre) / spread, (unseen - centre) / spread
 
     def draw(*shape: int) -> tuple[np.ndarray, np.ndarray]:
         runs, chosen = np.arange(RUNS)[:, None, None], generator.integers(window, size=shape)
@@ -127,9 +131,7 @@ def _offline(
 
     learners = fit(draw, onnc.loss, steps, generator)
     score, loss = _score_and_loss(predict(learners, seen))
-    fresh, _ = _score_and_loss(
-        predict(learners, change.series(generator, RUNS, 2 * window - new, new))
-    )
+    fresh, _ = _score_and_loss(predict(learners, unseen))
     return np.array([score, fresh, window * loss])
 
 
