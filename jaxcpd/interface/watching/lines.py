@@ -9,6 +9,8 @@ import sys
 import threading
 from collections.abc import Iterator
 
+from jaxcpd.interface.command.console import say
+
 Line = tuple[int, str]
 LONGEST_LINE = 2**20
 _BLOCK = 2**16
@@ -68,7 +70,7 @@ class LineSplitter:
     """Takes bytes cut anywhere. An empty block is the end."""
 
     def __init__(self, encoding: str | None) -> None:
-        self._encoding = encoding
+        self._encoding, self._warned = encoding, False
         self._decoder: codecs.IncrementalDecoder | None = None
         self._head, self._rest, self._count, self._after_return = b"", "", 0, False
 
@@ -79,7 +81,9 @@ class LineSplitter:
             if len(block) < 4 and not final:
                 return []
             encoding = self._encoding or _marked_encoding(block)
-            self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+            guessed = self._encoding is None and encoding == "utf-8"
+            errors = "surrogateescape" if guessed else "replace"
+            self._decoder = codecs.getincrementaldecoder(encoding)(errors=errors)
         text = self._decoder.decode(block, final)
         if text:
             halved = self._after_return and text.startswith("\n")
@@ -90,7 +94,15 @@ class LineSplitter:
         if final and rest:
             lines.append(rest)
         first, self._count = self._count + 1, self._count + len(lines)
-        return list(enumerate(lines, first))
+        return [(number, self._legible(number, line)) for number, line in enumerate(lines, first)]
+
+    def _legible(self, number: int, line: str) -> str:
+        if line.isascii() or not re.search("[\udc80-\udcff]", line):
+            return line
+        if not self._warned:
+            self._warned = True
+            say(f"line {number} is not UTF-8; read as cp1252. If that is wrong, pass --encoding")
+        return line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _marked_encoding(head: bytes) -> str:

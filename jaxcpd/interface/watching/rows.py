@@ -1,10 +1,12 @@
 """Numbered lines as rows of numbers. A bad line is reported and left out."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxcpd.interface.command.console import say
+from jaxcpd.interface.files.cells import Kind, kind_of
 from jaxcpd.interface.watching.layout import Channels, Layout, find_layout, is_data, number, split
 from jaxcpd.interface.watching.lines import LONGEST_LINE, Line
 
@@ -89,8 +91,9 @@ class RowReader:
                 if len(text) > LONGEST_LINE:
                     raise ValueError("it is too long")
                 if len(cells) < layout.width or any(cells[layout.width :]):
-                    raise ValueError(f"it has {len(cells)} of {layout.width} columns")
+                    raise ValueError(f"its column count is {len(cells)}, not {layout.width}")
                 values = [number(cells[place], layout.decimal) for place in layout.watched]
+                _check_time([cells[place] for place in layout.times], values)
             except ValueError as error:
                 self._reject(line, str(error))
             else:
@@ -101,6 +104,15 @@ class RowReader:
     def _reject(self, line: int, reason: str) -> None:
         self.bad_lines += 1
         say(f"line {line} skipped: {reason}")
+
+
+def _check_time(times: list[str], values: list[float]) -> None:
+    """Lines of units, of totals and of bare delimiters have no time where rows have one."""
+    if times and not re.search(r"\d", times[0]):
+        if kind_of(times[0]) is Kind.WORD:
+            raise ValueError(f"{times[0][:40]!r} is not a time")
+        if all(map(math.isnan, values)):
+            raise ValueError("it has no time and no number")
 
 
 def _is_blank(text: str) -> bool:
