@@ -1,0 +1,44 @@
+"""river's ADWIN and Page-Hinkley, each tuned to a given time between false alarms."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+# Both watch the mean of one number. These standardised numbers move with each kind of change.
+SIGNALS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "mean": lambda rows: rows[..., 0],
+    "variance": lambda rows: (rows[..., 0] ** 2 - 1) / 2**0.5,
+    "correlation": lambda rows: rows[..., 0] * rows[..., 1],
+}
+PEERS = ("ADWIN", "Page-Hinkley")
+
+
+def _detector(peer: str, strictness: float) -> Any:
+    """`strictness` runs from 0 to 1."""
+    from river import drift
+
+    if peer == "ADWIN":  # it checks every 10 rows, as Monitor does; river's default is 32
+        return drift.ADWIN(delta=10 ** (-12 * strictness), clock=10)
+    # This allowance suits a shift of half a deviation. river's default is far slower.
+    return drift.PageHinkley(delta=0.25, threshold=5 * 20**strictness)
+
+
+def alarms(peer: str, strictness: float, signal: np.ndarray) -> Iterator[int]:
+    """The rows at which the peer raises an alarm."""
+    detector = _detector(peer, strictness)
+    for row, value in enumerate(signal.tolist()):
+        detector.update(value)
+        if detector.drift_detected:
+            yield row
+
+
+def tune(peer: str, signal: np.ndarray, rows_between: float) -> float:
+    """Bisect for the strictness that gives this mean time between alarms on `signal`."""
+    low, high, wanted = 0.0, 1.0, round(len(signal) / rows_between)
+    for _ in range(7):
+        middle = (low + high) / 2
+        too_many = len(list(islice(alarms(peer, middle, signal), wanted + 1))) > wanted
+        low, high = (middle, high) if too_many else (low, middle)
+    return (low + high) / 2
