@@ -11,6 +11,7 @@ from jaxcpd.interface.command.cache import use_compile_cache
 from jaxcpd.interface.command.console import say
 from jaxcpd.interface.command.demo import demo
 from jaxcpd.interface.command.detect import detect
+from jaxcpd.interface.watch import watch
 
 app = typer.Typer(
     add_completion=False,
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(detect)
+app.command()(watch)
 
 
 def _print_version(asked: bool) -> None:

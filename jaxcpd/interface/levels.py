@@ -31,7 +31,10 @@ def ordinary_range(values: np.ndarray) -> tuple[float, float]:
         return -np.inf, np.inf
     tail = 1 + len(values) // 100
     low, high = map(float, np.partition(values, (tail, -1 - tail))[[tail, -1 - tail]])
-    return low - _FENCE * (high - low), high + _FENCE * (high - low)
+    width = high - low
+    if width == 0 and len(rare := values[values != low]) >= 3:  # rare events, not one accident
+        width = float(np.median(abs(rare - low)))
+    return low - _FENCE * width, high + _FENCE * width
 
 
 def contrast(levels: np.ndarray, spreads: np.ndarray) -> np.ndarray:

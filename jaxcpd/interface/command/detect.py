@@ -17,14 +17,10 @@ DateOrder = enum.StrEnum("DateOrder", ["day-first", "month-first"])
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
-def _panel(title: str) -> Any:
-    def option(text: str, *flags: str, **more: Any) -> Any:
-        return typer.Option(*flags, help=text, rich_help_panel=title, **more)
-
-    return option
+def _option(text: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=text, **more)
 
 
-_out, _find, _pick, _read = map(_panel, ("Output", "Detection", "Columns", "Reading"))
 Text = str | None
 Texts = list[str] | None
 Count = int | None
@@ -33,43 +29,44 @@ Count = int | None
 # fmt: off
 def detect(
     files: Annotated[Texts, typer.Argument(
-        metavar="FILE...", show_default=False,
+        metavar="FILE", show_default=False,
         help="CSV, TSV, Parquet, xlsx or npy files, folders, or - for standard input.")] = None,
-    as_json: Annotated[bool, _out("Print one JSON object a series.", "--json")] = False,
-    as_csv: Annotated[bool, _out("Print CSV.", "--csv")] = False,
-    segments: Annotated[bool, _out("List the segments, not the changes.", "--segments")] = False,
-    output: Annotated[Text, _out(
+    as_json: Annotated[bool, _option("Print one JSON object a series.", "--json")] = False,
+    as_csv: Annotated[bool, _option("Print CSV.", "--csv")] = False,
+    segments: Annotated[bool, _option("List the segments instead.", "--segments")] = False,
+    output: Annotated[Text, _option(
         "Write the results to a file.", "--output", "-o", metavar="FILE")] = None,
-    plot: Annotated[Text, _out(
+    plot: Annotated[Text, _option(
         "Draw the series, or an overview of several. A folder gets a picture for each.",
         metavar="OUT.png")] = None,
-    quiet: Annotated[bool, _out("Print errors, but no notices.", "--quiet", "-q")] = False,
-    false_alarm: Annotated[float, _find(
+    quiet: Annotated[bool, _option("Print errors, but no notices.", "--quiet", "-q")] = False,
+    false_alarm: Annotated[float, _option(
         "The chance that a series with no change gets a report.", metavar="P")] = 0.05,
-    false_alarm_per: Annotated[Scope, _find(
+    false_alarm_per: Annotated[Scope, _option(
         "Hold that chance for each series, or for all together.")] = Scope["series"],
-    lag: Annotated[Count, _find("Rows between the two windows compared.", metavar="N")] = None,
-    history: Annotated[Count, _find("Rows that make one observation.", metavar="N")] = None,
-    n_changes: Annotated[Count, _find("The number of changes, if known.", metavar="N")] = None,
-    method: Annotated[Method, _find("Classifier or ratio regression.")] = Method["onnc"],
-    seed: Annotated[int, _find("The same seed gives the same result.", metavar="N")] = 0,
-    time: Annotated[Text, _pick("The time column, or 'none'.", metavar="COLUMN")] = None,
-    columns: Annotated[Texts, _pick(
+    lag: Annotated[Count, _option("Rows between the two windows compared.", metavar="N")] = None,
+    history: Annotated[Count, _option("Rows that make one observation.", metavar="N")] = None,
+    n_changes: Annotated[Count, _option("The number of changes, if known.", metavar="N")] = None,
+    method: Annotated[Method, _option("Classifier or ratio regression.")] = Method["onnc"],
+    seed: Annotated[int, _option("The same seed gives the same result.", metavar="N")] = 0,
+    time: Annotated[Text, _option("The time column, or 'none'.", metavar="COLUMN")] = None,
+    columns: Annotated[Texts, _option(
         "Analyse only these: names or positions from 1. Repeat it, or use commas.",
         "--column", "-c", metavar="COLUMN")] = None,
-    ignore: Annotated[Texts, _pick("Leave these out.", metavar="COLUMN")] = None,
-    ids: Annotated[Texts, _pick(
-        "A long table: one series for each value of this.", "--id", metavar="COLUMN")] = None,
-    each_column: Annotated[bool, _pick(
+    ignore: Annotated[Texts, _option("Leave these out.", metavar="COLUMN")] = None,
+    ids: Annotated[Texts, _option(
+        "One series for each value of this, or 'none'.", "--id", metavar="COLUMN")] = None,
+    each_column: Annotated[bool, _option(
         "Each column is a series of its own, not a channel.", "--each-column")] = False,
-    transpose: Annotated[bool, _pick("Time runs across, not down.", "--transpose")] = False,
-    sort: Annotated[bool, _pick("Put the rows in time order.", "--sort")] = False,
-    header: Annotated[Count, _read("The header's line; 0 for none.", metavar="LINE", min=0)] = None,
-    sheet: Annotated[Text, _read("The sheet of a workbook.", metavar="NAME")] = None,
-    delimiter: Annotated[Text, _read("One character, 'tab' or 'space'.", metavar="MARK")] = None,
-    decimal: Annotated[Text, _read("The decimal mark: . or ,", metavar="MARK")] = None,
-    dates: Annotated[DateOrder | None, _read("How to read 01/02/2024.")] = None,
-    encoding: Annotated[Text, _read("Such as cp1251 or shift_jis.", metavar="NAME")] = None,
+    transpose: Annotated[bool, _option("Time runs across, not down.", "--transpose")] = False,
+    sort: Annotated[bool, _option("Put the rows in time order.", "--sort")] = False,
+    header: Annotated[Count, _option(
+        "The header's line; 0 for none.", metavar="LINE", min=0)] = None,
+    sheet: Annotated[Text, _option("The sheet of a workbook.", metavar="NAME")] = None,
+    delimiter: Annotated[Text, _option("One character, 'tab' or 'space'.", metavar="MARK")] = None,
+    decimal: Annotated[Text, _option("The decimal mark: . or ,", metavar="MARK")] = None,
+    dates: Annotated[DateOrder | None, _option("How to read 01/02/2024.")] = None,
+    encoding: Annotated[Text, _option("Such as cp1251 or shift_jis.", metavar="NAME")] = None,
 ) -> None:
     # fmt: on
     """Find the change points in files. No option is needed: each is chosen from the data."""

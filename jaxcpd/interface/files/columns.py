@@ -10,11 +10,11 @@ import pandas as pd
 from jaxcpd.interface.files.dates import holds_clock_times, holds_dates
 from jaxcpd.interface.files.numbers import NumberReader, Numbers, holds_numbers, is_text, sample_of
 from jaxcpd.interface.files.request import FileError, Request
-from jaxcpd.interface.files.roles import Role, is_named_id, is_named_time, role_of_numbers
+from jaxcpd.interface.files.roles import Role, is_named_id, is_named_time, role_of_numbers, words_of
 from jaxcpd.interface.files.table import Table, unique_names
 from jaxcpd.interface.showing.text import listed
 
-NO_TIME = "none"
+_NONE = "none"  # turns off the search for a time or id column
 
 
 class Columns(NamedTuple):
@@ -49,6 +49,10 @@ def find_names(table: Table, wanted: Sequence[str], option: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def declines(table: Table, *wanted: str | None) -> bool:
+    return wanted == (_NONE,) and _NONE not in table.columns
+
+
 def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
     """The rows of each series of a long table, in order of first appearance."""
     try:
@@ -65,10 +69,10 @@ def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
 
 
 def classify(table: Table, request: Request) -> Columns:
-    ids = find_names(table, request.ids, "--id")
+    ids = [] if declines(table, *request.ids) else find_names(table, request.ids, "--id")
     asked = find_names(table, request.columns, "--column")
     ignored = find_names(table, request.ignore, "--ignore")
-    no_time = request.time == NO_TIME and NO_TIME not in table.columns
+    no_time = declines(table, request.time)
     times = find_names(table, [request.time], "--time") if request.time and not no_time else []
     if len(times) > 1:
         raise FileError("--time names several columns. Pass one.")
@@ -94,6 +98,12 @@ def classify(table: Table, request: Request) -> Columns:
             roles[name] = role_of_numbers(name, numbers[name].values[order], is_first)
         else:
             roles[name] = _role_of_others(name, cells)
+    if Role.SIGNAL not in roles.values():
+        # With nothing else to analyse, a "time" that goes up and down is a measured duration.
+        for name, role in roles.items():
+            alone = len(roles) == 1 and not (is_named_time(name) or role is Role.EMPTY)
+            if name in numbers and (role is Role.UNORDERED_TIME or (alone and role is not Role.ID)):
+                roles[name] = Role.SIGNAL
     free = {name: role for name, role in roles.items() if name not in asked}
     time = times[0] if times else None if no_time else _likely_time(free, numbers)
     return Columns(roles, numbers, time, ids, asked)
@@ -110,11 +120,15 @@ def _role_of_others(name: str, cells: object) -> Role:
 
 
 def _likely_time(roles: dict[str, Role], numbers: dict[str, Numbers]) -> str | None:
-    for role in (Role.DATE, Role.CLOCK, Role.TIME, Role.CALENDAR):
+    for role in (Role.DATE, Role.CLOCK, Role.TIME, Role.CALENDAR, Role.UNORDERED_TIME):
         names = [name for name in roles if roles[name] is role]
         if role is Role.CALENDAR:  # the hour of the day goes round, and is no time axis alone
-            years = [name for name in names if name.lower() in ("year", "yr")]
-            names = years or [n for n in names if not (np.diff(numbers[n].values) < 0).any()]
+            parts = {words_of(name): name for name in names}
+            if "year" in parts and "month" in parts:
+                return parts["year"]
+            steps = {name: np.diff(numbers[name].values) for name in names}
+            names = [name for name in names if steps[name].any()]
+            names = [n for n in names if n == parts.get("year") or not (steps[n] < 0).any()]
         if names:
             return next(filter(is_named_time, names), names[0])
     return next((name for name in roles if roles[name] is Role.TEXT and is_named_time(name)), None)

@@ -45,6 +45,7 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
     if not is_text(cells):
         return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
     cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
+    cells = pc.replace_substring_regex(cells, r"年(\d+)月(\d+)日", r"-\1-\2")
     cells = pc.replace_substring_regex(cells, r"(:\d\d),(\d)", r"\1.\2")
     # A zone's short name, such as CST, is ambiguous, so the time is kept as it is written.
     cells = pc.if_else(

@@ -58,7 +58,7 @@ def _guessed_encoding(data: bytes, notify: Notify) -> str:
 
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "cp1252"
-    notify(f"it is not valid UTF-8; read as {encoding}. If names look wrong, pass --encoding")
+    notify(f"some bytes are not UTF-8; read it as {encoding}. If names look wrong, pass --encoding")
     return encoding
 
 

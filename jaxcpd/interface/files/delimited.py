@@ -27,9 +27,11 @@ def read_delimited(data: bytes, request: Request, notify: Notify) -> tuple[Grid,
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\n', head[0])):
         delimiter, head[0] = delimiter or declared[1], "\n"
     sample = [line.strip(" \n") for line in head if line.strip()]
-    body = [line[:2000] for line in sample[len(sample) // 2 :]][-50:]
+    later = sample[len(sample) // 2 :]  # past any title and header
+    body = [line[:2000] for line in later[:: 1 + len(later) // 50]]
     lines: Iterable[str] = itertools.chain(head, text)
-    if body and all(line.find(";") == len(line) - 1 for line in body):
+    closed = all(line.endswith(";") for line in later)
+    if delimiter != ";" and closed and not any(";" in line[:-1] for line in sample):
         # A semicolon that only ever ends a line closes the record, and separates nothing.
         lines = (line.rstrip("; \n") + "\n" for line in lines)
         sample, body = ([line.rstrip(";") for line in part] for part in (sample, body))
@@ -37,8 +39,10 @@ def read_delimited(data: bytes, request: Request, notify: Notify) -> tuple[Grid,
         delimiter = _best_delimiter(body)
         if delimiter == "," and _commas_are_in_numbers(sample, body, request, notify):
             delimiter = _ONE_COLUMN
+        if delimiter == " " and _are_numbers_with_units(sample[0], body):
+            delimiter = _ONE_COLUMN
     if delimiter == " ":
-        return as_grid(_spaced_records(lines, sample[len(sample) // 2 :])), delimiter
+        return as_grid(_spaced_records(lines, later)), delimiter
     return as_grid(_records(lines, delimiter)), delimiter
 
 
@@ -82,6 +86,13 @@ def _commas_are_in_numbers(
     return False
 
 
+def _are_numbers_with_units(header: str, body: list[str]) -> bool:
+    """Whether lines such as `900 ms` are one cell each, under a header of one word."""
+    rows = [line.split() for line in body]
+    worded = sum(len(row) == 2 and kind_of(row[1]) == Kind.WORD for row in rows)
+    return len(header.split()) == 1 and worded > len(rows) / 2
+
+
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     start, fields = 1, [""]
@@ -91,7 +102,8 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
                 raise csv.Error
             yield start, fields
             last, start = start, reader.line_num + 1
-        if fields and fields[-1].endswith("\n") and start > last + 1:
+        # A quote still open at the end has swallowed the last rows into one cell.
+        if fields and re.search(f"\n(?:$|.*{re.escape(delimiter)})", fields[-1]):
             start = last
             raise csv.Error
     except csv.Error:

@@ -9,9 +9,11 @@ from jaxcpd.interface.files.cells import Kind, kind_of
 
 Row = tuple[str, ...]
 _RUN = 5  # rows of values in a row, which a title or export details are unlikely to give
+_DASHES = re.compile("[-:]*")
 _UNIT = re.compile(
     r"|[\[(].*[\])]|:?-+:?|%|°.?|deg ?\w?|.{1,4}/.{1,4}|[kmµμunchMG]?(m|s|g|Pa|V|A|W|Wh|Hz|l|L|bar)"
     r"|sec|min|h|K|ppm|rpm|dB|psi|EUR|USD|GBP|[$€£]|int|long|float|double|real|char|units?"
+    r"|UTC|GMT|(?i:[ymdhs]{2,4}([-/.: ][ymdhs]{2,4})+)"
 )
 
 
@@ -28,14 +30,15 @@ def find_top(rows: list[Row], header: int | None, search: bool) -> Top:
     later = slice(len(rows) // 2, None)
     valued = values[later].sum(0) > words[later].sum(0)
     if not valued.any():
-        header = 0 if search else header
+        if search and words[0].any():
+            header = 0
         return Top(header, 0 if header is None else header + 1, valued)
     has_value, has_word = values[:, valued].any(1), words[:, valued].any(1)
     clean = has_value & ~has_word
     starts = [row for row in np.flatnonzero(clean) if not has_word[row : row + _RUN].any()]
     anchor = int(starts[0] if starts else has_value.argmax())
     if search:
-        used = np.array([[bool(cell) for cell in row] for row in rows[later]]).any(0)
+        used = np.array([any(column) for column in zip(*rows[later], strict=True)])
         header = _worded_header(rows[:anchor], has_value, clean, used)
         if header is None:
             header = _numbered_header(rows, anchor, words[:, valued.argmax()], used)
@@ -49,7 +52,11 @@ def find_top(rows: list[Row], header: int | None, search: bool) -> Top:
         return Top(None, first, valued)
     first = header + 1
     while first < anchor and not has_value[first]:
-        if not (_is_units(rows[first]) or (has_word[first] and valued.sum() > 1)):
+        row = rows[first]
+        # Dashes mean "no unit", unless the file also uses them for missing values.
+        dashes = _is_units(row) and not any(set(row) & set(r) - {""} for r in rows[first + 1 :])
+        dashes &= all(_DASHES.fullmatch(cell) for cell in row)
+        if not (dashes or (has_word[first] and (valued.sum() > 1 or _is_units(row)))):
             break
         first += 1
     return Top(header, first, valued)
@@ -63,7 +70,7 @@ def _worded_header(
     above: list[Row], has_value: np.ndarray, clean: np.ndarray, used: np.ndarray
 ) -> int | None:
     """The row of words that names most columns. Of equals the last, as titles come first."""
-    best, best_rank = None, (False, 0)
+    best, most = None, 0
     for place, row in enumerate(above):
         names = [cell for cell, wanted in zip(row, used, strict=True) if wanted]
         distinct = len(set(names) - {""})
@@ -73,9 +80,10 @@ def _worded_header(
             continue  # a title
         if clean[:place].any() and (best is not None or distinct < 2):
             continue  # a stray word among the data
-        rank = (not _is_units(row), distinct)
-        if rank >= best_rank:
-            best, best_rank = place, rank
+        if best == place - 1 and _is_units(row):
+            continue
+        if distinct >= most:
+            best, most = place, distinct
     return best
 
 

@@ -9,16 +9,14 @@ import pandas as pd
 from jaxcpd.interface.files.columns import Columns, classify, group_rows, value_columns
 from jaxcpd.interface.files.formats import read_tables
 from jaxcpd.interface.files.grid import matches
+from jaxcpd.interface.files.notices import account, report_cells
 from jaxcpd.interface.files.numbers import is_text
 from jaxcpd.interface.files.request import MOST_CHANNELS, FileError, Notify, Request
-from jaxcpd.interface.files.roles import Role
+from jaxcpd.interface.files.roles import Role, is_named_time
 from jaxcpd.interface.files.sources import read_bytes
 from jaxcpd.interface.files.table import Table
 from jaxcpd.interface.files.timeline import in_time_order, read_index
 from jaxcpd.interface.recording import Recording
-from jaxcpd.interface.showing.text import counted, listed, printable
-
-_MOST_STRAYS_SHOWN = 5
 
 
 class Series(NamedTuple):
@@ -42,8 +40,12 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
             table = table.take(np.delete(np.arange(table.length), empty))
             columns = classify(table, request)
     index, time_columns = read_index(table, columns, request, notify)
-    if not columns.ids and (name := _likely_id(table, columns, index)):
-        notify(f"times repeat, so each value of '{name}' is a series. Pass --id to choose another")
+    if index is not None and _ends_in_totals(index):
+        notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
+        table, index = table.take(np.arange(table.length - 1)), index[:-1]
+        columns = classify(table, request)
+    if not request.ids and (name := _likely_id(table, columns, index)):
+        notify(f"times repeat, so each value of '{name}' is a series. If not, pass --id none")
         columns = columns._replace(ids=[name])
     values = value_columns(columns, request.each_column)
     if len(values) > MOST_CHANNELS and not request.each_column:
@@ -51,8 +53,8 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
             f"it has {len(values):,} channels, and the limit for one series is {MOST_CHANNELS:,}. "
             "Choose some with --column, or pass --each-column, or --transpose if time runs across."
         )
-    notify(_account(table, columns, values, time_columns))
-    _report_cells(table, columns, values, index, notify)
+    notify(account(table, columns, values, time_columns))
+    report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
     groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
     faults: Counter[str] = Counter()
@@ -87,6 +89,10 @@ def _empty_rows(table: Table) -> np.ndarray:
     return np.flatnonzero(empty)
 
 
+def _ends_in_totals(index: pd.Index) -> bool:
+    return len(index) > 2 and np.flatnonzero(index.isna()).tolist() == [len(index) - 1]
+
+
 def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | None:
     """In a long table times repeat, but never for one id."""
     if index is None or index.duplicated().mean() < 0.3:
@@ -95,10 +101,10 @@ def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | 
     whole = [
         name
         for name, numbers in columns.numbers.items()
-        if columns.roles[name] is Role.SIGNAL and (numbers.values % 1 == 0).all()
+        if (np.nan_to_num(numbers.values) % 1 == 0).all()
     ]
     for name in named + whole:
-        if name != columns.time and name not in columns.asked:
+        if name not in (columns.time, *columns.asked) and not is_named_time(name):
             cells = table.columns[name]
             if not (is_text(cells) or name in columns.numbers):
                 continue
@@ -106,45 +112,3 @@ def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | 
             if pairs["id"].nunique() <= len(pairs) / 8 and pairs.duplicated().mean() < 0.01:
                 return name
     return None
-
-
-def _account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
-    parts = [f"{counted(table.length, 'row')}", f"using {listed(values, 12)}"]
-    if time_columns:
-        parts.append(f"time from {listed(time_columns)}")
-    if columns.ids:
-        parts.append(f"a series for each {listed(columns.ids)}")
-    used = {*values, *time_columns, *columns.ids}
-    if left := [f"{n} ({role.value})" for n, role in columns.roles.items() if n not in used]:
-        parts.append(f"left out {listed(left, 30)}")
-    return "; ".join(parts)
-
-
-def _report_cells(
-    table: Table, columns: Columns, values: list[str], index: pd.Index | None, notify: Notify
-) -> None:
-    gaps = []
-    for name in values:
-        numbers, strays = columns.numbers[name]
-        if len(strays):
-            cells = table.columns[name]
-            shown = [
-                f"'{printable(cells[row], 30)}' on {table.place(row)}"
-                for row in strays[:_MOST_STRAYS_SHOWN]
-            ]
-            more = f" and {len(strays) - len(shown):,} more" if len(strays) > len(shown) else ""
-            notify(
-                f"column '{name}': not a number, so counted as missing: {', '.join(shown)}{more}"
-            )
-        if missing := int((~np.isfinite(numbers)).sum()) - len(strays):
-            gaps.append(f"{missing:,} in {name}")
-    if gaps:
-        notify(f"missing values: {listed(gaps)}")
-    if index is not None and len(unknown := np.flatnonzero(index.isna())):
-        cell = printable(table.columns[index.name][unknown[0]], 30)
-        notify(f"no valid time ('{cell}') at {table.places(unknown)}. Such rows are kept in place")
-    for name, role in columns.roles.items():
-        if role is Role.ID and not columns.ids and name not in values:
-            count = len(table.columns[name].unique())
-            if 1 < count <= table.length / 8:
-                notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")

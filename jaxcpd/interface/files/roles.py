@@ -13,6 +13,7 @@ class Role(enum.Enum):
     DATE = "dates"
     CLOCK = "times of day"
     TIME = "a time"
+    UNORDERED_TIME = "named as a time"
     CALENDAR = "part of a date"
     COUNTER = "row numbers"
     ID = "an id or label"
@@ -56,8 +57,6 @@ def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
         return Role.EMPTY
     if _ID.fullmatch(words):
         return Role.ID
-    if len(values) > 1 and values.min() == values.max():
-        return Role.CONSTANT
     steps = np.diff(values)
     moves = steps[steps != 0]
     # A clock may restart or be written backwards. A measured duration goes up and down.
@@ -65,7 +64,11 @@ def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     whole = bool((values % 1 == 0).all())
     if _CALENDAR.fullmatch(words) and (whole or ordered):
         return Role.CALENDAR
-    if _TIME.fullmatch(words) or (ordered and _is_time_like(words, moves)):
+    if len(values) > 1 and len(moves) == 0:
+        return Role.CONSTANT
+    if _TIME.fullmatch(words):
+        return Role.TIME if ordered else Role.UNORDERED_TIME
+    if ordered and _is_time_like(words, moves):
         return Role.TIME
     if ordered and whole and _PERHAPS_COUNTER.fullmatch(words) and np.median(abs(moves)) == 1:
         return Role.COUNTER
