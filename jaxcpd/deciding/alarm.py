@@ -1,5 +1,7 @@
 """When a stream raises an alarm, and then where the change lies and in which channels."""
 
+import itertools
+
 import numpy as np
 
 from jaxcpd.running.stream_kernel import STAKES, Rule
@@ -35,25 +37,22 @@ def locate(rows: np.ndarray, coefficient: np.ndarray) -> tuple[int, list[int]]:
     spread, and for each pair's correlation.
     """
     scores = _normal_scores(rows, coefficient)
-    channels = scores.shape[1]
-    first, second = np.triu_indices(channels if channels <= _PAIRS_UP_TO else 0, 1)
     alone = _gains(scores)
-    together = np.zeros((len(alone), len(first)))
-    for pair, (one, other) in enumerate(zip(first, second, strict=True)):
-        together[:, pair] = _correlation_gains(scores[:, one], scores[:, other])
-    gains = np.concatenate([alone, together], axis=1)
-    # Twice the gain is about chi-squared, so chance seldom passes this in any column.
-    chance = np.log(gains.shape[1]) + 5
+    # Twice a gain is about chi-squared, so chance seldom passes this in any channel or pair.
+    chance = 2 * np.log(scores.shape[1]) + 5
+    # A channel that moves by itself also seems to change its ties to the others.
+    steady = np.flatnonzero(alone.max(axis=0) < chance + np.log(len(scores)))
+    pairs = list(itertools.combinations(steady, 2)) if len(steady) <= _PAIRS_UP_TO else []
+    gains = np.column_stack([alone, *(_correlation_gains(*scores[:, pair].T) for pair in pairs)])
     total = np.logaddexp(0, gains - chance).sum(axis=1)
     total[:_SHORTEST_SIDE] = total[len(scores) - _SHORTEST_SIDE + 1 :] = -1
     split = int(total.argmax())
 
     clarity = alone[split].copy()
     moved = clarity > chance
-    for one, other, gain in zip(first, second, together[split], strict=True):
-        # A channel that moves by itself also loosens its ties to the others.
-        if not moved[one] and not moved[other]:
-            clarity[[one, other]] = np.maximum(clarity[[one, other]], gain)
+    for pair, gain in zip(map(list, pairs), gains[split, len(clarity) :], strict=True):
+        if not moved[pair].any():
+            clarity[pair] = np.maximum(clarity[pair], gain)
     named = np.flatnonzero((clarity > chance) | (clarity == clarity.max()))
     return split + 1, sorted(named.tolist(), key=lambda channel: -clarity[channel])
 
