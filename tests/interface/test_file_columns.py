@@ -107,6 +107,12 @@ def test_months_within_years_are_no_ids_and_the_search_can_be_turned_off(read):
     assert len(read(csv(year=2000 + ROWS // 4, m=months, y=NOISE[0]), ids=("none",))[0]) == 1
 
 
+def test_ids_that_look_alike_are_pointed_out(read):
+    sites = ["Zürich"] * 30 + ["Zu\u0308rich"] * 29 + ["ZÜRICH"]
+    recordings, notices = read(csv(site=sites, y=NOISE[0]), ids=("site",))
+    assert [len(one.rows) for one in recordings] == [59, 1] and "(line 61) look alike" in notices
+
+
 def test_an_id_without_times_is_pointed_out(read):
     assert "pass --id" in read(csv(id=ROWS // 20, y=NOISE[0]))[1]
 

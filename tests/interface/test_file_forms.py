@@ -119,6 +119,7 @@ def test_every_form_gives_the_clean_table(read, form):
         table("{1},{2}", ""),
         table("{1} {2}", "").replace(".", ","),
         table("{1},{2}", "A title\n"),
+        table("{1},{2}", "A title,\n,\n"),
         table("{1},{2}", "0,1\n"),
         pd.DataFrame(VALUES).to_csv(),
         table(header="date,101,102\n"),
@@ -127,13 +128,15 @@ def test_every_form_gives_the_clean_table(read, form):
         npy(np.asfortranarray(VALUES.astype(">f8"))),
         npy(FRAME.to_records()),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_no_row_is_lost_or_gained_without_a_worded_header(read, content):
     np.testing.assert_array_equal(read(content)[0][0].rows, VALUES)
 
 
-@pytest.mark.parametrize("header", ["", "flow\n", "Title\n\nflow\n", "flow\nkg\n", "0\n"])
+@pytest.mark.parametrize(
+    "header", ["", "flow\n", "flow\n  \n", "Title\n\nflow\n", "flow\nkg\n", "0\n"]
+)
 @pytest.mark.parametrize("marks", [{}, {".": ","}])
 def test_one_column(read, header, marks):
     recordings, _ = read(table("{2:.2f}", header, marks))
@@ -146,7 +149,7 @@ def test_a_doubtful_comma_is_named_and_can_be_settled(read):
     assert read("12,5\n13,1\n11,7\n", decimal=",")[0][0].rows.tolist() == [[12.5], [13.1], [11.7]]
 
 
-@pytest.mark.parametrize("encoding, name", [("cp1251", "температура"), ("cp932", "温度センサー")])
+@pytest.mark.parametrize("encoding, name", [("cp1251", "Расход воды"), ("cp932", "温度センサー")])
 def test_code_pages_keep_names(read, encoding, name):
     data = table(header=f"date,{name},flow\n").encode(encoding)
     (guessed,), notices = read(data)
@@ -169,8 +172,9 @@ def test_a_long_gap_at_the_start_keeps_its_rows(read):
 
 
 @pytest.mark.parametrize("header", ["", "flow\n"])
-@pytest.mark.parametrize("row", [1, 2, 4, 20, 39])
+@pytest.mark.parametrize("row", [0, 1, 2, 4, 20, 39])
 def test_a_stray_word_is_reported_with_its_line(read, header, row):
+    row = row if header else max(row, 1)  # on the first line, a word is the header
     lines = [str(value) for value in VALUES[:, 1]]
     lines[row] = "offline"
     (recording,), notices = read(header + "\n".join(lines))

@@ -59,6 +59,7 @@ def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
         keys = {name: table.columns[name].cast("string").fill_null("").to_pandas() for name in ids}
     except NotImplementedError:
         raise FileError(f"{listed(ids)} cannot name a series. Pass another --id.") from None
+    keys = {name: cells.str.normalize("NFC") for name, cells in keys.items()}
     groups = pd.DataFrame(keys).groupby(list(ids), sort=False).indices
     in_order = sorted(groups.items(), key=lambda group: group[1][0])
     parts = [key if isinstance(key, tuple) else (key,) for key, _ in in_order]

@@ -44,6 +44,8 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
     cells = table.columns[name]
     if not is_text(cells):
         return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
+    with contextlib.suppress(pa.ArrowInvalid):  # the quick way, for plain ISO 8601
+        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
     cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
     cells = pc.replace_substring_regex(cells, r"年(\d+)月(\d+)日", r"-\1-\2")
     cells = pc.replace_substring_regex(cells, r"(:\d\d),(\d)", r"\1.\2")

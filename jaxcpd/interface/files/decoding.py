@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CYRILLIC_WORD = re.compile(rb"[\xa8\xb0\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]*")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -53,6 +54,8 @@ def _guessed_encoding(data: bytes, notify: Notify) -> str:
         encoding = "utf-8"
     elif not re.search(rb"[\x80-\xff]{3}", words) and _decodes(words, "cp1252"):
         encoding = "cp1252"  # accents and signs stand alone, unlike words of another script
+    elif all(map(_CYRILLIC_WORD.fullmatch, re.findall(rb"[\x80-\xff]{2,}", words))):
+        encoding = "cp1251"  # a few words are too few for statistics, but capitals tell
     else:
         from charset_normalizer import from_bytes
 

@@ -94,6 +94,7 @@ def _are_numbers_with_units(header: str, body: list[str]) -> bool:
 
 
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
+    lines = (line if line.strip(" \n") else "\n" for line in lines)  # unlike "", which is a cell
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     start, fields = 1, [""]
     try:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from jaxcpd.interface.files.request import FileError, check_size
 
 Record = tuple[int, list[str]]  # a line's number, from 1, and its fields
+_BLOCK_LINES = 256  # few enough to be freed before the garbage collector sweeps the whole heap
 _PADDING = " \t\r\n\0\x1a\xa0\u200b\u3000\ufeff"
 
 
@@ -28,7 +29,7 @@ def as_grid(records: Iterable[Record]) -> Grid:
     columns: list[list[Any]] = []
     lines, widths, length = [], [], 0
     records = iter(records)
-    while block := list(itertools.islice(records, 1 if length == 0 else 2**12)):
+    while block := list(itertools.islice(records, _BLOCK_LINES if length else 1)):
         numbers, rows = zip(*block, strict=True)
         lines.append(np.array(numbers))
         widths.append(np.fromiter(map(len, rows), int))

@@ -23,7 +23,7 @@ class Top(NamedTuple):
     valued: np.ndarray  # which columns hold numbers or dates
 
 
-def find_top(rows: list[Row], header: int | None, search: bool) -> Top:
+def find_top(rows: list[Row], lines: np.ndarray, header: int | None, search: bool) -> Top:
     """`rows` are the first of a grid. Unless `search` is set, `header` is taken as given."""
     kinds = np.array([[kind_of(cell) for cell in row] for row in rows])
     values, words = kinds == Kind.VALUE, kinds == Kind.WORD
@@ -39,7 +39,7 @@ def find_top(rows: list[Row], header: int | None, search: bool) -> Top:
     anchor = int(starts[0] if starts else has_value.argmax())
     if search:
         used = np.array([any(column) for column in zip(*rows[later], strict=True)])
-        header = _worded_header(rows[:anchor], has_value, clean, used)
+        header = _worded_header(rows[:anchor], lines, has_value, clean, used)
         if header is None:
             header = _numbered_header(rows, anchor, words[:, valued.argmax()], used)
     if header is None:
@@ -49,6 +49,8 @@ def find_top(rows: list[Row], header: int | None, search: bool) -> Top:
             if not has_value[first - 1] and not valued.all() and words[first - 1, valued].all():
                 break
             first -= 1
+        while not any(rows[first]):
+            first += 1
         return Top(None, first, valued)
     first = header + 1
     while first < anchor and not has_value[first]:
@@ -67,7 +69,7 @@ def _is_units(row: Row) -> bool:
 
 
 def _worded_header(
-    above: list[Row], has_value: np.ndarray, clean: np.ndarray, used: np.ndarray
+    above: list[Row], lines: np.ndarray, has_value: np.ndarray, clean: np.ndarray, used: np.ndarray
 ) -> int | None:
     """The row of words that names most columns. Of equals the last, as titles come first."""
     best, most = None, 0
@@ -80,8 +82,11 @@ def _worded_header(
             continue  # a title
         if clean[:place].any() and (best is not None or distinct < 2):
             continue  # a stray word among the data
-        if best == place - 1 and _is_units(row):
-            continue
+        if best is not None and lines[best] + 1 == lines[place]:
+            # Right below a name come its units or a stray word. A title has several words.
+            below_name = len(names) == 1 and re.fullmatch(r"\w+", "".join(above[best]))
+            if below_name or _is_units(row):
+                continue
         if distinct >= most:
             best, most = place, distinct
     return best

@@ -27,7 +27,7 @@ def cut_table(grid: Grid, request: Request, notify: Notify, delimiter: str | Non
     if given:
         grid, given = _take(grid, np.arange(given, len(grid.lines))), 0
     top = grid.rows(0, max(30, min(_TOP_ROWS, _TOP_CELLS // len(grid.columns))))
-    header, first, valued = find_top(top, given, search=request.header is None)
+    header, first, valued = find_top(top, grid.lines, given, search=request.header is None)
     names = top[header] if header is not None else ("",) * len(grid.columns)
     if header is not None and request.header is None and Kind.VALUE in map(kind_of, names):
         notify(f"took line {grid.lines[header]} as the header. If it is data, pass --header 0")

@@ -1,5 +1,8 @@
 """What the user is told of a table: the columns used, and the cells that were no values."""
 
+import re
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -67,3 +70,16 @@ def _report_numbers_among_words(table: Table, name: str, notify: Notify) -> None
             f"column '{name}' has numbers, but mostly words, such as '{printable(cells[row], 30)}' "
             f"on {table.place(row)}. To use it, with the words as missing values, pass --column"
         )
+
+
+def report_similar_ids(table: Table, groups: dict[str, np.ndarray], notify: Notify) -> None:
+    """A slip in typing an id splits a series in two."""
+    seen: dict[str, str] = {}
+    for name, rows in groups.items():
+        letters = re.sub(r"\s", "", unicodedata.normalize("NFKC", name).casefold()).rstrip(".")
+        if (other := seen.setdefault(letters, name)) != name:
+            notify(
+                f"the ids '{other}' and '{name}' ({table.place(rows[0])}) look alike, but are "
+                "kept as two series"
+            )
+            return

@@ -21,7 +21,7 @@ _SAMPLE = 500
 
 
 class Numbers(NamedTuple):
-    values: np.ndarray  # NaN where a cell is missing or stray
+    values: np.ndarray  # NaN where a cell is missing, infinite or stray
     strays: np.ndarray  # the rows of cells that are neither numbers nor missing values
 
 
@@ -44,6 +44,8 @@ def holds_numbers(cells: Any) -> bool:
     if not is_text(cells):
         kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
         return any(is_kind(cells.type) for is_kind in (*kinds, pa.types.is_boolean))
+    if _plain_numbers(cells[:: 1 + len(cells) // _SAMPLE]) is not None:
+        return True
     sample = sample_of(cells)
     return len(sample) > 0 and bool(matches(_undressed(sample), _ANY_NUMBER).mean() >= 0.5)
 
@@ -56,12 +58,17 @@ class NumberReader:
         self._decimal = decimal
 
     def read(self, name: str) -> Numbers:
+        values, strays = self._parse(name)
+        return Numbers(np.where(np.isfinite(values), values, np.nan), strays)
+
+    def _parse(self, name: str) -> Numbers:
         cells = self._table.columns[name]
         if not is_text(cells):
             values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             return Numbers(values, np.zeros(0, int))
-        readable = matches(cells, _PLAIN)
-        missing = ~readable if readable.all() else matches(cells, patterns.MISSING)
+        if (values := _plain_numbers(cells)) is not None and self._mark(name, cells) == ".":
+            return Numbers(values, np.zeros(0, int))
+        readable, missing = matches(cells, _PLAIN), matches(cells, patterns.MISSING)
         if not (readable | missing).all() or self._mark(name, cells) == ",":
             cells = self._in_plain_form(name, _undressed(cells))
             readable = matches(cells, _PLAIN)
@@ -81,7 +88,7 @@ class NumberReader:
         either = matches(cells, patterns.EITHER_NUMBER)
         if not either.any():
             return "."
-        votes = _votes_for_point(cells[:_SAMPLE]) or _votes_for_point(cells)
+        votes = _votes_for_point(cells[:50]) or _votes_for_point(cells)
         if self._decimal or (votes := votes or self._votes_of_table):
             return self._decimal or ("." if votes > 0 else ",")
         row = int(either.argmax())
@@ -101,6 +108,14 @@ class NumberReader:
     def _votes_of_table(self) -> int:
         columns = self._table.columns.values()
         return sum(_votes_for_point(cells[:_SAMPLE]) for cells in columns if is_text(cells))
+
+
+def _plain_numbers(cells: Any) -> np.ndarray | None:
+    """The quick way, for a column that needs no cleaning."""
+    try:
+        return cells.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
 
 
 def _votes_for_point(cells: Any) -> int:

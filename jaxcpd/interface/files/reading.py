@@ -1,6 +1,5 @@
 """From a path to the series in that file."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from jaxcpd.interface.files.columns import Columns, classify, group_rows, value_columns
 from jaxcpd.interface.files.formats import read_tables
 from jaxcpd.interface.files.grid import matches
-from jaxcpd.interface.files.notices import account, report_cells
+from jaxcpd.interface.files.notices import account, report_cells, report_similar_ids
 from jaxcpd.interface.files.numbers import is_text
 from jaxcpd.interface.files.request import MOST_CHANNELS, FileError, Notify, Request
 from jaxcpd.interface.files.roles import Role, is_named_time
@@ -57,11 +56,12 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
     groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
-    faults: Counter[str] = Counter()
+    report_similar_ids(table, groups, notify)
+    told = set()
 
     def tell(kind: str, text: str) -> None:
-        faults[kind] += 1
-        if faults[kind] == 1:  # the series of a long table tend to share their faults
+        if kind not in told:  # the series of a long table tend to share their faults
+            told.add(kind)
             notify(text)
 
     series = []

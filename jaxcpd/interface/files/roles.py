@@ -49,6 +49,7 @@ def is_named_id(name: str) -> bool:
     return bool(_ID.fullmatch(words_of(name)))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     """`may_be_time` is for the first column of numbers in a table with no dates."""
     words = words_of(name)

@@ -54,7 +54,7 @@ def _from_numbers(
         parts = pd.DataFrame({"day": 1} | {p: columns.numbers[n].values for p, n in used.items()})
         return pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce")), list(used.values())
     cells, values = table.columns[name], columns.numbers[name].values
-    index = pd.Index(np.where(np.isfinite(values), values, np.nan))
+    index = pd.Index(values)
     if (index % 1 == 0).all() and abs(values).max() < 2**63:
         # Nanoseconds since 1970 have more digits than a float holds.
         exact = not is_text(cells) or matches(cells, r"-?\d+").all()

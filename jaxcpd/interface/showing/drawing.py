@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from jaxcpd.interface.levels import ordinary_range
 from jaxcpd.interface.showing.text import printable
 
-SIGNAL, CHANGE, LEVEL, QUIET = "#4878a8", "#c8372d", "#1b1b1b", "#707070"
+SIGNAL, CHANGE, LEVEL, QUIET = "#6a9bcb", "#c8372d", "#1b1b1b", "#707070"
 Destination = str | os.PathLike[str] | None
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxcpd.interface.levels import contrast, level_and_spread
+from jaxcpd.interface.levels import level_and_spread
 from jaxcpd.interface.showing import drawing
 from jaxcpd.interface.showing.drawing import CHANGE, LEVEL, QUIET, SIGNAL, label
 from jaxcpd.interface.showing.summary import headline
@@ -50,12 +50,12 @@ def draw(
 
 
 def most_changed(found: "Detection") -> list[int]:
-    """The channels' positions, led by those that moved most at the changes they took part in."""
-    moved = np.zeros(len(found.channels))
-    for place, finding in enumerate(found._findings):
-        sizes = contrast(*found._levels_and_spreads[:, place : place + 2])
-        moved[list(finding.channels)] += 0.1 + np.minimum(sizes[list(finding.channels)], 100)
-    return np.argsort(-moved, kind="stable").tolist()
+    """The channels' positions, led by the one that moved most in each of the strongest changes."""
+    changes = sorted(found.changes, key=lambda change: -change.strength)
+    leaders = [name for change in changes for name in change.channels[:1]]
+    others = [name for change in changes for name in change.channels[1:]]
+    positions = {name: position for position, name in enumerate(found.channels)}
+    return [positions[name] for name in dict.fromkeys([*leaders, *others, *positions])]
 
 
 def _positions(found: "Detection", channels: Sequence[Hashable]) -> list[int]:
@@ -71,7 +71,7 @@ def _draw_channel(axes: Any, found: "Detection", places: np.ndarray, channel: in
     edges = places[[0, *found.change_points, -1]]
     axes.plot(*drawing.outline(places, values), color=SIGNAL, linewidth=0.6)
     axes.stairs(
-        levels + spreads, edges, baseline=levels - spreads, fill=True, color=LEVEL, alpha=0.15
+        levels + spreads, edges, baseline=levels - spreads, fill=True, color=LEVEL, alpha=0.18
     ).set_zorder(3)
     axes.hlines(levels, edges[:-1], edges[1:], LEVEL, linewidth=1.3, zorder=4)
     axes.set_ylim(drawing.value_range(values, levels))
