@@ -9,6 +9,7 @@ from jaxcpd.running.stream_kernel import STAKES, Rule
 _OVERSHOOT = 0.583  # Siegmund's constant: a random walk's mean overshoot, in steps' deviations
 _SHORTEST_SIDE = 3
 _PAIRS_UP_TO = 64  # channels
+_WANDER_ROWS = 20  # how long a wander is taken to last
 
 
 def alarm_rule(lag: int, rows_between_false_alarms: float) -> Rule:
@@ -30,14 +31,15 @@ def alarm_rule(lag: int, rows_between_false_alarms: float) -> Rule:
     )
 
 
-def locate(rows: np.ndarray, coefficient: np.ndarray) -> tuple[int, list[int]]:
+def locate(rows: np.ndarray, coefficient: np.ndarray, wander: np.ndarray) -> tuple[int, list[int]]:
     """The first of `rows` after the change, and the channels that changed, the clearest first.
 
     Each split is judged by Gaussian likelihood ratios on ranks: for each channel's level and
     spread, and for each pair's correlation.
     """
     scores = _normal_scores(rows, coefficient)
-    alone = _gains(scores)
+    # A channel that wanders shows gains with no change, and would be named every time.
+    alone = _gains(scores) / (1 + _WANDER_ROWS * wander)
     # Twice a gain is about chi-squared, so chance seldom passes this in any channel or pair.
     chance = 2 * np.log(scores.shape[1]) + 5
     # A channel that moves by itself also seems to change its ties to the others.

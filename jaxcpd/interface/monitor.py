@@ -101,7 +101,7 @@ class Monitor:
         """
         alarms = []
         for crossing in self._running.advance(self._as_block(chunk)):
-            split, channels = locate(crossing.rows, crossing.coefficient)
+            split, channels = locate(crossing.rows, crossing.coefficient, crossing.wander)
             alarms.append(
                 Alarm(
                     raised_at=crossing.row,
@@ -116,7 +116,7 @@ class Monitor:
         """Write all that `load` needs. If this is interrupted, the earlier file stays whole."""
         header = {
             "written_by": f"jaxcpd {__version__}",
-            "settings": {name: getattr(self, name) for name in _SETTINGS},
+            "settings": self._settings,
             "rows_seen": self.rows_seen,
         }
         write_state(Path(path), header, self._running.arrays())
@@ -134,8 +134,20 @@ class Monitor:
             raise damaged(Path(path), str(error)) from None
         return monitor
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _SETTINGS}
+
+    def __getstate__(self) -> tuple:
+        """For `copy` and for sending to another process. To keep a monitor, use `save`."""
+        return self._settings, self._running.arrays(), self.rows_seen
+
+    def __setstate__(self, state: tuple) -> None:
+        Monitor.__init__(self, **state[0])
+        self._running.restore(*state[1:])
+
     def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in _SETTINGS)
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
         return f"<Monitor({settings}) after {self.rows_seen:,} rows>"
 
     def _as_block(self, chunk: Any) -> np.ndarray:

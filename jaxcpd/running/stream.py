@@ -1,5 +1,6 @@
 """Feeds chunks of any length to the stream kernel, and keeps the rows that it looks back on."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,18 @@ class Crossing(NamedTuple):
     row: int  # the last row of the step
     rows: np.ndarray  # the rows up to that one, back to the last alarm or a few lags
     coefficient: np.ndarray  # each channel's AR(1) coefficient
+    wander: np.ndarray  # each channel's share of variance between batches
+
+
+@contextlib.contextmanager
+def kernel_settings() -> Iterator[None]:
+    """What the stream kernel needs of JAX, in this thread only, whatever the caller has set."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
 
 
 class Streams:
@@ -47,7 +60,7 @@ class Streams:
         self._kept = size - 1 - int(offsets.min())  # with the rows that await a whole batch
         self._ring = np.full((streams, self._kept + capacity * size, channels), np.nan)
         self._device = local_devices()[0]
-        with jax.enable_x64(True), jax.default_device(self._device):
+        with kernel_settings(), jax.default_device(self._device):
             self._states = _init_streams(np.uint32(seed), streams, channels)
         self.rows_seen = 0
 
@@ -67,14 +80,15 @@ class Streams:
             return []
         slots = self._offsets[:steps] + first % self._ring.shape[1]
         self._buffer[:steps] = self._ring.take(slots, axis=1, mode="wrap").swapaxes(0, 1)
-        with jax.enable_x64(True), jax.default_device(self._device):
+        with kernel_settings(), jax.default_device(self._device):
             states, reports = _program(self._device)(self._rule, self._states, self._buffer, steps)
         crossings = []
         for step, stream in np.argwhere(np.asarray(reports.alarm)).tolist():
             stop, age = first + (step + 1) * size, int(np.asarray(reports.age)[step, stream])
             latest = self._ring[stream, self._slots(stop - age, stop)]
             coefficient = np.asarray(reports.coefficient)[step, stream]
-            crossings.append(Crossing(stream, stop - 1, latest, coefficient))
+            wander = np.asarray(reports.wander)[step, stream]
+            crossings.append(Crossing(stream, stop - 1, latest, coefficient, wander))
         # Last, and together: an interruption before this line leaves the block unread.
         self._states, self.rows_seen = states, seen
         return crossings
@@ -98,7 +112,7 @@ class Streams:
             if name != "rows" and not np.isfinite(found).all():
                 raise ValueError(f"its array {name!r} is not finite")
         by_leaf = {id(leaf): arrays[name] for name, leaf in _named(self._states).items()}
-        with jax.enable_x64(True), jax.default_device(self._device):
+        with kernel_settings(), jax.default_device(self._device):
             # Adam without momentum never reads its first moment, so that has no name.
             self._states = jax.tree.map(
                 lambda leaf: jax.numpy.asarray(by_leaf.get(id(leaf), leaf)), self._states

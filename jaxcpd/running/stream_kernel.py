@@ -31,7 +31,7 @@ from jaxcpd.running.stream_inputs import (
     serial_coefficient,
     views,
 )
-from jaxcpd.running.stream_wander import Wander, allowance, learn_wander
+from jaxcpd.running.stream_wander import Wander, allowance, learn_wander, proven_share
 
 REFERENCES = 4  # older rows in a group
 STAKES = 4  # sizes of bet, which suit changes from faint to plain
@@ -62,6 +62,7 @@ class Report(NamedTuple):
     alarm: Array
     age: Array  # rows since the last alarm, this step's included
     coefficient: Array  # (channels,), the AR(1) coefficient in use
+    wander: Array  # (channels,), of the level or the spread, whichever is more
 
 
 def init_stream(seed: Array, channels: int) -> StreamState:
@@ -136,7 +137,8 @@ def stream_step(rule: Rule, state: StreamState, rows: Array) -> tuple[StreamStat
     serial = serial._replace(pairs=serial.pairs.at[1].multiply(~alarm))
     evidence = jnp.where(alarm, 0.0, evidence)
     state = StreamState(learners, wanders, evidence, serial, jnp.where(alarm, 0, age))
-    return state, Report(alarm, age, coefficient)
+    wander = proven_share(wanders[0], size).reshape(2, channels).max(axis=0)
+    return state, Report(alarm, age, coefficient, wander)
 
 
 def scan_streams(

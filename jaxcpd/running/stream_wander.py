@@ -38,11 +38,15 @@ def learn_wander(wander: Wander, inputs: Array, whole: Array) -> Wander:
     return Wander(wander.share + weight / jnp.maximum(steps, 0.1) * (seen - wander.share), steps)
 
 
+def proven_share(wander: Wander, size: int) -> Array:
+    """The share where chance does not explain it, and zero elsewhere."""
+    error = 2**0.5 / (size - 1) * jax.lax.rsqrt(wander.steps + 1)
+    return jnp.where(wander.share > 3.5 * error, wander.share, 0.0)
+
+
 def allowance(wander: Wander, inputs: Array, outputs: Array, reach: Array) -> Array:
     """How far the standardised `outputs` may move by wander alone, at `reach` deviations."""
-    size = outputs.shape[1]
-    error = 2**0.5 / (size - 1) * jax.lax.rsqrt(wander.steps + 1)
-    share = jnp.where(wander.share > 3.5 * error, wander.share, 0.0)
+    share = proven_share(wander, outputs.shape[1])
     # Each input counts as far as the network leans on it, so one restless channel does not
     # dull the watch on the others.
     leaning = (inputs * outputs[..., None]).sum(axis=(0, 1)) ** 2

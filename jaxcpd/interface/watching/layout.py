@@ -84,7 +84,7 @@ def find_layout(
         one_name = above and len(split(above[-1], ",")) == 1
         numbers = [line for line in body if _is_number(line.strip('" '))]
         # 12,5 is one number only if something says so.
-        if delimiter == "," and numbers == body and (decimal == "," or one_name or saved == 1):
+        if delimiter == "," and numbers == body and (decimal == "," or one_name):
             delimiter = _ONE_COLUMN
     rows = [split(line, delimiter) for line in lines]
     widths = Counter(len(split(line, delimiter)) for line in reversed(body))
@@ -114,9 +114,10 @@ def find_layout(
         watched = signals if signals and count != len(numeric) else numeric
     if not watched:
         raise ValueError("no column holds numbers. If they were split wrongly, pass --delimiter.")
-    dated = [place for place, cell in enumerate(data[-1]) if _TIME.fullmatch(cell)]
+    typical = max(data, key=lambda row: sum(bool(_TIME.fullmatch(cell)) for cell in row))
+    dated = [place for place, cell in enumerate(typical) if _TIME.fullmatch(cell)]
     clocks = [place for place in numeric if roles[place] is Role.TIME and place not in watched]
-    times = dated[: 1 + (len(dated) > 1 and bool(re.fullmatch(cells.CLOCK, data[-1][dated[1]])))]
+    times = dated[: 1 + (len(dated) > 1 and bool(re.fullmatch(cells.CLOCK, typical[dated[1]])))]
     channels = tuple(names[place] for place in watched) if header else len(watched)
     return Layout(
         delimiter, decimal, width, header, watched, times or clocks[:1], channels

@@ -1,0 +1,151 @@
+import copy
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jaxcpd import Monitor
+from jaxcpd.running.stream import _program
+
+
+def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
+    with jax.numpy_rank_promotion("raise"):
+        shift, widening = Monitor(2).update(rows)
+    assert (shift.change_point, shift.channels) == (603, (1,))
+    assert 603 < shift.raised_at <= 643
+    assert widening.channels == (0,)
+    assert abs(widening.change_point - 1200) <= 5
+
+
+def test_a_change_of_correlation_names_both_channels():
+    rows = np.random.default_rng(1).normal(size=(1500, 2))
+    rows[800:, 1] = 0.95 * rows[800:, 0] + (1 - 0.95**2) ** 0.5 * rows[800:, 1]
+    (alarm,) = Monitor(2).update(rows)
+    assert sorted(alarm.channels) == [0, 1]
+    assert abs(alarm.change_point - 800) <= 10
+
+
+def test_any_chunking_gives_the_same_alarms_and_compiles_nothing(rows, assert_same_state):
+    rows = np.tile(rows, (2, 1))  # longer than one call of the kernel
+    whole = Monitor(2)
+    expected = whole.update(rows)
+    program = _program(whole._running._device)
+    compiled = program._cache_size()
+
+    @settings(max_examples=10)
+    @given(st.lists(st.integers(0, len(rows)), max_size=30))
+    def check(cuts):
+        monitor = Monitor(2)
+        chunks = np.split(rows, sorted(cuts))
+        assert [alarm for chunk in chunks for alarm in monitor.update(chunk)] == expected
+        assert_same_state(monitor, whole)
+
+    check()
+    assert len(expected) == 5
+    assert program._cache_size() == compiled
+
+
+def test_an_alarm_comes_with_the_row_that_raises_it(rows):
+    monitor = Monitor(2)
+    arrivals = [(at, alarm) for at, row in enumerate(rows) for alarm in monitor.update([row])]
+    assert arrivals == [(alarm.raised_at, alarm) for alarm in Monitor(2).update(rows)]
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 1e9), (1e-200, 0), (1e200, 0)])
+def test_units_do_not_matter(rows, scale, offset):
+    assert Monitor(2).update(rows * scale + offset) == Monitor(2).update(rows)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e308, -1e30])
+def test_bad_values_neither_alarm_nor_poison(rows, bad):
+    rows[0] = rows[250, 1] = rows[300:303] = rows[610, 0] = bad
+    monitor = Monitor(2)
+    found = [alarm.change_point for alarm in monitor.update(rows)]
+    np.testing.assert_allclose(found, [603, 1200], atol=5)
+    arrays = monitor._running.arrays()
+    assert all(np.isfinite(arrays[name]).all() for name in arrays if name != "rows")
+
+
+@pytest.mark.parametrize("gap", [np.s_[300:700], np.s_[300:700, 1], np.s_[500:1500:3, 0]])
+def test_a_gap_is_no_change_even_between_correlated_channels(gap):
+    rng = np.random.default_rng(2)
+    rows = rng.normal(size=(2500, 2)) + 3 * rng.normal(size=(2500, 1))
+    rows[gap] = np.nan
+    rows[2200:] += 20
+    assert [alarm.change_point for alarm in Monitor(2).update(rows)] == [2200]
+
+
+def test_a_constant_stream_is_silent_until_it_moves():
+    monitor = Monitor(2, rows_between_false_alarms=1000)
+    assert monitor.update(np.full((5000, 2), 7)) == []
+    (alarm,) = monitor.update(np.full((500, 2), [7, 8]))
+    assert (alarm.change_point, alarm.channels) == (5000, (1,))
+
+
+@pytest.mark.parametrize(
+    "chunk",
+    [
+        np.zeros((5, 3)),
+        np.zeros((2, 5)),
+        np.zeros(2),
+        np.zeros(10),
+        np.zeros((0, 3)),
+        np.zeros((1, 5, 2)),
+        np.zeros((5, 2), complex),
+        [[1, 2], [3]],
+        [["a", "b"]],
+        1.0,
+        None,
+        {"a": 1},
+    ],
+    ids=lambda chunk: str(getattr(chunk, "shape", chunk)),
+)
+def test_a_wrong_chunk_is_refused_and_changes_nothing(rows, chunk, assert_same_state):
+    monitor = Monitor(2)
+    monitor.update(rows[:615])
+    before = copy.copy(monitor)
+    with pytest.raises(ValueError, match=r"\(rows, 2\)"):
+        monitor.update(chunk)
+    assert_same_state(monitor, before)
+    assert monitor.update(rows[615:]) == Monitor(2).update(rows)
+
+
+def test_named_channels_take_columns_in_any_order(rows):
+    table = pd.DataFrame(rows, columns=["load", "heat"])
+    monitor = Monitor(table.columns)
+    with pytest.raises(ValueError, match="in any order"):
+        monitor.update(table.rename(columns={"load": "lode"}))
+    alarms = monitor.update(table[["heat", "load"]])
+    assert [alarm.channels for alarm in alarms] == [("heat",), ("load",)]
+
+
+def test_masked_values_and_none_are_missing():
+    monitor = Monitor(2)
+    monitor.update(np.ma.masked_equal([[1, -999]], -999))
+    monitor.update([[None, 2]])
+    monitor.update([])
+    np.testing.assert_equal(monitor._running.arrays()["rows"][0, -2:], [[1, np.nan], [np.nan, 2]])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"channels": 0},
+        {"channels": "ab"},
+        {"channels": ["a", "a"]},
+        {"channels": []},
+        {"lag": 9},
+        {"lag": 100.0},
+        {"rows_between_false_alarms": 150},
+        {"rows_between_false_alarms": float("nan")},
+        {"streams": 0},
+        {"seed": -1},
+    ],
+    ids=str,
+)
+def test_a_bad_setting_is_named(options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        Monitor(**options)

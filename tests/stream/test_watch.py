@@ -1,0 +1,136 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from typer.testing import CliRunner
+
+from jaxcpd import Monitor
+from jaxcpd.interface.cli import app
+from jaxcpd.interface.state_file import read_state
+
+
+def as_text(rows):
+    return "".join(f"{one!r},{other!r}\n" for one, other in rows.tolist())
+
+
+def watch(text, *options):
+    return CliRunner().invoke(app, ["watch", *map(str, options)], input=text)
+
+
+def places(output):
+    return [(one["raised_at"], one["change_point"]) for one in map(json.loads, output.splitlines())]
+
+
+def expected(rows):
+    return [(alarm.raised_at, alarm.change_point) for alarm in Monitor(2).update(rows)]
+
+
+def test_an_alarm_names_its_channels_line_and_times(rows):
+    lines = [f"{row // 60}:{row % 60:02},{line}" for row, line in enumerate(as_text(rows).split())]
+    result = watch("\n".join(["clock,load,heat", *lines[:300], "broken", *lines[300:900]]))
+    raised = expected(rows)[0][0]
+    assert json.loads(result.stdout) == {
+        "raised_at": raised,
+        "change_point": 603,
+        "channels": ["heat"],
+        "raised_line": raised + 3,
+        "raised_time": f"10:{raised - 600}",
+        "change_time": "10:03",
+    }
+    assert "line 302 skipped" in result.stderr
+    assert result.exit_code == 0
+
+
+def test_a_second_run_resumes(rows, tmp_path):
+    runs = [watch(as_text(part), "--state", tmp_path / "s") for part in (rows[:611], rows[611:])]
+    assert places(runs[0].stdout + runs[1].stdout) == expected(rows)
+    assert "at row 611" in runs[1].stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("1,2\n", ["--lag", 50], "saved with --lag 100"),
+        ("1,2,3\n", [], "has 3 channels"),
+        ("a,c\n1,2\n", [], "saved with 2 channels (a, b)"),
+        ('{"a": 1, "b": 2}\n', [], "JSON"),
+    ],
+)
+def test_input_that_does_not_fit_leaves_the_state_alone(text, options, message, tmp_path):
+    Monitor(["a", "b"]).save(path := tmp_path / "state")
+    before = path.read_bytes()
+    result = watch(text, "--state", path, *options)
+    assert (result.exit_code, result.stdout, path.read_bytes()) == (1, "", before)
+    assert message in result.stderr
+
+
+def test_a_foreign_state_file_is_not_overwritten(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("keep")
+    result = watch("1,2\n", "--state", path)
+    assert (result.exit_code, path.read_text()) == (1, "keep")
+    assert "not a saved Monitor" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--lag", 3],
+        ["--rows-between-false-alarms", 5],
+        ["--state", "no/such/folder/state"],
+        ["--encoding", "klingon"],
+        ["--delimiter", "ab"],
+        ["--decimal", "x"],
+    ],
+)
+def test_a_bad_option_is_named_before_any_row(options):
+    result = watch("", *options)
+    assert result.exit_code != 0
+    assert options[0] in result.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_it_saves_while_the_writer_pauses_and_on_sigint(rows, tmp_path, monkeypatch):
+    path, (reading, writing), saved = tmp_path / "state", os.pipe(), []
+
+    def write():
+        os.write(writing, as_text(rows[:300]).encode())
+        deadline = time.monotonic() + 60
+        while not path.exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+        saved.append(path.exists())
+        os.write(writing, as_text(rows[300:400]).encode() + b"0.5,0.")
+        os.kill(os.getpid(), signal.SIGINT)
+
+    with open(reading) as source:
+        monkeypatch.setattr("sys.stdin", source)
+        threading.Thread(target=write, daemon=True).start()
+        app(["watch", "--state", str(path), "--save-every", "0.3"], standalone_mode=False)
+        os.close(writing)
+    assert saved == [True]
+    assert read_state(path)[0]["rows_seen"] == 400  # without the line that was cut short
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_real_process_prints_at_once_and_saves_on_sigterm(rows, tmp_path):
+    script = "from jaxcpd.interface.cli import app; app()"
+    options = ["watch", "--state", tmp_path / "state", "--save-every", "9999"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script, *options], **pipes) as process:
+        guard = threading.Timer(240, process.kill)
+        guard.start()
+        try:
+            process.stdin.write(as_text(rows[:700]))
+            process.stdin.flush()
+            assert places(process.stdout.readline()) == expected(rows)[:1]
+            process.terminate()
+            assert process.wait() == 0
+        finally:
+            guard.cancel()
+            process.kill()
+    resumed = Monitor.load(tmp_path / "state").update(rows[700:])
+    assert [(alarm.raised_at, alarm.change_point) for alarm in resumed] == expected(rows)[1:]
