@@ -12,7 +12,7 @@ from jaxcpd.running.stream import _program
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
-    with jax.numpy_rank_promotion("raise"):
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
         shift, widening = Monitor(2).update(rows)
     assert (shift.change_point, shift.channels) == (603, (1,))
     assert 603 < shift.raised_at <= 643

@@ -1,0 +1,141 @@
+import json
+import pickle
+import signal
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from jaxcpd import Alarm, Monitor
+from jaxcpd.interface.state_file import read_state, write_state
+
+FORMAT_1 = Path(__file__).parent / "format-1.state"
+
+
+def format_1_rows():
+    """The file holds a monitor after 2,013 of these rows, 13 into a change. Never rewrite it."""
+    rows = np.random.RandomState(1).normal(size=(2400, 2))
+    for row in range(2, len(rows)):
+        rows[row, 1] += 0.4 * rows[row - 1, 1] + 0.3 * rows[row - 2, 1]
+    rows[2000:, 0] += 1.3
+    return rows
+
+
+def test_a_file_of_format_1_opens_and_continues():
+    monitor, rows = Monitor.load(FORMAT_1), format_1_rows()
+    assert (monitor.channels, monitor.lag, monitor.rows_seen) == (("load", "heat"), 80, 2013)
+    assert (monitor.rows_between_false_alarms, monitor.seed) == (50_000, 7)
+    assert monitor.update(rows[2013:2020]) == []
+    assert monitor._running.arrays()["evidence"].mean() == pytest.approx(793.5, rel=1e-3)
+    expected = Alarm(raised_at=2079, change_point=1999, channels=("load",))
+    assert monitor.update(rows[2020:]) == [expected]
+
+
+@pytest.mark.parametrize("cut", [0, 7, 615, 650, 1213])
+def test_load_continues_exactly(rows, cut, tmp_path, assert_same_state):
+    whole, first = Monitor(2, seed=3), Monitor(2, seed=3)
+    early = first.update(rows[:cut])
+    first.save(tmp_path / "state")
+    second = Monitor.load(str(tmp_path / "state"))
+    assert early + second.update(rows[cut:]) == whole.update(rows)
+    assert_same_state(second, whole)
+    assert [path.name for path in tmp_path.iterdir()] == ["state"]
+
+
+def test_a_fleet_is_saved_too(tmp_path, assert_same_state):
+    fleet, rows = Monitor(streams=8), np.random.default_rng(0).normal(size=(8, 600))
+    fleet.update(rows[:, :333])
+    fleet.save(tmp_path / "state")
+    loaded = Monitor.load(tmp_path / "state")
+    assert loaded.update(rows[:, 333:]) == fleet.update(rows[:, 333:])
+    assert_same_state(loaded, fleet)
+
+
+@pytest.mark.parametrize("limit", [2**31, 2**32, 2**53])
+def test_counters_pass_every_limit(rows, limit, tmp_path):
+    monitor, path = Monitor(2), tmp_path / "state"
+    monitor.update(rows[:500])
+    monitor.save(path)
+    header, arrays = read_state(path)
+    skipped = (limit - 550) // 10 * 10
+    arrays["network0_steps"][:] = arrays["network1_steps"][:] = 2**31 - 3
+    write_state(path, header | {"rows_seen": 500 + skipped}, arrays)
+    monitor = Monitor.load(path)
+    found = [alarm.change_point - skipped for alarm in monitor.update(rows[500:])]
+    np.testing.assert_allclose(found, [603, 1200], atol=5)
+    assert monitor.rows_seen == skipped + len(rows) > limit
+
+
+def test_the_file_is_json_and_plain_arrays(tmp_path):
+    Monitor(2).save(tmp_path / "state")
+    with zipfile.ZipFile(tmp_path / "state") as archive:
+        assert json.loads(archive.read("header.json"))["format"] == 1
+    with np.load(tmp_path / "state", allow_pickle=False) as arrays:
+        assert {arrays[name].dtype.kind for name in arrays if name != "header.json"} == {"f", "i"}
+
+
+def test_a_truncated_or_altered_file_never_loads_wrongly(tmp_path):
+    content, path = FORMAT_1.read_bytes(), tmp_path / "state"
+    expected = Monitor.load(FORMAT_1).__getstate__()
+    for place in range(0, len(content), 97):
+        path.write_bytes(content[:place])
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            Monitor.load(path)
+        path.write_bytes(content[:place] + bytes([content[place] ^ 4]) + content[place + 1 :])
+        try:
+            np.testing.assert_equal(Monitor.load(path).__getstate__(), expected)
+        except ValueError as error:
+            assert str(path) in str(error)
+
+
+def test_a_foreign_file_is_named(tmp_path):
+    np.savez(tmp_path / "arrays.npz", rows=np.zeros(3))
+    (tmp_path / "pickled").write_bytes(pickle.dumps({"lag": 100}))
+    (tmp_path / "table.csv").write_text("a,b\n1,2\n")
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match="not a saved Monitor"):
+            Monitor.load(path)
+
+
+@pytest.mark.parametrize(
+    ("header_edit", "array_edit", "message"),
+    [
+        ({"format": 2}, {}, "newer jaxcpd"),
+        ({"settings": {}}, {}, "lacks 'channels'"),
+        ({"rows_seen": -1}, {}, "damaged"),
+        ({}, {"evidence": np.zeros(3)}, "'evidence' is missing or does not fit"),
+        ({}, {"evidence": np.full((1, 2, 4), np.nan)}, "not finite"),
+    ],
+)
+def test_a_newer_or_inconsistent_file_is_named(header_edit, array_edit, message, tmp_path):
+    header, arrays = read_state(FORMAT_1)
+    write_state(tmp_path / "state", header | header_edit, arrays | array_edit)
+    with pytest.raises(ValueError, match=message):
+        Monitor.load(tmp_path / "state")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_kill_during_a_save_leaves_the_earlier_state(tmp_path):
+    path = tmp_path / "state"
+    path.write_bytes(FORMAT_1.read_bytes())
+    script = """
+import os, signal, sys, numpy as np
+from jaxcpd.interface.state_file import write_state
+
+class Fatal:
+    def items(self):
+        yield "rows", np.zeros(100_000)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+write_state(sys.argv[1], {}, Fatal())
+"""
+    assert subprocess.run([sys.executable, "-c", script, path]).returncode == -signal.SIGKILL
+    assert path.read_bytes() == FORMAT_1.read_bytes()
+
+
+def test_a_failed_save_names_the_file(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"nowhere.+state'"):
+        Monitor(2).save(tmp_path / "nowhere" / "state")
