@@ -57,10 +57,11 @@ def _optimal(
             bottom[0].loglog(entry["pairs"], errors, style, color=f"C{index}", label=label)
     bottom[0].set(title="Distance from the formula", xlabel="pairs", ylabel="mean squared error")
     for kind, entry in variance.items():
-        label = f"{labels[kind]}: slope {entry['slope']:.3f} ± {entry['reach']:.3f}"
+        label = f"{labels[kind]}: slope {entry['slope']:.3f}"
         bottom[1].loglog(entry["window"], entry["variance"], "o-", label=label)
     bottom[1].set(title="Variance of the mean loss", xlabel="N", ylabel="Var[$I_N$]")
-    _legends(*top, bottom[1])
+    _legends(*top)
+    bottom[1].legend(loc="lower left")
     bottom[0].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
@@ -112,7 +113,7 @@ def _long_windows(figure: Figure, options: Options, negative: Numbers, limit: Nu
     right.loglog(window, limit["bound"], "k--", label="√(2/N) ‖F‖ ‖∇L‖")
     _band(right, window, limit["average"].T, "C0", "(R + C*)/N")
     right.set(xlabel="N", title="Corollary 2.3")
-    left.legend(loc="center left")
+    left.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     _legends(right)
 
 

@@ -79,7 +79,7 @@ def check_corollary_2_3(
 
 def _holds_from(window: np.ndarray, holds: np.ndarray) -> int | None:
     """The least N from which every run holds, if there is one."""
-    from_here_on = np.cumprod(holds.all(axis=1)[::-1])[::-1] == 1
+    from_here_on = np.flip(np.cumprod(np.flip(holds.all(axis=1)))) == 1
     return int(window[from_here_on].min()) if from_here_on.any() else None
 
 
