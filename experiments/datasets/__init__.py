@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from experiments.datasets import benchmarks, classes, kepler, recordings
+from experiments.datasets import benchmarks, classes, downloads, kepler, recordings
 from experiments.datasets.files import BadData, MissingData
 from experiments.datasets.labelled import Labelled, evaluate
 from jaxcpd import synthetic
@@ -40,8 +40,22 @@ PAPER_SETS = tuple(_PAPER)
 NAMES = tuple(_LOADERS)
 
 
-def load(name: str, seed: int = 0) -> list[Labelled]:
-    """The series of one data set. Raises `MissingData` if its files cannot be had."""
+def load(name: str, seed: int = 0, *, download: bool = False) -> list[Labelled]:
+    """The series of one data set. Raises `MissingData` if its files cannot be had.
+
+    With `download`, missing files are fetched into the cache; without it the network is not used.
+    """
     if name not in _LOADERS:
         raise ValueError(f"There is no data set {name!r}. Pass one of {', '.join(NAMES)}.")
-    return _LOADERS[name](seed)
+    files, failure = name.removesuffix("_literal"), ""
+    try:
+        return _LOADERS[name](seed)
+    except MissingData as error:
+        missing = f"{error} {downloads.what_to_fetch(files)}"
+    if download and files in downloads.SOURCES:
+        try:
+            downloads.download(files)
+            return _LOADERS[name](seed)
+        except MissingData as error:
+            failure = f" {error}"
+    raise MissingData(missing + failure)

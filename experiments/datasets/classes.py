@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from experiments.datasets.files import BadData, find, read_numbers
+from experiments.datasets.files import HEAD_ROWS, BadData, find, read_numbers
 from experiments.datasets.labelled import Labelled
 
 SERIES = 10
 SEGMENTS = 10
-HEAD_ROWS = 50_000  # of the multi-gigabyte files
 
 
 def htru2(seed: int) -> list[Labelled]:

@@ -4,12 +4,16 @@ import codecs
 import gzip
 import io
 import itertools
+import math
 import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import platformdirs
+
+HEAD_ROWS = 50_000  # read from the multi-gigabyte files
 
 
 class MissingData(FileNotFoundError):
@@ -20,15 +24,26 @@ class BadData(ValueError):
     """A data file is not in its upstream format. The message names the file and the line."""
 
 
+def cache_folder() -> Path:
+    """Where downloads are kept."""
+    return Path(os.environ.get("JAXCPD_CACHE") or platformdirs.user_cache_path("jaxcpd") / "data")
+
+
 def find(name: str, *patterns: str) -> list[Path]:
-    """The files of the set `name` that fit the first pattern that any fit, sorted."""
-    if folder := os.environ.get("JAXCPD_DATA"):
-        for pattern in patterns:
-            root = Path(folder, name)
-            found = [*root.glob(pattern + ".gz"), *root.glob(pattern)]
-            if paths := {str(path).removesuffix(".gz"): path for path in found}:
-                return [paths[key] for key in sorted(paths)]
-    raise MissingData(f"{name} needs {name}/{patterns[0]} in the folder that JAXCPD_DATA names.")
+    """The sorted files of the set `name` that fit the first pattern that any fit.
+
+    The folder that JAXCPD_DATA names comes before the cache, and a plain file before its gzip.
+    """
+    given = os.environ.get("JAXCPD_DATA")
+    folders = [Path(given).expanduser(), cache_folder()] if given else [cache_folder()]
+    for folder, pattern in itertools.product(folders, patterns):
+        found = [*(folder / name).glob(pattern + ".gz"), *(folder / name).glob(pattern)]
+        if paths := {str(path).removesuffix(".gz"): path for path in found}:
+            return [paths[key] for key in sorted(paths)]
+    raise MissingData(
+        f"{name}/{patterns[0].removeprefix('**/')} is not in the folder that JAXCPD_DATA names "
+        f"({given or 'it is not set'})."
+    )
 
 
 def read_lines(path: Path, limit: int | None = None) -> Iterator[tuple[int, str]]:
@@ -65,7 +80,7 @@ def read_numbers(
             row = [codes[cell] if cell in codes else float(cell) for cell in cells]
         except ValueError:
             row = []
-        if len(row) != columns or not np.isfinite(sum(row)):
+        if len(row) != columns or not math.isfinite(sum(row)):
             raise BadData(
                 f"{path}, line {number}: expected {columns} values parted by "
                 f"{repr(separator) if separator else 'white space'}, found {line[:80]!r}. "

@@ -39,10 +39,23 @@ def transits(time: np.ndarray, planets: list[Planet]) -> np.ndarray:
 
 
 def read_light_curve(path: Path) -> np.ndarray:
-    """Time and flux, from an Exoplanet Archive table or a `time,flux` file."""
+    """Time and flux, from a MAST FITS file, an Exoplanet Archive table or a `time,flux` file."""
+    if ".fits" in path.suffixes:
+        return _read_fits(path)
     if ".tbl" in path.suffixes:
         return read_numbers(path, 3, separator=None, header=("\\", "|"))[:, 1:]
     return read_numbers(path, 2, header=("time", '"time'))
+
+
+def _read_fits(path: Path) -> np.ndarray:
+    from astropy.io import fits
+
+    try:
+        table = fits.getdata(path, 1, memmap=False)
+        curve = np.column_stack([table["TIME"], table["PDCSAP_FLUX"]]).astype(float)
+    except (OSError, LookupError, TypeError, ValueError) as error:
+        raise BadData(f"{path} is not a Kepler light curve ({error}). Fetch it again.") from error
+    return curve[np.isfinite(curve).all(axis=1)]
 
 
 def read_ephemerides(path: Path) -> dict[int, list[Planet]]:

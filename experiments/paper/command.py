@@ -1,0 +1,115 @@
+"""The options of `python -m experiments paper`, and the order of its work."""
+
+import argparse
+import shutil
+import time
+from pathlib import Path
+
+from experiments import reporting
+from experiments.datasets import PAPER_SETS, BadData, Labelled, MissingData, load
+from experiments.paper import cells, figures, published, tables
+
+SETS = (*PAPER_SETS, "magic_literal")
+METHODS = (*published.METHODS, "detect")
+_QUICK_SETS = ("mean_jumps", "variance_jumps", "kepler")  # one channel each, so few programs
+_QUICK_SERIES = 2
+
+
+def main(arguments: list[str]) -> None:
+    options = _parse(arguments)
+    name = "paper-quick" if options.quick else "paper"
+    data, skipped = _load(options)
+    if not data or (skipped and options.write_docs):
+        raise SystemExit("Data sets are missing, so nothing was written. See above.")
+    results = _run(data, options, options.output / name / "cells")
+
+    blocks = {
+        f"{metric} per {'series' if per_series else 'set'}": tables.quality(
+            results, metric, per_series=per_series
+        )
+        for per_series in (True, False)
+        for metric in ("f1", "rand_index")
+    }
+    notes = ["Entries are mean ± standard error [the same protocol on shuffled rows].", *skipped]
+    if options.quick:
+        notes.append("A quick run has few series and a part of the grid: it only tests the code.")
+    else:
+        blocks |= {"verdict": tables.verdict(results), "misses": tables.misses(results, data)}
+    folder = reporting.report(
+        name,
+        [table for table in blocks.values() if table.rows],
+        {"cells": results, "skipped": skipped},
+        seeds=[options.seed],
+        notes=notes,
+        folder=options.output,
+    )
+    pictures = []
+    if set(published.OURS) <= set(options.methods):
+        pictures.append(figures.two_changes(folder, options.seed))
+        for shown in filter(data.__contains__, figures.SHOWN):
+            pictures.append(figures.example(folder, shown, data[shown][0], results[shown]))
+    if options.write_docs:
+        texts = {key: table.markdown() for key, table in blocks.items()}
+        texts["machine"] = f"{reporting.describe(reporting.environment())} Seed {options.seed}."
+        reporting.rewrite_blocks(reporting.DOCS / "reproduction.md", texts)
+        for picture in pictures:
+            shutil.copy(picture, reporting.DOCS / "figures")
+
+
+def _load(options: argparse.Namespace) -> tuple[dict[str, list[Labelled]], list[str]]:
+    data, skipped = {}, []
+    for name in options.sets:
+        try:
+            series = load(name, options.seed, download=not (options.offline or options.quick))
+            data[name] = series[:_QUICK_SERIES] if options.quick else series
+        except MissingData as error:
+            skipped.append(f"Skipped {name}: {error}")
+            reporting.notice(skipped[-1])
+        except BadData as error:
+            raise SystemExit(str(error)) from None
+    return data, skipped
+
+
+def _run(
+    data: dict[str, list[Labelled]], options: argparse.Namespace, folder: Path
+) -> tables.Cells:
+    results: dict[str, dict[str, cells.Cell]] = {name: {} for name in data}
+    work = [(name, method) for name in data for method in options.methods]
+    for done, (name, method) in enumerate(work, 1):
+        start = time.perf_counter()
+        results[name][method] = cells.cached(
+            folder,
+            name,
+            method,
+            data[name],
+            seed=options.seed,
+            quick=options.quick,
+            fresh=options.fresh or options.quick,
+        )
+        seconds = time.perf_counter() - start
+        reporting.notice(f"[{done}/{len(work)}] {method} on {name}: {seconds:.0f} s")
+    return results
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m experiments paper",
+        description="Rebuild the paper's tables and figures. A stopped run resumes.",
+    )
+    add = parser.add_argument
+    add("--quick", action="store_true", help="a small run that downloads and reuses nothing")
+    add("--sets", nargs="+", choices=SETS, metavar="SET", help=f"some of: {', '.join(SETS)}")
+    add("--methods", nargs="+", choices=METHODS, default=METHODS)
+    add("--seed", type=int, default=0, help="draws the series and the weights (default: 0)")
+    add("--fresh", action="store_true", help="compute stored cells again")
+    add("--offline", action="store_true", help="skip a missing data set, do not download it")
+    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
+    add("--write-docs", action="store_true", help="rewrite docs/reproduction.md and its figures")
+    options = parser.parse_args(arguments)
+    if options.seed < 0:
+        parser.error("--seed must be 0 or more.")
+    if options.write_docs and (options.quick or options.sets or options.methods != METHODS):
+        parser.error("--write-docs needs the full run. Leave out --quick, --sets and --methods.")
+    options.sets = options.sets or (_QUICK_SETS if options.quick else SETS)
+    options.methods = [method for method in METHODS if method in options.methods]
+    return options
