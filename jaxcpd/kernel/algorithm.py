@@ -13,6 +13,7 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcpd.kernel.adam import adam
 from jaxcpd.kernel.checks import number_between, whole_number
 from jaxcpd.kernel.networks import MLP
 from jaxcpd.kernel.training import Learner, init_learner
@@ -140,6 +141,8 @@ class Algorithm(abc.ABC):
 
     @property
     def _transformation(self) -> optax.GradientTransformation:
+        if self.optimizer is optax.adam and self.network is None:
+            return adam(self.learning_rate)
         return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
 
     def __post_init__(self) -> None:
@@ -176,7 +179,7 @@ class Algorithm(abc.ABC):
             raise ValueError("hidden shapes the default network only. Pass hidden or network.")
         if callable(self.optimizer):
             return
-        if not isinstance(self.optimizer, optax.GradientTransformation):
+        if not all(callable(getattr(self.optimizer, name, None)) for name in ("init", "update")):
             raise TypeError(
                 f"optimizer is {self.optimizer!r}. Pass one from optax, such as optax.sgd."
             )

@@ -41,8 +41,9 @@ def _relu_readout(rows: Array, weights: Array, bias: Array, readout: Array) -> A
 
 def _forward(rows: Array, weights: Array, bias: Array, readout: Array) -> tuple[Array, tuple]:
     inputs = rows @ weights + bias[None, :]
-    active = (inputs > 0).astype(rows.dtype)
-    return nn.relu(inputs) @ readout, (rows, weights, bias, readout, active)
+    # On a CPU this `where` is one instruction, and a maximum, which must mind NaN, is three.
+    outputs = (jnp.where(inputs < 0, 0, inputs) * readout[None, :]).sum(axis=1)
+    return outputs, (rows, weights, bias, readout, inputs > 0)
 
 
 def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
@@ -50,13 +51,20 @@ def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
     # parameter gradients. Autodiff makes three passes over the rows × units array instead.
     rows, weights, bias, readout, active = saved
     with_ones = jnp.concatenate([rows, jnp.ones_like(rows[:, :1])], axis=1)
-    sums = (with_ones.T * cotangent[None, :]) @ active
+    factors, pattern = (
+        with_ones.T * cotangent[None, :],
+        jnp.where(active, jnp.ones((), rows.dtype), 0),
+    )
+    if len(factors) == 2:  # with one feature, storing the pattern costs more than the product
+        sums = jnp.where(active[None], factors[:, :, None], 0).sum(axis=1)
+    else:
+        sums = factors @ pattern
     weight_sums, bias_sums = sums[:-1], sums[-1]
     products = weight_sums * weights
     # Written out, a short sum fuses with the optimiser's update; a reduction does not.
     through_weights = sum(products) if len(products) <= 16 else products.sum(axis=0)
     return (
-        cotangent[:, None] * (active @ (weights * readout[None, :]).T),
+        cotangent[:, None] * (pattern @ (weights * readout[None, :]).T),
         weight_sums * readout[None, :],
         bias_sums * readout,
         through_weights + bias_sums * bias,

@@ -7,6 +7,8 @@ The network gives the logit log(f / (1 - f)), so no logarithm here can overflow.
 import dataclasses
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
@@ -20,7 +22,11 @@ def dissimilarity(reference_logits: Array, recent_logits: Array) -> Array:
 
 def loss(reference_logits: Array, recent_logits: Array) -> Array:
     """The paper's L_t(θ): cross-entropy, with the recent rows as the positive class."""
-    return _softplus(reference_logits).mean() + _softplus(-recent_logits).mean()
+    # -log(1 - f) is softplus(logit) and -log f is softplus(-logit). One pass does both halves.
+    logits = jnp.concatenate([jnp.ravel(reference_logits), jnp.ravel(recent_logits)])
+    sizes = np.array([jnp.size(reference_logits), jnp.size(recent_logits)])
+    signs, weights = np.repeat([[1, -1], 1 / sizes], sizes, axis=1).astype(logits.dtype)
+    return (weights * _softplus(signs * logits)).sum()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

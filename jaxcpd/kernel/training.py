@@ -77,12 +77,12 @@ def score_then_train(
     """Score the pair with the weights as they are, then train on it `epochs` times."""
     chex.assert_rank(reference, 2)
     chex.assert_equal_shape([reference, recent])
-    rows, size = jnp.concatenate([reference, recent]), len(reference)
+    rows = jnp.concatenate([reference, recent])
 
     def epoch(learner: Learner, _: None) -> tuple[Learner, Array]:
         def objective(params: Any) -> tuple[Array, tuple]:
             outputs, collections = outputs_on(network, learner._replace(params=params), rows)
-            halves = outputs[:size], outputs[size:]
+            halves = jnp.split(outputs, 2)
             return loss(*halves), (dissimilarity(*halves), collections)
 
         (value, (score, collections)), grads = jax.value_and_grad(objective, has_aux=True)(

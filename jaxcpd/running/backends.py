@@ -2,25 +2,45 @@
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import optax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.forgetting import ForgetfulAdam
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Each core has a tile of its own, so splitting one small product across cores only costs.
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # The second pass would cut the sum over a layer's units into pieces that do not vectorise.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     # Lets the scan update the weights in place.
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
-_CPU_CACHE_FLOATS = 2**19
-_ACCELERATOR_FLOATS = 2**27
+_PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
+
+# Budgets, in floats.
+_FUSED_GROUP = 3 * 2**14
+_CPU_GROUP = 2**19
+_CPU_CALL = 2**20
+_ACCELERATOR_GROUP = 2**27
+
+
+class Tiling(NamedTuple):
+    """The shape of one call of the compiled program."""
+
+    width: int  # the most lanes in a call
+    group: int  # lanes in one `vmap`; a call runs its groups in turn and skips the empty ones
+    steps: int  # the most steps in a call
+    chunk: int  # steps in one `scan`; empty chunks are skipped too
+    fused: bool  # see `as_one_function`
 
 
 @functools.cache
@@ -42,25 +62,67 @@ def compiler_options(device: Any) -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
 
 
-def steps_per_call(platform: str, batch_size: int) -> int:
-    """Long enough to hide the cost of a call, short enough to pad a short series little."""
-    if platform != "cpu":
-        return 256
-    return 64 if batch_size >= 4 else 128
-
-
 def tile_width(platform: str, algorithm: Algorithm, features: int, lanes: int) -> int:
-    """How many of `lanes` series run in one `vmap`.
+    """How many of `lanes` series go into one call. A power of two, so that few programs compile.
 
-    A CPU is fastest with a tile that stays in a core's cache. An accelerator wants all it can
-    hold. Widths are powers of two, so that few programs get compiled.
+    A CPU is fastest with lanes that stay in a core's cache. An accelerator wants all it can hold.
     """
+    inputs = 2 * _steps(algorithm, features) * algorithm.batch_size * features
+    if _can_fuse(platform, algorithm, features):
+        # Empty groups cost nothing, so one program serves any number of lanes.
+        return _power_of_two(_CPU_CALL / inputs, _fused_group(algorithm, features), 64)
     floats = _floats_per_lane(jax.tree.structure(algorithm), features)
     if platform == "cpu":
         # Never one lane: XLA would drop the axis and round differently.
-        return 2 if lanes <= 4 else _power_of_two(_CPU_CACHE_FLOATS / floats, 2, 32)
-    floats += 2 * steps_per_call(platform, algorithm.batch_size) * algorithm.batch_size * features
-    return _power_of_two(min(_ACCELERATOR_FLOATS / floats, 2 * lanes - 1), 2, 4096)
+        return 2 if lanes <= 4 else _power_of_two(_CPU_GROUP / floats, 2, 32)
+    return _power_of_two(min(_ACCELERATOR_GROUP / (floats + inputs), 2 * lanes - 1), 2, 4096)
+
+
+def tiling(platform: str, algorithm: Algorithm, features: int, width: int) -> Tiling:
+    """How a call of `width` lanes is cut up."""
+    steps = _steps(algorithm, features)
+    if _can_fuse(platform, algorithm, features):
+        return Tiling(width, math.gcd(_fused_group(algorithm, features), width), steps, 16, True)
+    return Tiling(width, width, steps, 16 if platform == "cpu" else min(steps, 64), False)
+
+
+def is_plain(algorithm: Algorithm) -> bool:
+    """Whether a step is known to be products and arithmetic, with counters that ignore the data."""
+    optimizer = algorithm.optimizer
+    known = optimizer in _PLAIN_OPTIMIZERS or isinstance(optimizer, ForgetfulAdam)
+    return known and algorithm.network is None
+
+
+def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Have XLA compile `function`, loops and all, into one native function on a CPU.
+
+    Otherwise its runtime launches some thirty kernels a step, a cost that only a `vmap` too wide
+    for the cache can hide. XLA puts the same mark on small loops itself.
+    """
+
+    def marked(*arguments: Any) -> Any:
+        (first, *others), layout = jax.tree.flatten(jax.jit(function)(*arguments))
+        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(layout, [first, *others])
+
+    return marked
+
+
+def _can_fuse(platform: str, algorithm: Algorithm, features: int) -> bool:
+    if platform != "cpu" or not is_plain(algorithm) or len(algorithm.hidden) != 1:
+        return False
+    # Inside one function, XLA has fast code only for products up to these sizes.
+    sides = max(2 * algorithm.batch_size, features + 1), algorithm.hidden[0]
+    return min(sides) <= 32 and max(sides) <= 128
+
+
+def _fused_group(algorithm: Algorithm, features: int) -> int:
+    floats = algorithm.hidden[0] * (3 * (features + 2) + 4 * algorithm.batch_size)
+    return _power_of_two(_FUSED_GROUP / floats, 2, 16)
+
+
+def _steps(algorithm: Algorithm, features: int) -> int:
+    return _power_of_two(2**15 / (algorithm.batch_size * features), 16, 512)
 
 
 def _power_of_two(at_most: float, low: int, high: int) -> int:

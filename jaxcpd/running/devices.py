@@ -29,12 +29,15 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def worker_count(devices: Sequence[Any]) -> int:
+    """A thread a core, or two an accelerator: one prepares rows while the other's tile runs."""
+    return max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+
+
 def spread(run: Callable[[Work, Any], Result], pieces: Sequence[Work]) -> Iterator[Result]:
     """Yield `run(piece, device)` for each piece, in order."""
     devices = local_devices()
-    # Two threads an accelerator: one prepares rows while the other's tile runs.
-    wanted = max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
-    workers = min(wanted, len(pieces))
+    workers = min(worker_count(devices), len(pieces))
     if workers <= 1:
         yield from (run(piece, devices[0]) for piece in pieces)
         return

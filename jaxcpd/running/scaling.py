@@ -1,14 +1,18 @@
 """Causal standardisation for `score`, done in float64 so that `1e9 + noise` keeps its noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 
 def mean_and_spread(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per lane and channel of `(lanes, rows, channels)`. A constant channel has spread 1."""
-    channels_first = np.ascontiguousarray(rows.swapaxes(1, 2))
-    varies = np.ptp(channels_first, axis=2) > 0
-    spread = np.where(varies, channels_first.std(axis=2), 1.0)
-    return channels_first.mean(axis=2)[:, None], spread[:, None]
+    origin = rows[:, :1]
+    centred = np.ascontiguousarray((rows - origin).swapaxes(1, 2))
+    reach = abs(centred).max(axis=2, keepdims=True)
+    # In units of the reach, no square overflows or vanishes.
+    spread = (centred / np.where(reach > 0, reach, 1)).std(axis=2) * reach[..., 0]
+    return origin + centred.mean(axis=2)[:, None], np.where(spread > 0, spread, 1)[:, None]
 
 
 def moving_sum(values: np.ndarray, terms: int) -> np.ndarray:
@@ -19,23 +23,35 @@ def moving_sum(values: np.ndarray, terms: int) -> np.ndarray:
     return sums
 
 
+class _Windows(NamedTuple):
+    """Windows of `blocks` blocks of rows, one starting at each block along axis 1."""
+
+    blocks: int
+    mean: np.ndarray
+    variance: np.ndarray
+
+    def then(self, later: "_Windows") -> "_Windows":
+        """Each window joined to the one of `later` that starts where it ends."""
+        mean, variance = later.mean[:, self.blocks :], later.variance[:, self.blocks :]
+        share, own = later.blocks / (self.blocks + later.blocks), np.s_[:, : mean.shape[1]]
+        gap = mean - self.mean[own]
+        variance = share * variance + (1 - share) * (self.variance[own] + share * gap**2)
+        return _Windows(self.blocks + later.blocks, self.mean[own] + share * gap, variance)
+
+
 def window_mean_and_spread(
     rows: np.ndarray, span: int, every: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Like `mean_and_spread`, for the windows of `span` rows that start every `every` rows."""
     lanes, length, channels = rows.shape
-    # Merging short blocks, each centred on itself, keeps a wild value from costing the
-    # windows after it their precision, as differences of running sums would.
-    blocks = rows.reshape(lanes, length // every, every, channels)
-    origins = blocks[:, :, 0]
-    centred = blocks - origins[:, :, None]
-    sums, squares = centred.sum(axis=2), (centred**2).sum(axis=2)
-    windows = origins.shape[1] - span // every + 1
-    total, total_squares = np.zeros((2, lanes, windows, channels))
-    for start in range(span // every):
-        part = np.s_[:, start : start + windows]
-        shift = origins[part] - origins[:, :windows]
-        total += sums[part] + every * shift
-        total_squares += squares[part] + shift * (2 * sums[part] + every * shift)
-    variance = total_squares / span - (total / span) ** 2
-    return origins[:, :windows] + total / span, np.sqrt(np.where(variance > 0, variance, 1.0))
+    # Joining blocks, by doubling, keeps a wild value from costing the windows after it their
+    # precision, as differences of running sums would.
+    blocks = np.moveaxis(rows.reshape(lanes, length // every, every, channels), 2, 0)
+    centred = [part - blocks[0] for part in blocks]
+    mean = sum(centred) / every
+    windows = one = _Windows(1, blocks[0] + mean, sum((x - mean) ** 2 for x in centred) / every)
+    for digit in f"{span // every:b}"[1:]:
+        windows = windows.then(windows)
+        if digit == "1":
+            windows = windows.then(one)
+    return windows.mean, np.sqrt(np.where(windows.variance > 0, windows.variance, 1.0))
