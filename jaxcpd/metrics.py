@@ -70,15 +70,19 @@ def _points(points: ArrayLike) -> np.ndarray:
     if (
         values.ndim != 1
         or values.dtype.kind not in "iuf"
-        or np.any((values % 1 != 0) | (values < 0))
+        or not np.all(np.isfinite(values) & (values == np.floor(values)) & (values >= 0))
     ):
         raise ValueError(f"Change points must be a flat list of row numbers, not {points!r}.")
     return np.unique(values.astype(np.int64))
 
 
 def _bounds(points: ArrayLike, length: int) -> np.ndarray:
+    if not isinstance(length, int | np.integer) or length < 1:
+        raise ValueError(
+            f"length is {length!r}. Pass the series' rows, a whole number of 1 or more."
+        )
     values = _points(points)
-    if length < 1 or np.any(values >= length):
+    if np.any(values >= length):
         raise ValueError(
             f"Change points must be rows of a series of length {length}. Check the length, and "
             "leave out the trailing length that ruptures appends."

@@ -1,0 +1,44 @@
+import dataclasses
+import pickle
+
+import flax.linen as nn
+import numpy as np
+import optax
+import pytest
+
+import jaxcpd
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "message"),
+    [
+        ({"lag": 0}, ValueError, "lag is 0.*Pass 1 or more"),
+        ({"lag": 10.5}, TypeError, "lag must be a whole number"),
+        ({"lag": 25}, ValueError, "does not divide lag=25.*Pass batch_size=5"),
+        ({"batch_size": 200}, ValueError, "Pass batch_size=100"),
+        ({"history": -1}, ValueError, "history is -1"),
+        ({"epochs": True}, TypeError, "epochs must be a whole number"),
+        ({"learning_rate": 0}, ValueError, "learning_rate is 0.*above 0"),
+        ({"learning_rate": np.nan}, ValueError, "learning_rate is nan"),
+        ({"learning_rate": "fast"}, TypeError, "learning_rate must be a number"),
+        ({"alpha": 1}, ValueError, "alpha is 1.*at least 0 and below 1"),
+        ({"hidden": 100}, TypeError, r"Pass a tuple of widths, such as \(100,\)"),
+        ({"hidden": (10, 0)}, ValueError, "width in hidden is 0"),
+        ({"network": nn.Dense}, TypeError, "instance of a flax.linen.Module"),
+        ({"network": nn.Dense(1), "hidden": (5,)}, ValueError, "Pass hidden or network"),
+        ({"optimizer": "adam"}, TypeError, "Pass one from optax"),
+        ({"optimizer": optax.sgd(0.1), "learning_rate": 0.5}, ValueError, "would be ignored"),
+    ],
+)
+def test_impossible_settings_name_the_cause_and_the_cure(settings, error, message):
+    with pytest.raises(error, match=message):
+        jaxcpd.ONNR(**settings)
+
+
+def test_a_configuration_is_a_frozen_value():
+    algorithm = jaxcpd.ONNR(lag=np.int64(50), hidden=[8], alpha=np.float64(0))
+    same = pickle.loads(pickle.dumps(jaxcpd.ONNR(lag=50, hidden=(8,), alpha=0.0)))
+    assert algorithm == same
+    assert hash(algorithm) == hash(same)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        algorithm.lag = 20
