@@ -103,6 +103,11 @@ def _draw_map(axes: Any, found: "Detection", places: np.ndarray) -> None:
 
 def _draw_score(axes: Any, found: "Detection", places: np.ndarray) -> None:
     axes.plot(*drawing.outline(places, found.score), color=QUIET, linewidth=0.9)
+    # On a linear scale one strong change would flatten the weak ones and the threshold.
+    axes.set_yscale(
+        "function", functions=(lambda y: np.sign(y) * abs(y) ** 0.5, lambda y: y * abs(y))
+    )
+    axes.locator_params(axis="y", nbins=3)
     if np.isfinite(found.threshold):
         axes.axhline(found.threshold, color=LEVEL, linewidth=0.8, linestyle="--")
         beside = axes.get_yaxis_transform()

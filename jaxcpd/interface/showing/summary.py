@@ -36,7 +36,8 @@ def settings_used(found: "Detection") -> str:
     asked = found._settings.n_changes
     parts = [found.method.upper()]
     if found.lags:
-        parts.append(f"lag{'s' * (len(found.lags) > 1)} {'/'.join(map(str, found.lags))}")
+        low, high = min(found.lags), max(found.lags)
+        parts.append(f"lag {low}" if low == high else f"lags {low} to {high}")
     parts.append(f"history {found.history}")
     parts.append(f"false alarm {found.false_alarm:.2g}" if asked is None else f"{asked} asked for")
     return ", ".join(parts)
