@@ -21,8 +21,9 @@ def _detector(peer: str, strictness: float) -> Any:
 
     if peer == "ADWIN":  # it checks every 10 rows, as Monitor does; river's default is 32
         return drift.ADWIN(delta=10 ** (-12 * strictness), clock=10)
-    # This allowance suits a shift of half a deviation. river's default is far slower.
-    return drift.PageHinkley(delta=0.25, threshold=5 * 20**strictness)
+    # The textbook test, for shifts from half a deviation. With river's default fading, the sums
+    # level off and then drift freely, which forces a threshold several times higher.
+    return drift.PageHinkley(delta=0.25, alpha=1.0, threshold=5 * 20**strictness)
 
 
 def alarms(peer: str, strictness: float, signal: np.ndarray) -> Iterator[int]:
@@ -41,4 +42,6 @@ def tune(peer: str, signal: np.ndarray, rows_between: float) -> float:
         middle = (low + high) / 2
         too_many = len(list(islice(alarms(peer, middle, signal), wanted + 1))) > wanted
         low, high = (middle, high) if too_many else (low, middle)
+    if low == 0 or high == 1:
+        raise RuntimeError(f"{peer} cannot be tuned to {rows_between} rows. Widen its range.")
     return (low + high) / 2

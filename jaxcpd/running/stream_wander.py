@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 _MEMORY = 2000  # steps
 _LARGEST_ALLOWANCE = 1.1  # ranks put even a huge change only about 2 deviations away
@@ -44,11 +45,11 @@ def proven_share(wander: Wander, size: int) -> Array:
     return jnp.where(wander.share > 3.5 * error, wander.share, 0.0)
 
 
-def allowance(wander: Wander, inputs: Array, outputs: Array, reach: Array) -> Array:
+def allowance(wander: Wander, inputs: Array, outputs: Array, reach: ArrayLike) -> Array:
     """How far the standardised `outputs` may move by wander alone, at `reach` deviations."""
     share = proven_share(wander, outputs.shape[1])
     # Each input counts as far as the network leans on it, so one restless channel does not
     # dull the watch on the others.
     leaning = (inputs * outputs[..., None]).sum(axis=(0, 1)) ** 2
     mixed = (leaning**2 * share).sum() / jnp.maximum((leaning**2).sum(), 1e-9)
-    return jnp.minimum(reach * jnp.sqrt(mixed), _LARGEST_ALLOWANCE)
+    return jnp.minimum(jnp.sqrt(mixed) * reach, _LARGEST_ALLOWANCE)

@@ -110,5 +110,5 @@ def _marked_encoding(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # In UTF-16 every second byte of a digit or a Latin letter is zero.
-    zeros = tuple(byte == 0 for byte in head[:4])
-    return {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(zeros, "utf-8")
+    zeros = "".join("x" if byte else "0" for byte in head[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "utf-8")
