@@ -103,7 +103,8 @@ def race(case: Case, series: int, rounds: int, with_roerich: bool) -> dict[str, 
     """Warm rows a second. The rivals take turns, so that a busy moment costs them alike."""
     reporting.notice(f"{case.method}, {case.channels} channel(s), n = {case.batch_size}")
     batch = case.batch(series)
-    rivals = {
+    # Each rival's function, its series a call and its calls a round.
+    rivals: dict[str, tuple[Callable[[np.ndarray], object], int, int]] = {
         "score_many": (partial(jaxcpd.score_many, case.algorithm()), series, 5),
         "plain": (plain_vmap(case), series, 1),
     }

@@ -51,10 +51,8 @@ def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
     # parameter gradients. Autodiff makes three passes over the rows × units array instead.
     rows, weights, bias, readout, active = saved
     with_ones = jnp.concatenate([rows, jnp.ones_like(rows[:, :1])], axis=1)
-    factors, pattern = (
-        with_ones.T * cotangent[None, :],
-        jnp.where(active, jnp.ones((), rows.dtype), 0),
-    )
+    factors = with_ones.T * cotangent[None, :]
+    pattern = jnp.where(active, jnp.ones((), rows.dtype), 0)
     if len(factors) == 2:  # with one feature, storing the pattern costs more than the product
         sums = jnp.where(active[None], factors[:, :, None], 0).sum(axis=1)
     else:

@@ -1,8 +1,10 @@
 """What each backend wants: how wide a tile, how long a call, which compiler options."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +13,6 @@ import optax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.kernel.forgetting import ForgetfulAdam
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -28,7 +29,7 @@ _PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, opta
 
 # Budgets, in floats.
 _FUSED_GROUP = 3 * 2**14
-_CPU_GROUP = 2**19
+_CPU_GROUP = 2**16
 _CPU_CALL = 2**20
 _ACCELERATOR_GROUP = 2**27
 
@@ -48,7 +49,8 @@ def compiler_options(device: Any) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
     if device.platform != "cpu":
         return {}
-    probe = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
+    sharding = jax.sharding.make_single_device_sharding(device)
+    probe = jax.ShapeDtypeStruct((), np.float32, sharding=sharding)
 
     def accepted(options: dict[str, Any]) -> bool:
         try:
@@ -63,34 +65,33 @@ def compiler_options(device: Any) -> dict[str, Any]:
 
 
 def tile_width(platform: str, algorithm: Algorithm, features: int, lanes: int) -> int:
-    """How many of `lanes` series go into one call. A power of two, so that few programs compile.
-
-    A CPU is fastest with lanes that stay in a core's cache. An accelerator wants all it can hold.
-    """
-    inputs = 2 * _steps(algorithm, features) * algorithm.batch_size * features
-    if _can_fuse(platform, algorithm, features):
-        # Empty groups cost nothing, so one program serves any number of lanes.
-        return _power_of_two(_CPU_CALL / inputs, _fused_group(algorithm, features), 64)
-    floats = _floats_per_lane(jax.tree.structure(algorithm), features)
+    """How many of `lanes` series go into one call. A power of two, so that few programs compile."""
+    floats = _floats_per_lane(algorithm, features)
+    floats += 2 * _steps(algorithm, features) * algorithm.batch_size * features
     if platform == "cpu":
-        # Never one lane: XLA would drop the axis and round differently.
-        return 2 if lanes <= 4 else _power_of_two(_CPU_GROUP / floats, 2, 32)
-    return _power_of_two(min(_ACCELERATOR_GROUP / (floats + inputs), 2 * lanes - 1), 2, 4096)
+        # Empty groups cost nothing, so one program serves any number of lanes.
+        return _power_of_two(_CPU_CALL / floats, _cpu_group(algorithm, features), 64)
+    return _power_of_two(min(_ACCELERATOR_GROUP / floats, 2 * lanes - 1), 2, 4096)
 
 
 def tiling(platform: str, algorithm: Algorithm, features: int, width: int) -> Tiling:
-    """How a call of `width` lanes is cut up."""
+    """A CPU is fastest with a group that stays in a core's cache, an accelerator with one group."""
     steps = _steps(algorithm, features)
-    if _can_fuse(platform, algorithm, features):
-        return Tiling(width, math.gcd(_fused_group(algorithm, features), width), steps, 16, True)
-    return Tiling(width, width, steps, 16 if platform == "cpu" else min(steps, 64), False)
+    if platform != "cpu":
+        return Tiling(width, width, steps, min(steps, 64), False)
+    group = math.gcd(_cpu_group(algorithm, features), width)
+    return Tiling(width, group, steps, 16, _can_fuse(algorithm, features))
+
+
+def program_structure(algorithm: Algorithm) -> Any:
+    """What the compiled program depends on: all settings but the lag and the float ones."""
+    return jax.tree.structure(dataclasses.replace(algorithm, lag=algorithm.batch_size))
 
 
 def is_plain(algorithm: Algorithm) -> bool:
     """Whether a step is known to be products and arithmetic, with counters that ignore the data."""
-    optimizer = algorithm.optimizer
-    known = optimizer in _PLAIN_OPTIMIZERS or isinstance(optimizer, ForgetfulAdam)
-    return known and algorithm.network is None
+    own = type(algorithm.optimizer).__module__.startswith("jaxcpd.")
+    return algorithm.network is None and (own or algorithm.optimizer in _PLAIN_OPTIMIZERS)
 
 
 def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -108,17 +109,18 @@ def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
     return marked
 
 
-def _can_fuse(platform: str, algorithm: Algorithm, features: int) -> bool:
-    if platform != "cpu" or not is_plain(algorithm) or len(algorithm.hidden) != 1:
+def _can_fuse(algorithm: Algorithm, features: int) -> bool:
+    if not is_plain(algorithm) or len(algorithm.hidden) != 1:
         return False
     # Inside one function, XLA has fast code only for products up to these sizes.
     sides = max(2 * algorithm.batch_size, features + 1), algorithm.hidden[0]
     return min(sides) <= 32 and max(sides) <= 128
 
 
-def _fused_group(algorithm: Algorithm, features: int) -> int:
-    floats = algorithm.hidden[0] * (3 * (features + 2) + 4 * algorithm.batch_size)
-    return _power_of_two(_FUSED_GROUP / floats, 2, 16)
+def _cpu_group(algorithm: Algorithm, features: int) -> int:
+    # Not a function of the batch: another width of `vmap` may round differently.
+    budget, most = (_FUSED_GROUP, 16) if _can_fuse(algorithm, features) else (_CPU_GROUP, 8)
+    return _power_of_two(budget / _floats_per_lane(algorithm, features), 1, most)
 
 
 def _steps(algorithm: Algorithm, features: int) -> int:
@@ -129,9 +131,17 @@ def _power_of_two(at_most: float, low: int, high: int) -> int:
     return 2 ** int(math.log2(min(max(at_most, low), high)))
 
 
+def _floats_per_lane(algorithm: Algorithm, features: int) -> int:
+    """About what one network's step touches: weights, two moments and activations."""
+    activations = 4 * algorithm.batch_size * sum(algorithm.hidden)
+    if algorithm.network is not None:
+        return activations + _state_floats(program_structure(algorithm), features)
+    widths = (features, *algorithm.hidden, 1)
+    return activations + 3 * sum((inputs + 1) * units for inputs, units in pairwise(widths))
+
+
 @functools.lru_cache(maxsize=128)
-def _floats_per_lane(structure: Any, features: int) -> int:
+def _state_floats(structure: Any, features: int) -> int:
     algorithm = jax.tree.unflatten(structure, [0.01] * structure.num_leaves)
     learners = jax.eval_shape(lambda: algorithm._init_learners(jax.random.key(0), features))
-    activations = 4 * algorithm.batch_size * sum(algorithm.hidden) * len(learners)
-    return max(1, sum(leaf.size for leaf in jax.tree.leaves(learners)) + activations)
+    return sum(leaf.size for leaf in jax.tree.leaves(learners[0]))

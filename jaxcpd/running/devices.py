@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 def local_devices() -> list[Any]:
     """All of this host's devices, or those the caller chose with `jax.default_device`."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return list(jax.local_devices(backend=chosen))
     return [chosen]
@@ -45,7 +45,7 @@ def spread(run: Callable[[Work, Any], Result], pieces: Sequence[Work]) -> Iterat
     free: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for worker in range(workers):
         free.put(devices[worker % len(devices)])
-    wide = jax.config.jax_enable_x64
+    wide = jax.enable_x64.value
 
     def on_free_device(piece: Work) -> Result:
         device = free.get()

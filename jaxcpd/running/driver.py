@@ -4,7 +4,6 @@ The program sees pairs of mini-batches in a buffer of one size, and is told how 
 filled. So it depends on neither the length of a series nor the lag, and a new one compiles nothing.
 """
 
-import dataclasses
 import functools
 import math
 import threading
@@ -17,14 +16,21 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
-from jaxcpd.running.backends import Tiling, as_one_function, compiler_options, is_plain, tiling
+from jaxcpd.running.backends import (
+    Tiling,
+    as_one_function,
+    compiler_options,
+    is_plain,
+    program_structure,
+    tiling,
+)
 
 
 def scan_pairs(algorithm: Algorithm, learners: Learners, pairs: Array) -> tuple[Learners, Array]:
     """Run `(lanes, 2, steps, batch_size, features)` pairs. Give d(t) as `(lanes, steps)`."""
 
     def lane(algorithm: Algorithm, learners: Learners, pairs: Array) -> tuple[Learners, Array]:
-        return jax.lax.scan(
+        return lax.scan(
             lambda learners, pair: algorithm._learn(learners, *pair), learners, pairs.swapaxes(0, 1)
         )
 
@@ -73,11 +79,6 @@ def _scan_used(
     return lax.fori_loop(0, used[0], run_group, (learners, values))
 
 
-def program_structure(algorithm: Algorithm) -> Any:
-    """What the compiled program depends on: all settings but the lag and the float ones."""
-    return jax.tree.structure(dataclasses.replace(algorithm, lag=algorithm.batch_size))
-
-
 def working_dtype() -> np.dtype:
     """float32, or float64 where the caller has turned on JAX's 64-bit mode."""
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
@@ -88,7 +89,7 @@ def compile_programs(
     structure: Any, dtype: np.dtype, shape: Tiling, features: int, device: Any
 ) -> tuple:
     """The first state and the scan for one tile shape, over flat lists, which are cheap to pass."""
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = jax.sharding.make_single_device_sharding(device)
     lanes = (shape.width // shape.group, shape.group)
 
     def spec(shape: tuple[int, ...], dtype: Any = dtype) -> jax.ShapeDtypeStruct:
@@ -117,7 +118,9 @@ def compile_programs(
         spec((2,), np.int32),
     )
     # Drawing the first weights is little work, and takes long to optimise.
-    quickly = {"xla_backend_optimization_level": 1} if device.platform == "cpu" else {}
+    quickly: dict[str, Any] = (
+        {"xla_backend_optimization_level": 1} if device.platform == "cpu" else {}
+    )
     return lowered_init.compile(quickly), lowered_scan.compile(compiler_options(device))
 
 
@@ -144,13 +147,13 @@ class Tile:
         settings = [[getattr(algorithm, name) for algorithm in filled] for name in first._traced]
         self._settings = np.array(settings, dtype).reshape(len(settings), -1, shape.group)
         self._state = jax.tree.leaves(init(self._settings, np.uint32(seed)))
-        self._pairs = _aligned_zeros((width, 2, shape.steps, first.batch_size, features), dtype)
+        self._pairs = _aligned_empty((width, 2, shape.steps, first.batch_size, features), dtype)
 
     def advance(self, reference: np.ndarray, recent: np.ndarray) -> np.ndarray:
         """Take `(lanes, steps * batch_size, features)` rows and give d(t) as `(lanes, steps)`.
 
-        Every call but the last must bring a multiple of `steps_per_call` steps. Lanes at the
-        end that have finished may be left out.
+        Every call but the last must bring a multiple of `steps_per_call` steps. Finished lanes
+        at the end may be left out.
         """
         shape, size = self._shape, self._pairs.shape[3]
         lanes, steps = len(recent), recent.shape[1] // size
@@ -159,9 +162,11 @@ class Tile:
         values = np.empty((lanes, steps), self._pairs.dtype)
         for start in range(0, steps, shape.steps):
             count = min(shape.steps, steps - start)
-            for index, side in enumerate(sides):
-                self._pairs[:lanes, index, :count] = side[:, start : start + count]
             used = np.array([-(-lanes // shape.group), -(-count // shape.chunk)], np.int32)
+            filled = self._pairs[: used[0] * shape.group, :, : used[1] * shape.chunk]
+            filled[lanes:] = filled[:, :, count:] = 0
+            for index, side in enumerate(sides):
+                filled[:lanes, index, :count] = side[:, start : start + count]
             self._state, part = self._scan(self._settings, self._state, groups, used)
             # This waits for the device, which must be done with the buffer before its next use.
             part = np.asarray(part).reshape(shape.width, shape.steps)
@@ -169,9 +174,9 @@ class Tile:
         return values
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """XLA reads an array that starts on a 64-byte boundary in place, and copies any other."""
     size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = np.empty(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -34,7 +34,7 @@ def _as_numbers(series: Any) -> np.ndarray:
     if rows.dtype.kind in "cmMSU":
         raise TypeError(f"it holds {rows.dtype} values")
     if isinstance(series, np.ma.MaskedArray):
-        return series.astype(np.float64).filled(np.nan)
+        return np.ma.filled(series.astype(np.float64), np.nan)
     if rows.dtype.kind in "biuf":
         return rows
     if hasattr(series, "isna"):  # pandas' NA has no float value

@@ -11,6 +11,7 @@ from jaxcpd.running.scaling import mean_and_spread, moving_sum, window_mean_and_
 
 Scaling = Literal["start", "window", "none"]
 _BLOCK_VALUES = 2**13  # a lane, so that a tile's block stays near the cache
+_CACHED_VALUES = 2**15  # what is scaled at a time, in float64
 _RUN = 64  # rows that NumPy scales in one inner loop; it is slow over a few channels alone
 
 
@@ -42,12 +43,8 @@ def score_tile(
     for step in range(0, steps, block_steps):
         count, row = min(block_steps, steps - step), first_row + step * size
         running = [lane for lane in lanes if len(lane.rows) > row]
-        # The paper's first mini-batch starts at its X(k + 1), whose oldest row is row 1. Reading
-        # on to the next step checks a series' last rows, which may complete no mini-batch.
-        needed = history - 1 + lag + count * size
-        rows = _read(running, 1 + step * size, _RUN * -(-(needed + size) // _RUN))
         with np.errstate(invalid="ignore", over="ignore"):  # reported as divergence
-            values = tile.advance(*_pairs(rows, needed, algorithm, scaling, standard))
+            values = tile.advance(*_pairs(running, step, count, scaling, standard))
             values = np.concatenate([earlier[: len(running)], values], axis=1)
             scores = (moving_sum(values, algorithm._terms) / lag).astype(working_dtype())
         earlier, all_finite = values[:, count:], np.isfinite(scores).all()
@@ -82,28 +79,47 @@ def _read(lanes: list[Lane], start: int, count: int) -> np.ndarray:
 
 
 def _pairs(
-    rows: np.ndarray,
-    needed: int,
-    algorithm: Algorithm,
-    scaling: Scaling,
-    standard: tuple[np.ndarray, np.ndarray],
+    lanes: list[Lane], step: int, count: int, scaling: Scaling, standard: tuple[np.ndarray, ...]
 ) -> list[np.ndarray]:
-    """The reference and the recent inputs in the first `needed` rows. Overwrites `rows`."""
+    """The reference and the recent inputs of `count` steps from `step` on."""
+    algorithm = lanes[0].algorithm
     lag, size, history = algorithm.lag, algorithm.batch_size, algorithm.history
-    mean, spread = (np.tile(moment[: len(rows)], _RUN) for moment in standard)
-    runs = rows.reshape(len(rows), -1, mean.shape[2])
-    if scaling == "start":
-        runs -= mean
-        runs *= 1 / spread
+    mean, spread = standard
+    # The paper's first mini-batch starts at its X(k + 1), whose oldest row is row 1. Reading on
+    # to the next step checks a series' last rows, which may complete no mini-batch.
+    start, needed = 1 + step * size, history - 1 + lag + count * size
+    read = _RUN * -(-(needed + size) // _RUN)
     if scaling != "window":
+        moments = (
+            (mean, 1 / spread) if scaling == "start" else (np.zeros_like(mean), np.ones_like(mean))
+        )
+        rows = _read_scaled(lanes, start, read, *moments, working_dtype())
         inputs = embed(rows[:, :needed], history)
         return [inputs[:, :-lag], inputs[:, lag:]]
 
     # A power of two changes no digit, and brings any unit into the range where squares are safe.
-    runs *= np.ldexp(1.0, -np.frexp(spread)[1])
+    unit = np.ldexp(1.0, -np.frexp(spread)[1])
+    rows = _read_scaled(lanes, start, read, np.zeros_like(mean), unit, np.dtype(np.float64))
     inputs = embed(rows[:, :needed], history)
     mean, spread = (
         np.tile(moment, history).repeat(size, axis=1)
         for moment in window_mean_and_spread(rows[:, history - 1 : needed], lag + size, size)
     )
     return [(side - mean) / spread for side in (inputs[:, :-lag], inputs[:, lag:])]
+
+
+def _read_scaled(
+    lanes: list[Lane], start: int, count: int, mean: np.ndarray, factor: np.ndarray, dtype: np.dtype
+) -> np.ndarray:
+    """`(_read(...) - mean) * factor`, a few lanes at a time, so that all passes hit the cache."""
+    channels = mean.shape[2]
+    mean, factor = (np.tile(moment[: len(lanes)], _RUN) for moment in (mean, factor))
+    scaled = np.empty((len(lanes), count // _RUN, _RUN * channels), dtype)
+    together = max(_CACHED_VALUES // (count * channels), 1)
+    for first in range(0, len(lanes), together):
+        some = slice(first, first + together)
+        runs = _read(lanes[some], start, count).reshape(scaled[some].shape)
+        runs -= mean[some]
+        runs *= factor[some]
+        scaled[some] = runs
+    return scaled.reshape(len(lanes), count, channels)

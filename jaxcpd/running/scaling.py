@@ -47,9 +47,8 @@ def window_mean_and_spread(
     # Joining blocks, by doubling, keeps a wild value from costing the windows after it their
     # precision, as differences of running sums would.
     blocks = np.moveaxis(rows.reshape(lanes, length // every, every, channels), 2, 0)
-    centred = [part - blocks[0] for part in blocks]
-    mean = sum(centred) / every
-    windows = one = _Windows(1, blocks[0] + mean, sum((x - mean) ** 2 for x in centred) / every)
+    centred = np.subtract(blocks, blocks[0], order="C")
+    windows = one = _Windows(1, blocks[0] + centred.mean(axis=0), centred.var(axis=0))
     for digit in f"{span // every:b}"[1:]:
         windows = windows.then(windows)
         if digit == "1":

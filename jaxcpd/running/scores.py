@@ -66,11 +66,12 @@ def score_many(
     with one configuration a series: those that differ only in `learning_rate` or `alpha` share
     a `vmap`.
     """
-    for one in algorithm if isinstance(algorithm, list | tuple) else [algorithm]:
+    given = list(algorithm) if isinstance(algorithm, list | tuple) else None
+    for one in [algorithm] if given is None else given:
         _check_kind(one)
     keys, batch = as_batch(series)
     names = [f"Series {key!r}" for key in (range(len(batch)) if keys is None else keys)]
-    algorithms = algorithm if isinstance(algorithm, list | tuple) else [algorithm] * len(batch)
+    algorithms: list[Any] = [algorithm] * len(batch) if given is None else given
     if len(algorithms) != len(batch):
         raise ValueError(
             f"There are {len(algorithms)} algorithms for {len(batch)} series. "
@@ -93,6 +94,10 @@ def _output(shape: tuple[int, ...], out: np.ndarray | None, series: Any) -> np.n
         return np.empty(shape, working_dtype())
     if not isinstance(out, np.ndarray) or out.shape != shape or out.dtype.kind != "f":
         raise ValueError(f"out does not fit the scores. Pass a NumPy float array of shape {shape}.")
+    if not out.flags.writeable:
+        raise ValueError(
+            "out is read-only. Pass a writable array; open a memory map with mode 'r+'."
+        )
     mapped_file = getattr(out, "filename", None)
     same_file = mapped_file is not None and mapped_file == getattr(series, "filename", None)
     if same_file or np.may_share_memory(out, series):

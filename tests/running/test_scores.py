@@ -94,7 +94,7 @@ def test_500_lengths_compile_few_programs_and_a_second_call_none(compilations):
     algorithm = dataclasses.replace(ONNC, hidden=(3,))
     batch = [noise(length) for length in range(100, 600)]
     assert [len(one) for one in jaxcpd.score_many(algorithm, batch)] == list(range(100, 600))
-    assert 1 <= len(compilations) <= 4
+    assert 1 <= len(compilations) <= 3
     compilations.clear()
     jaxcpd.score_many(algorithm, batch)
     other = dataclasses.replace(algorithm, lag=50, learning_rate=0.1)
@@ -191,6 +191,7 @@ def test_a_value_that_is_not_finite_is_found_wherever_it_is(row, value):
         (np.ma.masked_greater(np.arange(50), 48), {}, "holds nan at row 49"),
         (noise(50), {"scaling": "global"}, "Pass 'start', 'window' or 'none'"),
         (noise(50), {"seed": -1}, "seed is -1"),
+        (noise(50), {"out": np.broadcast_to(0.0, 50)}, "out is read-only"),
         (noise(50), {"out": np.zeros(49)}, r"float array of shape \(50,\)"),
     ],
 )
