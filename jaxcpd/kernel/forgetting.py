@@ -37,3 +37,13 @@ class ForgetfulAdam:
 
     def __call__(self, learning_rate: float | Array) -> optax.GradientTransformation:
         return optax.chain(optax.adam(learning_rate, b1=0.0), pull_to_start(self.share))
+
+
+@dataclasses.dataclass(frozen=True)
+class ForgetfulDescent:
+    """Like `ForgetfulAdam` for inputs that are already scaled. It keeps no memory of gradients."""
+
+    share: float
+
+    def __call__(self, learning_rate: float | Array) -> optax.GradientTransformation:
+        return optax.chain(optax.sgd(learning_rate), pull_to_start(self.share))

@@ -1,0 +1,92 @@
+"""The detector: online networks at many lags, whose peaks are the candidates."""
+
+import functools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcpd.deciding.tracks import STEPS_PER_LAG, Track
+from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.forgetting import ForgetfulDescent
+from jaxcpd.kernel.onnc import ONNC
+from jaxcpd.kernel.onnr import ONNR
+from jaxcpd.running.pieces import dissimilarities
+from jaxcpd.running.scaling import moving_sum
+
+THRESHOLD = 1.0
+_FEWEST_FEATURES = 8
+LR=.01; SHARE=.25; HID=(32,); NEAR=2; PARTNER=1
+
+
+class Candidate(NamedTuple):
+    """A possible change. The tests may move it by one lag."""
+
+    row: int
+    lag: int
+
+
+@functools.cache
+def network(method: str) -> Algorithm:
+    """Every track has the same lag in steps, so one configuration serves them all."""
+    return (ONNC if method == "onnc" else ONNR)(
+        lag=STEPS_PER_LAG,
+        batch_size=1,
+        hidden=HID,
+        learning_rate=LR,
+        optimizer=ForgetfulDescent(SHARE),
+    )
+
+
+def heights(batch: list[list[Track]], method: str, seed: int) -> list[list[np.ndarray]]:
+    """For each track of each series, its network's running score over the track's bar."""
+    groups = defaultdict(list)
+    for index, tracks in enumerate(batch):
+        widest = max(_FEWEST_FEATURES, *(track.pairs.shape[2] for track in tracks))
+        # A power of two, so that few programs get compiled.
+        groups[1 << (widest - 1).bit_length()].append(index)
+    results: list[list[np.ndarray]] = [[] for _ in batch]
+    for features, members in groups.items():
+        pairs = [track.pairs for index in members for track in batch[index]]
+        values = iter(dissimilarities(network(method), pairs, features, seed))
+        for index in members:
+            results[index] = _over_bars(batch[index], [next(values) for _ in batch[index]])
+    return results
+
+
+def _over_bars(tracks: list[Track], values: list[np.ndarray]) -> list[np.ndarray]:
+    padding = np.zeros(STEPS_PER_LAG - 1)
+    scores = [moving_sum(np.concatenate([padding, one])[None], STEPS_PER_LAG)[0] for one in values]
+    # All tracks have inputs of one scale and most steps see no change, so the typical size of
+    # a score, over all of them, is a unit of noise.
+    sizes = np.abs(np.concatenate(scores))
+    unit = max(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2], 0.1 * sizes.mean(), 1e-12)
+    return [score / (unit * track.bar) for track, score in zip(tracks, scores, strict=True)]
+
+
+def peaks(tracks: list[Track], heights: list[np.ndarray], least: float) -> list[Candidate]:
+    """A candidate wherever a score is above `least` and highest within half a lag."""
+    candidates = []
+    for track, height in zip(tracks, heights, strict=True):
+        is_peak = height > least
+        for gap in range(1, NEAR + 1):
+            is_peak[gap:] &= height[gap:] > height[:-gap]
+            is_peak[:-gap] &= height[:-gap] >= height[gap:]
+        candidates += [Candidate(row, track.lag) for row in track.rows[is_peak].tolist()]
+        if track is tracks[0] and PARTNER:
+            # An event shorter than the shortest lag has one peak, so its end is proposed with it.
+            candidates += [Candidate(row + int(PARTNER*track.lag), track.lag) for row in track.rows[is_peak].tolist()]
+    return candidates
+
+
+def overall_score(tracks: list[Track], heights: list[np.ndarray], rows: int) -> np.ndarray:
+    """One value a row, above `THRESHOLD` where any network's score is above its bar.
+
+    Beyond that the lags' excesses add up, so a real change stands far above a chance candidate.
+    """
+    places, highest, excess = np.arange(rows), np.zeros(rows), np.zeros(rows)
+    for track, height in zip(tracks, heights, strict=True):
+        each_row = np.interp(places, track.rows, height, left=0, right=0)
+        np.maximum(highest, each_row, out=highest)
+        excess += np.maximum(each_row - THRESHOLD, 0) * (track.bar / len(tracks))
+    return np.minimum(highest, THRESHOLD) + excess

@@ -1,0 +1,31 @@
+import json
+
+import numpy as np
+
+from experiments import ablation, defaults
+from experiments.defaults import accuracy
+from experiments.defaults.detectors import ours
+
+
+def test_the_quick_comparison_writes_its_tables(tmp_path):
+    defaults.main(["--quick", "--only", "accuracy", "placement", "--output", str(tmp_path)])
+    data = json.loads((tmp_path / "defaults-quick" / "results.json").read_text())["data"]
+    assert data["accuracy"]["columns"][-2:] == ["KernelCPD", "changeforest"]
+    assert all(float(mark) > 0.6 for mark in data["accuracy"]["rows"][0][1:])
+    assert data["placement"]["rows"][0][1] == "0"
+
+
+def test_each_ablation_runs_and_is_undone():
+    series = np.random.default_rng(0).standard_normal(600) + 5 * (np.arange(600) >= 250)
+    answers = {}
+    for name, variant in ablation.VARIANTS.items():
+        with variant():
+            (answers[name],) = ours([series])
+    assert ours([series]) == [answers["Nothing"]] == [[250]]
+    assert len(answers["The tests: every candidate is reported"]) > 3
+
+
+def test_real_series_reach_the_targets(data_folder):
+    sets = accuracy.available(0, quick=False)
+    for name, least in {"tssb": 0.72, "tcpd": 0.66, "emg": 0.8, "kepler": 0.8}.items():
+        assert accuracy.mark(ours, name, sets[name]) >= least, name
