@@ -34,6 +34,7 @@ def score_file(source: Path, target: Path) -> int | None:
     """Score one file into another. Gives the peak of memory that no file backs, on Linux."""
     series = np.load(source, mmap_mode="r")
     out = np.lib.format.open_memmap(target, "w+", np.float32, series.shape)
+    out.reshape(-1)[-1] = np.nan
     status, done, peak = Path("/proc/self/status"), threading.Event(), 0
 
     def sample() -> None:
@@ -45,7 +46,7 @@ def score_file(source: Path, target: Path) -> int | None:
     threading.Thread(target=sample, daemon=True).start()
     (jaxcpd.score if series.ndim == 1 else jaxcpd.score_many)(jaxcpd.ONNC(), series, out=out)
     done.set()
-    if not out.reshape(-1)[-1]:
+    if np.isnan(out.reshape(-1)[-1]):
         raise RuntimeError("The last score was not written.")
     return peak or None
 

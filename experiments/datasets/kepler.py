@@ -66,10 +66,12 @@ def read_ephemerides(path: Path) -> dict[int, list[Planet]]:
     for row in csv.DictReader(lines, skipinitialspace=True):
         try:
             period, middle, hours = (float(row[column]) for column in columns)
+            if not (0 < hours < 24 * period < np.inf and np.isfinite(middle)):
+                raise ValueError("not an orbit")
             planets[int(row["kepid"])].append((period, middle, hours))
         except (KeyError, TypeError, ValueError) as error:
             raise BadData(
-                f"{path} needs numbers in the comma-separated columns kepid, "
+                f"{path} needs an orbit in the comma-separated columns kepid, "
                 f"{', '.join(columns)}, but has the row {row}. Export the table again."
             ) from error
     return dict(planets)

@@ -1,6 +1,7 @@
 """`jaxcpd watch`: its options. The work is imported only once they are parsed."""
 
 import signal
+import sys
 import threading
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,6 +48,8 @@ def watch(
         raise typer.BadParameter(cure, param_hint="--encoding") from None
     given = {"lag": lag, "rows_between_false_alarms": rows_between_false_alarms, "seed": seed}
 
+    if sys.stdin is not None and sys.stdin.isatty():
+        say("reading rows of numbers from the keyboard; Ctrl-C stops. Usually they are piped in.")
     # Set before JAX loads, so that an early signal also ends with a save.
     stop = threading.Event()
     numbers = [signal.SIGINT, signal.SIGTERM]

@@ -96,6 +96,13 @@ def test_kepler_labels_the_first_row_of_each_transit(empty_folder):
     assert one.change_points.tolist() == [9, 19]
 
 
+@pytest.mark.parametrize("row", ["12,nan,0,3", "12,10,inf,3", "12,0,0,3", "12,10,0,", "12,10"])
+def test_an_impossible_orbit_is_refused(row, tmp_path):
+    path = write(tmp_path / "ephemerides.csv", f"kepid,koi_period,koi_time0bk,koi_duration\n{row}")
+    with pytest.raises(BadData, match="orbit"):
+        kepler.read_ephemerides(path)
+
+
 def test_kepler_reads_fits_and_drops_its_gaps(tmp_path):
     tables = pytest.importorskip("astropy.table")
     path = tmp_path / "kplr000000012-1_llc.fits"

@@ -70,6 +70,14 @@ def test_bad_lines_are_reported_by_number_and_left_out(capsys):
     ]
 
 
+@pytest.mark.parametrize("good", ["0.5\n", "5\n"])
+@pytest.mark.parametrize("before", [2, 20])
+def test_two_columns_among_one_are_not_read_as_a_number(good, before, capsys):
+    _, rows = read(good * before + "1,2\n" + good * 20)
+    assert [row.values for row in rows] == [[float(good)]] * (before + 20)
+    assert f"line {before + 1} skipped" in capsys.readouterr().err
+
+
 def test_an_ambiguous_number_is_not_guessed(capsys):
     assert read("1,200;5\n")[1] == []
     assert "--decimal" in capsys.readouterr().err

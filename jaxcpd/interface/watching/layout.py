@@ -1,5 +1,6 @@
 """How a stream's lines are laid out, judged from the first few."""
 
+import contextlib
 import csv
 import math
 import re
@@ -55,7 +56,7 @@ def number(cell: str, decimal: str | None) -> float:
     point, comma = _POINT.fullmatch(text), _COMMA.fullmatch(text)
     if point and comma and "," in text and decimal is None:
         raise ValueError(f"{cell!r} has two readings. Pass --decimal . or --decimal ,")
-    if comma and (decimal == "," or not point):
+    if comma and (decimal == "," or (decimal is None and not point)):
         return float(re.sub("[. ']", "", text).replace(",", "."))
     if point:
         return float(re.sub("[, ']", "", text))
@@ -101,6 +102,12 @@ def find_layout(
     if not any(row[-1] for row in [*data, *([header] if header else [])]):
         numeric = [place for place in numeric if place < width - 1]  # lines end in a delimiter
     decimal = decimal or _decimal([row[place] for row in data for place in numeric])
+    if (
+        delimiter == _ONE_COLUMN
+        and decimal != ","
+        and 2 * sum("," in line for line in body) <= len(body)
+    ):
+        delimiter = ","  # so that a stray 1,2 is two columns, and is not taken for 1.2
 
     names = _names(header, width)
     roles = {place: _role(names[place], [row[place] for row in data], decimal) for place in numeric}
@@ -174,7 +181,7 @@ def _counts_from_zero(row: list[str]) -> bool:
 def _decimal(texts: Sequence[str]) -> str | None:
     bare = [cells.bare(text) for text in texts]
     votes = sum(bool(_POINT.fullmatch(text)) - bool(_COMMA.fullmatch(text)) for text in bare)
-    return None if not votes else "." if votes > 0 else ","
+    return "." if votes > 0 else "," if votes < -1 else None  # one comma may be a bad line
 
 
 def _names(header: list[str] | None, width: int) -> list[str]:
@@ -188,7 +195,11 @@ def _names(header: list[str] | None, width: int) -> list[str]:
 
 
 def _role(name: str, column: Sequence[str], decimal: str | None) -> Role:
-    values = np.array([number(cell, decimal or ".") for cell in column if _is_number(cell)])
+    numbers = []
+    for cell in column:
+        with contextlib.suppress(ValueError):  # its line is reported later
+            numbers.append(number(cell, decimal))
+    values = np.array(numbers)
     role = role_of_numbers(name, values, may_be_time=False)
     # A few equal or rising values prove little, so a name is judged alone as well.
     if role is Role.CONSTANT:
