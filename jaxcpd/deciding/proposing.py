@@ -57,11 +57,17 @@ def heights(batch: list[list[Track]], method: str, seed: int) -> list[list[np.nd
 def _over_bars(tracks: list[Track], values: list[np.ndarray]) -> list[np.ndarray]:
     padding = np.zeros(STEPS_PER_LAG - 1)
     scores = [moving_sum(np.concatenate([padding, one])[None], STEPS_PER_LAG)[0] for one in values]
-    # All tracks have inputs of one scale and most steps see no change, so the typical size of
-    # a score, over all of them, is a unit of noise.
-    sizes = np.abs(np.concatenate(scores))
-    unit = max(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2], 0.1 * sizes.mean(), 1e-12)
-    return [score / (unit * track.bar) for track, score in zip(tracks, scores, strict=True)]
+    # All tracks have inputs of one scale and most steps see no change, so together they show what
+    # noise does to a score. It pulls it below zero, the more so the more features there are.
+    pooled = np.concatenate(scores)
+    usual = min(_middle(pooled), 0)
+    sizes = np.abs(pooled - usual)
+    unit = max(_middle(sizes), 0.1 * sizes.mean(), 1e-12)
+    return [(score - usual) / (unit * one.bar) for one, score in zip(tracks, scores, strict=True)]
+
+
+def _middle(values: np.ndarray) -> float:
+    return np.partition(values, len(values) // 2)[len(values) // 2]
 
 
 def peaks(tracks: list[Track], heights: list[np.ndarray], least: float) -> list[Candidate]:

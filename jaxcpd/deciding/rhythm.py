@@ -77,10 +77,13 @@ def _pure_tone(scores: np.ndarray) -> int | None:
     peak = int(_FEWEST_CYCLES * cycle) + int(power[int(_FEWEST_CYCLES * cycle) :].argmax())
     band = power[peak // 2 : 6 * peak]
     noise = np.median(power[peak // 2 :]) / (1 - 0.31 / channels)  # the mean of such a law
-    tone, overtones = power[peak] - noise, power[2 * peak : 6 * peak : peak] - noise
+    # The true frequency lies between the grid's, and an overtone multiplies that error.
+    places = np.rint(np.outer(peak + np.linspace(-1, 1, 9), np.arange(2, 6))).astype(int)
+    overtones = np.where(places < len(power), power.take(places, mode="clip") - noise, 0)
+    tone, overtone = power[peak] - noise, overtones.sum(axis=1).max()
     # Any wave of two levels has overtones of at least 0.15 of its tone, up to the fifth.
     doubt = 2 * noise * (4 * channels) ** 0.5 / channels
-    pure = overtones.sum() + doubt < 0.1 * tone and tone > 0.75 * (band - noise).sum() / cycle
+    pure = overtone + doubt < 0.1 * tone and tone > 0.75 * (band - noise).sum() / cycle
     return round(length / peak) if pure and tone > 30 * noise / channels**0.5 else None
 
 
@@ -121,6 +124,8 @@ def slow_wave(values: np.ndarray, changes: Sequence[int]) -> Rhythm | None:
         line = np.linalg.svd(_step_sizes(values, bounds), full_matrices=False)[0][:, 0] @ values
     by_steps = (_step_sizes(line, bounds) ** 2).sum()
     noise = max(line @ line - by_steps, 1e-9) / rows
+    if by_steps < noise * 5 * len(changes):
+        return None  # these changes are not in the level
     quarters = np.unique(np.linspace(bounds[:-1], bounds[1:], 5).astype(int))
     if (_step_sizes(line, quarters) ** 2).sum() - by_steps < noise * 4 * len(bounds):
         return None  # the segments are flat
