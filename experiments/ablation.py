@@ -24,12 +24,14 @@ _real_peaks, _real_rhythm = proposing.peaks, pipeline.find_rhythm
 def _random_peaks(own: list, heights: list[np.ndarray], least: float) -> list:
     """As many candidates at each lag, at places that ignore the data."""
     random, rows = np.random.default_rng(0), max(track.rows[-1] + track.lag for track in own)
-    return [one._replace(row=int(random.integers(rows))) for one in _real_peaks(own, heights, least)]
+    return [
+        one._replace(row=int(random.integers(rows))) for one in _real_peaks(own, heights, least)
+    ]
 
 
 def _without_views(*names: str) -> AbstractContextManager:
     kept = {name: share for name, share in views.SHARES.items() if name not in names}
-    return patch("jaxcpd.deciding.evidence.SHARES", kept | {name: 1e-300 for name in names})
+    return patch("jaxcpd.deciding.evidence.SHARES", kept | dict.fromkeys(names, 1e-300))
 
 
 def _never_cyclic(scores: np.ndarray) -> Any:
@@ -59,13 +61,18 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "Cycles": partial(
         patch.multiple, pipeline, find_rhythm=_never_cyclic, slow_wave=lambda *_: None
     ),
+    "A second look at the rhythm": partial(
+        patch.object, pipeline, "_second_thoughts", lambda *_: None
+    ),
     "The spread view": partial(_without_views, "spread"),
     "The correlation view": partial(_without_views, "correlation"),
     "The recurring view": partial(_without_views, "recurring"),
     "The memory view": partial(_without_views, "memory"),
     "The size, slope and roughness views": partial(_without_views, "size", "slope", "roughness"),
     "The waveform view": partial(_without_views, "waveform"),
-    "Placing by likelihood": partial(patch.object, pipeline, "place", lambda _, split, __: split.row),
+    "Placing by likelihood": partial(
+        patch.object, pipeline, "place", lambda _, split, __: split.row
+    ),
 }
 
 

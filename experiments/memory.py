@@ -73,9 +73,9 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--quick", action="store_true", help="a hundredth of the rows")
     parser.add_argument("--only", choices=("stream", "files"), help="run one part")
     parser.add_argument("--folder", type=Path, help="where to put 800 MB of temporary files")
-    parser.add_argument("--update-docs", action="store_true", help="rewrite the docs' tables")
+    parser.add_argument("--write-docs", action="store_true", help="rewrite the docs' tables")
     options = parser.parse_args(arguments)
-    if options.quick and options.update_docs:
+    if options.quick and options.write_docs:
         parser.error("the docs hold the full run: leave out --quick")
     shrink = 100 if options.quick else 1
     tables, data = [], {}
@@ -100,7 +100,7 @@ def main(arguments: list[str]) -> None:
         columns = ["Shape", "Input and output, MB", "Peak beyond them, MB", "Peak private, MB"]
         tables.append(Table("ONNC from one memory map into another", columns, lines))
     report("memory", tables, data, seeds=[_SEED])
-    if options.update_docs:
+    if options.write_docs:
         for part, table in zip(data, tables, strict=True):
             page, block = ("streams.md", "memory") if part == "stream" else ("batches.md", "files")
             rewrite_blocks(DOCS / page, {block: table.markdown()})

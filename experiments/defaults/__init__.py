@@ -22,7 +22,10 @@ def main(arguments: list[str]) -> None:
     if options.write_docs and options.quick:
         parser.error("--write-docs needs the full run. Leave out --quick.")
     makers = (accuracy.table, false_alarms.table, accuracy.placement_table, cost.table)
-    run = {name: partial(make, options.seed, options.quick) for name, make in zip(PARTS, makers, strict=True)}
+    run = {
+        name: partial(make, options.seed, options.quick)
+        for name, make in zip(PARTS, makers, strict=True)
+    }
     tables = {name: run[name]() for name in options.only}
     reporting.report(
         "defaults-quick" if options.quick else "defaults",

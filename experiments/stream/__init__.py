@@ -10,9 +10,9 @@ def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments stream", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few cases, at a short promise")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
-    parser.add_argument("--update-docs", action="store_true", help="rewrite docs/streams.md")
+    parser.add_argument("--write-docs", action="store_true", help="rewrite docs/streams.md")
     options = parser.parse_args(arguments)
-    if options.quick and options.update_docs:
+    if options.quick and options.write_docs:
         parser.error("the docs hold the full run: leave out --quick")
     from experiments.stream import delays, false_alarms
 
@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> None:
     data = {"false_alarms": counts, "peers": matched, "delays": results}
     folder = report("stream", tables, data, seeds=[seed], notes=[note])
     delays.draw_delays(results, folder / "delays.png")
-    if options.update_docs:
+    if options.write_docs:
         names = ("false-alarms", "delays", "peers")
         blocks = {name: table.markdown() for name, table in zip(names, tables, strict=True)}
         rewrite_blocks(DOCS / "streams.md", blocks)

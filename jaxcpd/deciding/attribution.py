@@ -15,7 +15,9 @@ def changed_channels(examiner: Examiner, split: Split, start: int, stop: int) ->
     if channels == 1:
         return np.zeros(1, int)
     views, place = examiner.row_views(start, stop), split.row - start
-    contrasts = [_correlation_contrasts(views["level"], place)] if split.view == "correlation" else []
+    contrasts = (
+        [_correlation_contrasts(views["level"], place)] if split.view == "correlation" else []
+    )
     if split.grain > 1 and (blocks := examiner.blocks):
         begin, end = blocks.inside(start, stop)
         views = {name: view[:, begin:end] for name, view in blocks.views.items()}

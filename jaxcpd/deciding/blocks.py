@@ -37,7 +37,8 @@ def in_blocks(values: np.ndarray, views: Views, history: int, size: int, seed: i
     length, random = values.shape[1] - history + 1, np.random.default_rng(seed)
     dither = _DITHER * random.standard_normal(length, np.float32)
     pooled = {
-        name: _pool(view[:, history // 2 :][:, :length], size, dither) for name, view in views.items()
+        name: _pool(view[:, history // 2 :][:, :length], size, dither)
+        for name, view in views.items()
     }
     if history > 1:
         filters = _filters(values, history, random)

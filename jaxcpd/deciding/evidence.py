@@ -12,15 +12,25 @@ from jaxcpd.deciding.ranks import normal_scores
 from jaxcpd.deciding.recurrence import Recurrence
 from jaxcpd.deciding.rhythm import Rhythm
 from jaxcpd.deciding.series import Series
-from jaxcpd.deciding.views import LEVEL_VIEWS, SHARES, Views, centred, row_views, wandering_views, whiten
+from jaxcpd.deciding.views import (
+    LEVEL_VIEWS,
+    SHARES,
+    Views,
+    centred,
+    row_views,
+    wandering_views,
+    whiten,
+)
 
 SHORTEST = 3  # rows or blocks, so that a wild value or two make no segment
 _MOST_DIRECTIONS = 64
 _MOST_BLOCKS = 96
-_BLOCK_DIRECTIONS = (1, 3, 8, 20); DV=4
+_BLOCK_DIRECTIONS = (1, 3, 8, 20)
+_BLOCKS_PER_DIRECTION = 4
+_BLOCK_OVERLAP = 1 / 6  # the correlation that the taper alone gives neighbouring blocks
 _HOPELESS, _OVERWHELMING = 3.0, 40.0  # surprises that no correction can turn
-_LONG_SIDE = 50
-SIZE=10; LINB=4; OVER=1/6
+# How long the shorter side must be for its mean to be near Gaussian: in ranks, sizes and blocks.
+_LONG_SIDE, _LONG_SIDE_OF_SIZES, _LONG_SIDE_OF_BLOCKS = 50, 10, 4
 
 
 class Split(NamedTuple):
@@ -73,7 +83,6 @@ class Examiner:
         if self.recurrence:
             line = self.recurrence.learned_outside(views, start, stop)
             views |= {} if line is None else {"recurring": line}
-        views = {name: view for name, view in views.items() if name in SHARES}
         if len(self.series.values) == 1:  # the same, in fewer calls
             matrix = centred(np.concatenate(list(views.values())))
             matrix /= np.sqrt(np.vecdot(matrix, matrix) + 1e-12)[:, None]
@@ -83,7 +92,9 @@ class Examiner:
             matrix, bases = _orthonormal({n: centred(view) for n, view in views.items()}, (most,))
         return self._best_split(matrix, bases, low, high, start, 1)
 
-    def _in_blocks(self, blocks: Blocks, start: int, stop: int, first: int, last: int) -> Split | None:
+    def _in_blocks(
+        self, blocks: Blocks, start: int, stop: int, first: int, last: int
+    ) -> Split | None:
         begin, end = blocks.inside(start, stop)
         merged = max(-(-(end - begin) // _MOST_BLOCKS), 1)
         count, size = (end - begin) // merged, blocks.size * merged
@@ -98,7 +109,7 @@ class Examiner:
             view = centred(view.mean(axis=2))
             # The floor keeps rounding from passing for signal in a series with no noise.
             views[name] = view / (view.std(axis=1, keepdims=True) + 1e-4)
-        sizes = tuple(min(most, count // DV) for most in _BLOCK_DIRECTIONS)
+        sizes = tuple(min(most, count // _BLOCKS_PER_DIRECTION) for most in _BLOCK_DIRECTIONS)
         return self._best_split(*_orthonormal(views, sizes), low, high, origin, size)
 
     def _best_split(
@@ -125,8 +136,8 @@ class Examiner:
             if rough > _HOPELESS:
                 direction = sums[basis.rows, best]
                 line = direction / math.sqrt(direction @ direction) @ matrix[basis.rows]
-                usual = self._usual_persistence(line, basis.view, start) if grain == 1 else OVER
-                rough = self._careful(line, low + best, share, basis, grain, rough, usual) - cost
+                split = Split(start + (low + best) * grain, rough, basis.view, grain)
+                rough = self._careful(split, start, line, share, len(direction)) - cost
             if rough > result.surprise:
                 result = Split(start + (low + best) * grain, rough, basis.view, grain)
         return result
@@ -141,24 +152,27 @@ class Examiner:
         return float(weights @ self.rhythm.persistence / weights.sum())
 
     def _careful(
-        self, line: np.ndarray, place: int, share: float, basis: _Basis, grain: int, rough: float, usual: float
+        self, rough: Split, start: int, line: np.ndarray, share: float, directions: int
     ) -> float:
         """The surprise of a contrast along `line`, allowing for dependence, gaps and skew."""
-        side, directions = min(place, len(line) - place), basis.rows.stop - basis.rows.start
-        rest = significance.residuals(line, place)
-        worth = significance.dependence(rest, side, slow=grain > 1 or self.rhythm.span > 1, usual=usual)
+        place, in_blocks = (rough.row - start) // rough.grain, rough.grain > 1
+        side, rest = min(place, len(line) - place), significance.residuals(line, place)
+        usual = _BLOCK_OVERLAP if in_blocks else self._usual_persistence(line, rough.view, start)
+        worth = significance.dependence(rest, side, in_blocks or self.rhythm.span > 1, usual)
         if self.series.has_gaps:
             worth *= significance.imbalance(rest, place)
-        if grain > 1:
-            near_gaussian = side >= LINB
-        elif basis.view == "size":
-            near_gaussian = side >= SIZE and not self.series.has_ties or side >= _LONG_SIDE
+        ties = self.series.has_ties
+        if in_blocks:
+            near_gaussian = side >= _LONG_SIDE_OF_BLOCKS
+        elif rough.view == "size":
+            near_gaussian = side >= (_LONG_SIDE if ties else _LONG_SIDE_OF_SIZES)
         else:
-            near_gaussian = side >= _LONG_SIDE and rough / worth > _OVERWHELMING and not self.series.has_ties
+            overwhelming = rough.surprise / worth > _OVERWHELMING
+            near_gaussian = side >= _LONG_SIDE and overwhelming and not ties
         if not near_gaussian:
             exact = significance.logistic_share(line, place)
             # A line that was fitted to this very split would flatter the logistic test.
-            share = exact if directions == 1 and grain == 1 else min(exact, share)
+            share = exact if directions == 1 and not in_blocks else min(exact, share)
         return significance.surprise(share, len(line) / worth, directions)
 
 

@@ -1,6 +1,5 @@
 """From series to decisions: the networks propose, and tests on whole segments decide."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -14,7 +13,14 @@ from jaxcpd.deciding.decision import Decision, Finding, Settings
 from jaxcpd.deciding.evidence import SHORTEST, Examiner
 from jaxcpd.deciding.placing import place
 from jaxcpd.deciding.recurrence import Recurrence
-from jaxcpd.deciding.rhythm import FEWEST_ROWS_FOR_BLOCKS, Rhythm, block_size, find_rhythm, rhythm_between, slow_wave
+from jaxcpd.deciding.rhythm import (
+    FEWEST_ROWS_FOR_BLOCKS,
+    Rhythm,
+    block_size,
+    find_rhythm,
+    rhythm_between,
+    slow_wave,
+)
 from jaxcpd.deciding.selecting import Contender
 from jaxcpd.deciding.series import Series, tamed, usable_part
 from jaxcpd.deciding.tracks import Track, block_tracks, row_tracks
@@ -152,20 +158,29 @@ def _select(plan: _Plan, heights: list[np.ndarray], settings: Settings) -> list[
 
 def _findings(examiner: Examiner, changes: list[Contender]) -> Iterator[Finding]:
     series, start = examiner.series, 0
-    for one, stop in zip(changes, [*(one.row for one in changes[1:]), len(series.rows)], strict=False):
+    for one, stop in zip(
+        changes, [*(one.row for one in changes[1:]), len(series.rows)], strict=False
+    ):
         channels, row = np.arange(len(series.channels)), one.row
         if one.split:
             split = one.split._replace(row=row)
             window = max(start, one.window[0]), min(stop, one.window[1])
             channels = changed_channels(examiner, split, *window)
             values = series.values[:, window[0] : window[1]][channels]
-            row = window[0] + place(values, split._replace(row=row - window[0]), 0, values.shape[1], examiner.rhythm.span)
-        # From the expected number of such contrasts to the chance of any.
-        surprise = one.strength if one.strength > 30 else -math.log(-math.expm1(-math.exp(min(-one.strength, 5))))
+            row = window[0] + place(
+                values, split._replace(row=row - window[0]), examiner.rhythm.span
+            )
         yield Finding(
             int(series.rows[row]),
-            max(surprise, 0.0) / math.log(10),
+            _digits_of_surprise(one.strength),
             tuple(series.channels[channels].tolist()),
             one.lag,
         )
         start = row
+
+
+def _digits_of_surprise(strength: float) -> float:
+    """From -ln of the expected number of such contrasts to -log10 of the chance of any."""
+    if strength < 30:  # beyond that the two are equal
+        strength = -math.log(-math.expm1(-math.exp(min(-strength, 5))))
+    return max(strength, 0.0) / math.log(10)

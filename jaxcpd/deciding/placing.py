@@ -7,11 +7,11 @@ from jaxcpd.deciding.evidence import SHORTEST, Split
 from jaxcpd.deciding.series import tamed
 
 _FITTED_ROWS = 400
-_MOST_ORDER = 12; SEP=.5
+_MOST_ORDER = 12
 _DEGREES_OF_FREEDOM = 5
 
 
-def place(values: np.ndarray, split: Split, start: int, stop: int, span: int) -> int:
+def place(values: np.ndarray, split: Split, span: int) -> int:
     """The likeliest row near `split`, given a model of each side of the channels that changed.
 
     The left model predicts a row from the `span` rows before it and the right model from those
@@ -20,10 +20,10 @@ def place(values: np.ndarray, split: Split, start: int, stop: int, span: int) ->
     if split.view == "correlation":  # which a model of single channels does not see
         return split.row
     row, reach = split.row, max(2 * split.grain, 12)
-    low, high = max(row - reach, start + SHORTEST), min(row + reach, stop - SHORTEST)
+    low, high = max(row - reach, SHORTEST), min(row + reach, values.shape[1] - SHORTEST)
     if low >= high:
         return row
-    start, stop = max(start, low - _FITTED_ROWS), min(stop, high + _FITTED_ROWS)
+    start, stop = max(low - _FITTED_ROWS, 0), min(high + _FITTED_ROWS, values.shape[1])
     window = tamed(values[:, start:stop])
     order = min(span - 1, _MOST_ORDER, (low - start) // 8, (stop - high) // 8)
     low, high, middle, length = low - start, high - start, row - start, stop - start
@@ -34,7 +34,7 @@ def place(values: np.ndarray, split: Split, start: int, stop: int, span: int) ->
     leaning = before[: len(before) - order] - after[order:]  # from row `order`; above 0 for "after"
     if split.view == "waveform":
         sides = leaning[: left - order], leaning[right - order :]
-        if sides[1].mean() - sides[0].mean() < SEP * (sides[0].std() + sides[1].std()):
+        if sides[1].mean() - sides[0].mean() < (sides[0].std() + sides[1].std()) / 2:
             return row  # these simple models cannot tell the two waveforms apart
     costs = np.concatenate([[0.0], np.cumsum(leaning[low - order : high - order])])
     best = int(costs.argmin())

@@ -1,14 +1,14 @@
 """The detector: online networks at many lags, whose peaks are the candidates."""
 
-import functools
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import optax
 
 from jaxcpd.deciding.tracks import STEPS_PER_LAG, Track
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.kernel.forgetting import ForgetfulDescent
+from jaxcpd.kernel.forgetting import Forgetful
 from jaxcpd.kernel.onnc import ONNC
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.running.pieces import dissimilarities
@@ -16,7 +16,7 @@ from jaxcpd.running.scaling import moving_sum
 
 THRESHOLD = 1.0
 _FEWEST_FEATURES = 8
-LR=.01; SHARE=.25; HID=(32,); NEAR=2; PARTNER=1
+_FORGETTING = 1 / STEPS_PER_LAG  # a change is forgotten about a lag after it
 
 
 class Candidate(NamedTuple):
@@ -26,15 +26,14 @@ class Candidate(NamedTuple):
     lag: int
 
 
-@functools.cache
 def network(method: str) -> Algorithm:
     """Every track has the same lag in steps, so one configuration serves them all."""
     return (ONNC if method == "onnc" else ONNR)(
         lag=STEPS_PER_LAG,
         batch_size=1,
-        hidden=HID,
-        learning_rate=LR,
-        optimizer=ForgetfulDescent(SHARE),
+        hidden=(32,),
+        learning_rate=0.01,
+        optimizer=Forgetful(optax.sgd, _FORGETTING),  # the tracks are scaled, so no need for Adam
     )
 
 
@@ -75,13 +74,14 @@ def peaks(tracks: list[Track], heights: list[np.ndarray], least: float) -> list[
     candidates = []
     for track, height in zip(tracks, heights, strict=True):
         is_peak = height > least
-        for gap in range(1, NEAR + 1):
+        for gap in range(1, STEPS_PER_LAG // 2 + 1):
             is_peak[gap:] &= height[gap:] > height[:-gap]
             is_peak[:-gap] &= height[:-gap] >= height[gap:]
-        candidates += [Candidate(row, track.lag) for row in track.rows[is_peak].tolist()]
-        if track is tracks[0] and PARTNER:
+        rows = track.rows[is_peak].tolist()
+        candidates += [Candidate(row, track.lag) for row in rows]
+        if track is tracks[0]:
             # An event shorter than the shortest lag has one peak, so its end is proposed with it.
-            candidates += [Candidate(row + int(PARTNER*track.lag), track.lag) for row in track.rows[is_peak].tolist()]
+            candidates += [Candidate(row + track.lag, track.lag) for row in rows]
     return candidates
 
 

@@ -8,7 +8,8 @@ import numpy as np
 _GAPS = range(2, 7)
 _FEWEST_BLOCKS = 24
 FEWEST_ROWS_FOR_BLOCKS = 2 * _FEWEST_BLOCKS
-_FEWEST_CYCLES = 5; TOP=.3
+_FEWEST_CYCLES = 5
+_WEAKEST_CYCLE = 0.3  # the correlation of rows one period apart
 _INDEPENDENT_ROWS_IN_A_REGIME = 30
 _MOST_SINES = 3
 _COST_OF_A_SINE = 15  # about what the best of all frequencies gains on noise
@@ -49,7 +50,7 @@ def find_rhythm(scores: np.ndarray) -> Rhythm:
     chance = ((2 * correlation[:fades] @ correlation[:fades] - 1) / rows) ** 0.5
     typical = persistence[dependent].mean()
     memory = (1 + typical) / (1 - typical)
-    if long_enough and later.max() > max(4 * chance, TOP):
+    if long_enough and later.max() > max(4 * chance, _WEAKEST_CYCLE):
         start = int(np.argmax(later >= 0.8 * later.max()))
         period = fades + start + int(np.argmax(np.diff(later[start:], append=-1) < 0))
         # A longer cycle has room for regimes of its own, as when two states take turns.

@@ -10,7 +10,10 @@ from jaxcpd.deciding.proposing import Candidate
 _LONGEST_SIDE = 2048
 _WORTH_MOVING = -3.0
 _BEYOND_DOUBT = 6.0  # how far past the bar a change is safe from what happens further away
-C1=.7; C2=.7; C2G=.25; PW=4; NU=.5; GP=1
+# The number of tries has the form that the theory of scan statistics gives. These factors in it
+# come from simulations of series with no change.
+_TRIES_PER_PEAK = 0.7
+_TRIES_PER_CHANCE_END = 0.25
 
 
 @dataclasses.dataclass
@@ -29,7 +32,7 @@ class Contender:
 
 
 def merge(candidates: list[Candidate], rows: int) -> list[Contender]:
-    """Peaks at several lags are one candidate, placed by the shortest and as free as the longest."""
+    """Peaks at several lags are one candidate, placed by the shortest, as free as the longest."""
     places: list[int] = []
     merged: list[Contender] = []
     for row, lag in sorted(candidates, key=lambda candidate: candidate.lag):
@@ -70,7 +73,7 @@ def strongest(contenders: list[Contender], examiner: Examiner, count: int) -> li
 
 
 def _weakest(contenders: list[Contender], needed: float) -> list[int]:
-    """Those who fall short, worst first, and no two side by side: one may gain by the other's loss."""
+    """Those who fall short, worst first. No two are neighbours: one may gain by the other's loss."""
     strengths = [math.inf, *(one.strength for one in contenders), math.inf]
     weak: list[int] = []
     for index, own in enumerate(strengths[1:-1]):
@@ -130,11 +133,11 @@ def _strengths(split: Split, window: tuple[int, int], rows: int) -> tuple[float,
     # The higher a chance peak the narrower it is, so the more of them fit.
     sharpness = min(max(2 * split.surprise, 2), 40)
     width = before * after / length
-    sharpness = 1 / (1 / sharpness + NU * split.grain**GP / width)  # but none is narrower than a row
-    strength = alone = split.surprise - math.log(C1 * sharpness * rows / width)
+    sharpness = 1 / (1 / sharpness + split.grain / (2 * width))  # but none is narrower than a row
+    strength = alone = split.surprise - math.log(_TRIES_PER_PEAK * sharpness * rows / width)
     for chosen, influence in ((window[0] > 0, after / length), (window[1] < rows, before / length)):
         if chosen:
-            # A short segment's two ends rest on the same rows, so there the other end always counts.
-            strength -= math.log1p(C2 * sharpness * influence**PW)
-            alone -= math.log1p(C2G * sharpness * influence)
+            # A short segment's two ends rest on the same rows, so its other end always counts.
+            strength -= math.log1p(_TRIES_PER_PEAK * sharpness * influence**4)
+            alone -= math.log1p(_TRIES_PER_CHANCE_END * sharpness * influence)
     return strength, min(strength, alone)

@@ -14,8 +14,11 @@ from jaxcpd.deciding.views import Views, centred, whiten
 
 STEPS_PER_LAG = 4
 _BLOCK_FEATURES = 8
+_SHORTEST_LAG = 8
+# A low bar costs time and a high one misses changes. Neither raises false alarms: the tests decide.
+_LOWEST_BAR = 0.8
 _LOOSE_LAG = 128
-SLOPE=1.; FLOOR=.3; FIRST=8
+_BAR_PER_HALVING = 1.7  # of the lag, below the loose one
 
 
 class Track(NamedTuple):
@@ -32,12 +35,18 @@ def row_tracks(views: Views, lag: int | None) -> list[Track]:
     features = np.concatenate(list(views.values()))
     rows = features.shape[1]
     # The noise that a view adds to a score grows with the root of its number of features.
-    weights = np.concatenate([np.full(len(view), len(view) ** -0.25*(.5 if n=='memory' else 1)) for n,view in views.items()])
-    lags = [lag] if lag else _doublings(FIRST if rows >= 256 else 4, rows)
+    weight = {name: len(view) ** -0.25 for name, view in views.items()}
+    if "memory" in weight:
+        weight["memory"] /= 2  # it seldom changes alone
+    weights = np.repeat(list(weight.values()), [len(view) for view in views.values()])
+    lags = [lag] if lag else _doublings(_SHORTEST_LAG if rows >= 256 else STEPS_PER_LAG, rows)
     tracks = _tracks(features, weights, lags, 0, 1)
     # Short lags have many chance peaks, and only a strong change can show at them anyway.
     loose = min(_LOOSE_LAG, rows / 8)
-    return [one._replace(bar=max(SLOPE * math.log2(loose / one.lag), one.bar)) for one in tracks]
+    return [
+        one._replace(bar=max(_BAR_PER_HALVING * math.log2(loose / one.lag), one.bar))
+        for one in tracks
+    ]
 
 
 def block_tracks(blocks: Blocks, lag: int | None) -> list[Track]:
@@ -47,7 +56,7 @@ def block_tracks(blocks: Blocks, lag: int | None) -> list[Track]:
     features = whiten(np.concatenate(scaled), _BLOCK_FEATURES)
     if not len(features):
         features = np.zeros((1, blocks.length))
-    lags = _doublings(4, blocks.length)
+    lags = _doublings(STEPS_PER_LAG, blocks.length)
     if lag:
         lags = [min(max(round(lag / blocks.size), 2), blocks.length // 2)]
     return _tracks(features, np.ones(len(features)), lags, blocks.first, blocks.size)
@@ -76,7 +85,8 @@ def _tracks(
         cells *= weights[:, None] / np.sqrt(noise)
         # A network needs a step to learn a change, so its score peaks that much late.
         rows = first + size * cell * np.arange(cells.shape[2])
-        tracks.append(Track(cells.clip(-6, 6).astype(np.float32).mT, lag * size, rows, FLOOR))
+        pairs = cells.clip(-6, 6).astype(np.float32).mT
+        tracks.append(Track(pairs, lag * size, rows, _LOWEST_BAR))
     return tracks
 
 

@@ -1,6 +1,7 @@
 """An optimiser that forgets, so that a network does not carry one change into the next."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -27,23 +28,14 @@ def pull_to_start(share: float | Array) -> optax.GradientTransformation:
 
 
 @dataclasses.dataclass(frozen=True)
-class ForgetfulAdam:
-    """For `optimizer=`: Adam without momentum, pulled back by `share` at each step.
+class Forgetful:
+    """For `optimizer=`: the optimiser that `make` builds, pulled back by `share` at each step.
 
     A class and not a closure, so that equal settings share one compiled program.
     """
 
-    share: float
+    make: Callable[[Any], optax.GradientTransformation]
+    share: float | Array
 
     def __call__(self, learning_rate: float | Array) -> optax.GradientTransformation:
-        return optax.chain(optax.adam(learning_rate, b1=0.0), pull_to_start(self.share))
-
-
-@dataclasses.dataclass(frozen=True)
-class ForgetfulDescent:
-    """Like `ForgetfulAdam` for inputs that are already scaled. It keeps no memory of gradients."""
-
-    share: float
-
-    def __call__(self, learning_rate: float | Array) -> optax.GradientTransformation:
-        return optax.chain(optax.sgd(learning_rate), pull_to_start(self.share))
+        return optax.chain(self.make(learning_rate), pull_to_start(self.share))

@@ -21,7 +21,7 @@ import optax
 from jax import Array
 
 from jaxcpd.kernel import onnc
-from jaxcpd.kernel.forgetting import ForgetfulAdam
+from jaxcpd.kernel.forgetting import Forgetful
 from jaxcpd.kernel.networks import MLP
 from jaxcpd.kernel.training import Learner, init_learner, outputs_on, score_then_train
 from jaxcpd.running.stream_inputs import (
@@ -203,4 +203,4 @@ def _network(features: int) -> MLP:
 
 def _optimizer(share: float | Array) -> optax.GradientTransformation:
     """The network remembers about one lag, and can move equally far in that time at any lag."""
-    return ForgetfulAdam(share)(0.1 * share)  # type: ignore[arg-type]
+    return Forgetful(lambda rate: optax.adam(rate, b1=0.0), share)(0.1 * share)

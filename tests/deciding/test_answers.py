@@ -29,7 +29,9 @@ def finds(series, expected, within=0, **options):
 
 
 @pytest.mark.parametrize("method", ["onnc", "onnr"])
-@pytest.mark.parametrize("make", [synthetic.mean_jumps, synthetic.variance_jumps, synthetic.cov_jumps])
+@pytest.mark.parametrize(
+    "make", [synthetic.mean_jumps, synthetic.variance_jumps, synthetic.cov_jumps]
+)
 def test_the_papers_synthetic_sets(make, method):
     batch, truths = zip(*map(make, range(5)), strict=True)
     results = jaxcpd.detect_many(batch, method=method)
@@ -122,7 +124,9 @@ def test_a_channel_that_falls_silent_is_no_change(channels):
 
 
 def test_dead_channels_are_not_blamed():
-    series = np.stack([np.full(600, 7.0), step(size=8), np.full(600, np.nan), noise(600, seed=1)], 1)
+    series = np.stack(
+        [np.full(600, 7.0), step(size=8), np.full(600, np.nan), noise(600, seed=1)], 1
+    )
     assert finds(series, [250]).changes[0].channels == (1,)
 
 
@@ -201,7 +205,7 @@ def test_a_known_number_of_changes(count):
 def test_lag_and_history_can_be_set(series, options):
     found = finds(series, [250], within=3, **options)
     assert found.history == options.get("history", found.history)
-    assert "lag" not in options or len(found.lags) == 1 and abs(found.lags[0] - 50) <= 7
+    assert "lag" not in options or (len(found.lags) == 1 and abs(found.lags[0] - 50) <= 7)
 
 
 def test_unusable_series_say_why_and_stop_no_other():

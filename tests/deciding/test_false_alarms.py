@@ -19,7 +19,8 @@ def test_series_with_no_change_are_rarely_reported(kind):
 
 def test_the_knob_turns_both_ways():
     strict, loose = (
-        rate(partial(ours, false_alarm=level), "Gaussian", 1, 150, rows=300) for level in (0.005, 0.3)
+        rate(partial(ours, false_alarm=level), "Gaussian", 1, 150, rows=300)
+        for level in (0.005, 0.3)
     )
     assert strict <= 0.02 and 0.1 < loose < 0.38
 
