@@ -64,6 +64,8 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "A second look at the rhythm": partial(
         patch.object, pipeline, "_second_thoughts", lambda *_: None
     ),
+    "Removing a trend": partial(patch.object, pipeline, "without_trend", lambda *_: None),
+    "The cap on a score's noise": partial(patch.dict, proposing._LARGEST_UNIT, onnc=math.inf),
     "The spread view": partial(_without_views, "spread"),
     "The correlation view": partial(_without_views, "correlation"),
     "The recurring view": partial(_without_views, "recurring"),
@@ -77,15 +79,19 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
 
 
 def _planted(seed: int, count: int) -> list[str]:
-    """How often a huge step is placed exactly, and a short stretch of memory is found."""
+    """How often four planted cases, which the labelled sets lack, get the right answer."""
     random = np.random.default_rng(seed)
-    steps, stretches = random.standard_normal((2, count, 2000))
+    steps, stretches, trends, crowds = random.standard_normal((4, count, 2000))
     steps[:, 100:] += 20
     for row in range(1000, 1150):
         stretches[:, row] = -0.8 * stretches[:, row - 1] + 0.6 * stretches[:, row]
     exact = [100 in found for found in ours(list(steps))]
     seen = [any(abs(row - 1000) < 50 for row in found) for found in ours(list(stretches))]
-    return [f"{np.mean(hits):.0%}" for hits in (exact, seen)]
+    silent = [not len(found) for found in ours(list(trends + np.linspace(0, 10, 2000)))]
+    crowds += random.normal(0, 4, (count, 100)).repeat(20, axis=1)
+    rows = np.arange(20, 2000, 20)
+    crowded = [np.isin(rows, found).mean() for found in ours(list(crowds[: 1 + count // 4]))]
+    return [f"{np.mean(hits):.0%}" for hits in (exact, seen, silent, crowded)]
 
 
 def main(arguments: list[str]) -> None:
@@ -107,11 +113,12 @@ def main(arguments: list[str]) -> None:
             marks = {key: accuracy.mark(ours, key, series) for key, series in sets.items()}
             alarms = [false_alarms.rate(ours, kind, options.seed, count) for kind in _NOISES]
             planted = _planted(options.seed, count)
-        scores = [np.mean([marks[key] for key in PAPER_SETS if key in marks])]
+        scores = [float(np.mean([marks[key] for key in PAPER_SETS if key in marks]))]
         scores += [marks[key] for key in benchmarks]
         rows.append([name, *(f"{one:.3f}" for one in scores), f"{np.mean(alarms):.0%}", *planted])
     columns = ["Taken out", "Mean F1", *map(str.upper, benchmarks), "False alarms"]
-    table = reporting.Table("Ablation", [*columns, "Exact step", "Short memory"], rows)
+    columns += ["Exact step", "Short memory", "Trend", "Crowded"]
+    table = reporting.Table("Ablation", columns, rows)
     name = "ablation-quick" if options.quick else "ablation"
     reporting.report(name, [table], table._asdict(), seeds=[options.seed], folder=options.output)
     if options.write_docs:

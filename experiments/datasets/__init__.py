@@ -31,7 +31,7 @@ _PAPER: dict[str, Callable[[int], list[Labelled]]] = {
     "magic": classes.magic,
     "htru2": classes.htru2,
 }
-_LOADERS = _PAPER | {
+_LOADERS: dict[str, Callable[[int], list[Labelled]]] = _PAPER | {
     "magic_literal": partial(classes.magic, noise=5.0),
     "tssb": benchmarks.tssb,
     "tcpd": benchmarks.tcpd,

@@ -32,7 +32,8 @@ def mark(detector: Detector, name: str, series: list[Labelled]) -> float:
 
 
 def table(seed: int, quick: bool) -> Table:
-    detectors = {"jaxcpd": ours, 'with `method="onnr"`': partial(ours, method="onnr"), **PEERS}
+    detectors: dict[str, Detector] = {"jaxcpd": ours}
+    detectors |= {'with `method="onnr"`': partial(ours, method="onnr"), **PEERS}
     marks = {}
     for name, series in available(seed, quick).items():
         reporting.notice(f"Accuracy on {name}")
@@ -45,7 +46,8 @@ def table(seed: int, quick: bool) -> Table:
 
 
 def placement_table(seed: int, quick: bool) -> Table:
-    count, rows = 4 if quick else 200, []
+    count = 4 if quick else 200
+    rows: list[list] = []
     for name in ("Gaussian", "Student t(3)", "AR(1) 0.7", "Sine plus noise"):
         reporting.notice(f"Placing a step in {name}")
         random = np.random.default_rng([seed, len(rows)])

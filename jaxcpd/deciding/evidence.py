@@ -23,6 +23,7 @@ from jaxcpd.deciding.views import (
 )
 
 SHORTEST = 3  # rows or blocks, so that a wild value or two make no segment
+_SHORTEST_MEMORY = 24  # neighbouring products share a row, so a short burst would count twice
 _MOST_DIRECTIONS = 64
 _MOST_BLOCKS = 96
 _BLOCK_DIRECTIONS = (1, 3, 8, 20)
@@ -157,6 +158,8 @@ class Examiner:
         """The surprise of a contrast along `line`, allowing for dependence, gaps and skew."""
         place, in_blocks = (rough.row - start) // rough.grain, rough.grain > 1
         side, rest = min(place, len(line) - place), significance.residuals(line, place)
+        if rough.view == "memory" and side < _SHORTEST_MEMORY:
+            return 0.0
         usual = _BLOCK_OVERLAP if in_blocks else self._usual_persistence(line, rough.view, start)
         worth = significance.dependence(rest, side, in_blocks or self.rhythm.span > 1, usual)
         if self.series.has_gaps:

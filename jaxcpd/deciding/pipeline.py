@@ -24,6 +24,7 @@ from jaxcpd.deciding.rhythm import (
 from jaxcpd.deciding.selecting import Contender
 from jaxcpd.deciding.series import Series, tamed, usable_part
 from jaxcpd.deciding.tracks import Track, block_tracks, row_tracks
+from jaxcpd.deciding.trend import without_trend
 from jaxcpd.deciding.views import LEVEL_VIEWS, row_views
 
 _FEWEST_ROWS = 10
@@ -114,12 +115,14 @@ def _plan(series: Series, rhythm: Rhythm, length: int, settings: Settings) -> _P
 
 
 def _decide(plans: list[_Plan], settings: Settings, revisions: int = 2) -> list[Decision]:
-    heights = proposing.heights([plan.tracks for plan in plans], settings.method, settings.seed)
+    tracks = [plan.tracks for plan in plans]
+    persistence = [float(plan.examiner.rhythm.persistence.max()) for plan in plans]
+    heights = proposing.heights(tracks, persistence, settings.method, settings.seed)
     decisions = []
     for plan, own in zip(plans, heights, strict=True):
         series, changes = plan.examiner.series, _select(plan, own, settings)
-        if revisions and (rhythm := _second_thoughts(plan.examiner, changes)):
-            again = _plan(series, rhythm, plan.length, settings)
+        if revisions and (revised := _second_thoughts(plan.examiner, changes)):
+            again = _plan(*revised, plan.length, settings)
             decisions += _decide([again], settings, revisions - 1)
             continue
         score = proposing.overall_score(plan.tracks, own, len(series.rows))
@@ -131,14 +134,17 @@ def _decide(plans: list[_Plan], settings: Settings, revisions: int = 2) -> list[
     return decisions
 
 
-def _second_thoughts(examiner: Examiner, changes: list[Contender]) -> Rhythm | None:
-    """Another rhythm, if the changes show that the first was misjudged."""
+def _second_thoughts(examiner: Examiner, changes: list[Contender]) -> tuple[Series, Rhythm] | None:
+    """What to analyse instead, if the changes show a trend or that the rhythm was misjudged."""
     series, rows = examiner.series, [one.row for one in changes]
     steps = sum(one.split is not None and one.split.view in LEVEL_VIEWS for one in changes)
     if examiner.rhythm.cyclic or steps < max(1, len(changes) / 2):
         return None
+    if flat := without_trend(series, rows):
+        return flat, find_rhythm(flat.scores)
     wave = slow_wave(tamed(series.values), rows)
-    return wave or rhythm_between(series.scores, rows, examiner.rhythm)
+    rhythm = wave or rhythm_between(series.scores, rows, examiner.rhythm)
+    return (series, rhythm) if rhythm else None
 
 
 def _select(plan: _Plan, heights: list[np.ndarray], settings: Settings) -> list[Contender]:

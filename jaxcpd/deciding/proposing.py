@@ -17,6 +17,8 @@ from jaxcpd.running.scaling import moving_sum
 THRESHOLD = 1.0
 _FEWEST_FEATURES = 8
 _FORGETTING = 1 / STEPS_PER_LAG  # a change is forgotten about a lag after it
+# A little above the median size of a score on white noise, which frequent changes would inflate.
+_LARGEST_UNIT = {"onnc": 0.008, "onnr": 0.024}
 
 
 class Candidate(NamedTuple):
@@ -37,7 +39,9 @@ def network(method: str) -> Algorithm:
     )
 
 
-def heights(batch: list[list[Track]], method: str, seed: int) -> list[list[np.ndarray]]:
+def heights(
+    batch: list[list[Track]], persistence: list[float], method: str, seed: int
+) -> list[list[np.ndarray]]:
     """For each track of each series, its network's running score over the track's bar."""
     groups = defaultdict(list)
     for index, tracks in enumerate(batch):
@@ -49,11 +53,13 @@ def heights(batch: list[list[Track]], method: str, seed: int) -> list[list[np.nd
         pairs = [track.pairs for index in members for track in batch[index]]
         values = iter(dissimilarities(network(method), pairs, features, seed))
         for index in members:
-            results[index] = _over_bars(batch[index], [next(values) for _ in batch[index]])
+            own = [next(values) for _ in batch[index]]
+            largest = _LARGEST_UNIT[method] / (1 - persistence[index])  # as drift is noise too
+            results[index] = _over_bars(batch[index], own, largest)
     return results
 
 
-def _over_bars(tracks: list[Track], values: list[np.ndarray]) -> list[np.ndarray]:
+def _over_bars(tracks: list[Track], values: list[np.ndarray], largest: float) -> list[np.ndarray]:
     padding = np.zeros(STEPS_PER_LAG - 1)
     scores = [moving_sum(np.concatenate([padding, one])[None], STEPS_PER_LAG)[0] for one in values]
     # All tracks have inputs of one scale and most steps see no change, so together they show what
@@ -61,7 +67,7 @@ def _over_bars(tracks: list[Track], values: list[np.ndarray]) -> list[np.ndarray
     pooled = np.concatenate(scores)
     usual = min(_middle(pooled), 0)
     sizes = np.abs(pooled - usual)
-    unit = max(_middle(sizes), 0.1 * sizes.mean(), 1e-12)
+    unit = min(max(_middle(sizes), 0.1 * sizes.mean(), 1e-12), largest)
     return [(score - usual) / (unit * one.bar) for one, score in zip(tracks, scores, strict=True)]
 
 

@@ -60,7 +60,7 @@ def find_rhythm(scores: np.ndarray) -> Rhythm:
 
 
 def rhythm_between(scores: np.ndarray, changes: Sequence[int], first: Rhythm) -> Rhythm | None:
-    """The rhythm within the segments, if changes close together made the `first` look persistent."""
+    """The rhythm within the segments, if frequent changes made the `first` look persistent."""
     if first.span == 1 or len(changes) < 3:
         return None
     bounds = np.array([0, *changes, scores.shape[1]])
@@ -132,6 +132,7 @@ def slow_wave(values: np.ndarray, changes: Sequence[int]) -> Rhythm | None:
         return None  # the segments are flat
     # A step fitted to noise gains one unit, and about three more by choosing its row.
     to_beat = by_steps - 4 * noise * (len(changes) - 1)
+    slow_part = line[1:] @ line[:-1]  # a wave explains most of it, and a chance fit does not
     length, places = _fine_grid(rows), np.arange(rows)
     shapes, smooth, periods = [np.ones(rows), places / rows], np.zeros(rows), []
     for count in range(1, _MOST_SINES + 1):
@@ -141,7 +142,7 @@ def slow_wave(values: np.ndarray, changes: Sequence[int]) -> Rhythm | None:
         smooth = np.linalg.lstsq(design @ design.T, design @ line)[0] @ design
         if count == 1:
             to_beat = max(to_beat, (np.sign(smooth) @ line) ** 2 / rows)
-        if smooth @ smooth > to_beat + _COST_OF_A_SINE * count * noise:
+        if smooth @ smooth > max(to_beat + _COST_OF_A_SINE * count * noise, slow_part / 2):
             cycles = [period for period in periods if period * _FEWEST_CYCLES < rows]
             return Rhythm(round(max(cycles or periods)), True, np.zeros(len(values)))
     return None

@@ -73,7 +73,7 @@ def strongest(contenders: list[Contender], examiner: Examiner, count: int) -> li
 
 
 def _weakest(contenders: list[Contender], needed: float) -> list[int]:
-    """Those who fall short, worst first. No two are neighbours: one may gain by the other's loss."""
+    """Those who fall short, worst first. No neighbours: one may gain by the other's loss."""
     strengths = [math.inf, *(one.strength for one in contenders), math.inf]
     weak: list[int] = []
     for index, own in enumerate(strengths[1:-1]):

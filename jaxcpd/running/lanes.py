@@ -90,10 +90,9 @@ def _pairs(
     start, needed = 1 + step * size, history - 1 + lag + count * size
     read = _RUN * -(-(needed + size) // _RUN)
     if scaling != "window":
-        moments = (
-            (mean, 1 / spread) if scaling == "start" else (np.zeros_like(mean), np.ones_like(mean))
-        )
-        rows = _read_scaled(lanes, start, read, *moments, working_dtype())
+        if scaling != "start":
+            mean, spread = np.zeros_like(mean), np.ones_like(mean)
+        rows = _read_scaled(lanes, start, read, mean, 1 / spread, working_dtype())
         inputs = embed(rows[:, :needed], history)
         return [inputs[:, :-lag], inputs[:, lag:]]
 
