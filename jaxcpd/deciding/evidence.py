@@ -29,7 +29,7 @@ _MOST_BLOCKS = 96
 _BLOCK_DIRECTIONS = (1, 3, 8, 20)
 _BLOCKS_PER_DIRECTION = 4
 _BLOCK_OVERLAP = 1 / 6  # the correlation that the taper alone gives neighbouring blocks
-_HOPELESS, _OVERWHELMING = 3.0, 40.0  # surprises that no correction can turn
+_HOPELESS, _OVERWHELMING = 3.0, 25.0  # surprises that no correction can turn
 # How long the shorter side must be for its mean to be near Gaussian: in ranks, sizes and blocks.
 _LONG_SIDE, _LONG_SIDE_OF_SIZES, _LONG_SIDE_OF_BLOCKS = 50, 10, 4
 
@@ -121,14 +121,15 @@ class Examiner:
         places = np.arange(low, high + 1)
         sums = matrix[:, :high].cumsum(axis=1)[:, low - 1 :]
         parts = sums**2 * (length / (places * (length - places)))
+        if len(parts) != len(bases):
+            parts = np.array([parts[basis.rows].sum(axis=0) for basis in bases]).reshape(
+                len(bases), len(places)
+            )
         total = sum(basis.share for basis in bases)
         options = []
-        for basis in bases:
-            own = parts[basis.rows]
-            explained = own[0] if len(own) == 1 else own.sum(axis=0)
-            best = int(explained.argmax())
-            share, cost = float(explained[best]), math.log(total / basis.share)
-            rough = significance.surprise(share, length, len(own)) - cost
+        for basis, explained, best in zip(bases, parts, parts.argmax(axis=1).tolist(), strict=True):
+            share, cost = explained.item(best), math.log(total / basis.share)
+            rough = significance.surprise(share, length, basis.rows.stop - basis.rows.start) - cost
             options.append((rough, cost, basis, best, share))
         result = Split(start + low * grain, -math.inf, "level", grain)
         for rough, cost, basis, best, share in sorted(options, key=lambda option: -option[0]):

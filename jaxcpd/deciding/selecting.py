@@ -52,8 +52,10 @@ def significant(contenders: list[Contender], examiner: Examiner, level: float) -
     """One must pass `level` alone. The rest may then share a false-discovery rate of `level`."""
     bar = -math.log(level)
     while contenders:
-        _test(contenders, examiner, bar + _BEYOND_DOUBT)
-        weak = _weakest(contenders, bar - math.log(max(len(contenders) - 1, 1)))
+        for every in (False, True):  # those beyond doubt can wait until no other is dropped
+            _test(contenders, examiner, bar + _BEYOND_DOUBT, every)
+            if weak := _weakest(contenders, bar - math.log(max(len(contenders) - 1, 1))):
+                break
         if not weak:
             if max(one.alone for one in contenders) >= bar:
                 break
@@ -94,10 +96,11 @@ def _without(contenders: list[Contender], weak: list[int]) -> list[Contender]:
     return [one for index, one in enumerate(contenders) if index not in dropped]
 
 
-def _test(contenders: list[Contender], examiner: Examiner, safe: float) -> None:
+def _test(contenders: list[Contender], examiner: Examiner, safe: float, every: bool = True) -> None:
     """Test and move each one whose neighbours are not where they were, until all have settled."""
     rows = len(examiner.series.rows)
     for _ in range(3):
+        settled = True
         for index, one in enumerate(contenders):
             start = contenders[index - 1].row if index else 0
             stop = contenders[index + 1].row if index + 1 < len(contenders) else rows
@@ -109,10 +112,14 @@ def _test(contenders: list[Contender], examiner: Examiner, safe: float) -> None:
                 (start - one.window[0]) / max(one.row - start, 1),
                 (one.window[1] - stop) / max(stop - one.row, 1),
             )
-            if max(map(abs, shrunk)) > 1 / 8:
+            if abs(shrunk[0]) > 1 / 8 or abs(shrunk[1]) > 1 / 8:
                 # A wider window may hold a missed change, which would count as dependence.
                 keep = one.alone > safe and max(shrunk) <= 1 / 8
-                _retest(one, examiner, (start, stop), keep)
+                if every or not keep:
+                    _retest(one, examiner, (start, stop), keep)
+                    settled = False
+        if settled:
+            return
 
 
 def _retest(one: Contender, examiner: Examiner, window: tuple[int, int], keep: bool) -> None:

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, betaln
+from scipy.special import betaln
+from scipy.special.cython_special import betainc  # for one number, several times as fast
 
 _TRUSTED_ROWS = 500
 _SLOW_MARGIN = 1.8  # standard errors
@@ -15,7 +16,7 @@ def surprise(explained: float, rows: float, directions: int) -> float:
     spare = (rows - 1 - directions) / 2
     if spare <= 0:
         return 0.0
-    chance = betainc(spare, half, rest)
+    chance = betainc(float(spare), half, float(rest))
     if chance > 1e-290:
         return -math.log(chance)
     leading = spare * math.log(rest) + (half - 1) * math.log(explained)

@@ -35,6 +35,8 @@ def _slope(line: np.ndarray, times: np.ndarray, starts: np.ndarray) -> float:
     lengths = np.diff(starts, append=len(line))
     rises, runs = (np.diff(np.add.reduceat(one, starts) / lengths) for one in (line, times))
     between = float(np.median(rises / runs))
+    if (rises * between > 0).mean() < _SHARE_OF_THE_CHANGES:
+        return 0.0
     within, energy, noise = _within(line, times, starts)
     clear = abs(within) > _STANDARD_ERRORS * (noise / energy) ** 0.5 and noise > 1e-8
     if not clear or within * between <= _SHARE_OF_THE_SLOPE * between**2:

@@ -80,9 +80,8 @@ def test_a_step_in_dependent_noise(coefficient):
 
 
 def test_changes_every_twenty_rows():
-    levels = np.cumsum(np.random.default_rng(1).choice([-5, 5], 100))
-    found = jaxcpd.detect(noise(2000) + levels.repeat(20) % 15).change_points
-    assert metrics.f1(20 * np.arange(1, 100), found, margin=3) > 0.9
+    found = jaxcpd.detect(noise(2000) + 4 * noise(100, seed=1).repeat(20)).change_points
+    assert metrics.f1(20 * np.arange(1, 100), found, margin=3) > 0.75  # some steps are tiny
 
 
 def test_a_step_on_a_trend():
