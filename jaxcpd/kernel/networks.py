@@ -53,10 +53,7 @@ def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
     with_ones = jnp.concatenate([rows, jnp.ones_like(rows[:, :1])], axis=1)
     factors = with_ones.T * cotangent[None, :]
     pattern = jnp.where(active, jnp.ones((), rows.dtype), 0)
-    if len(factors) == 2:  # with one feature, storing the pattern costs more than the product
-        sums = jnp.where(active[None], factors[:, :, None], 0).sum(axis=1)
-    else:
-        sums = factors @ pattern
+    sums = factors @ pattern
     weight_sums, bias_sums = sums[:-1], sums[-1]
     products = weight_sums * weights
     # Written out, a short sum fuses with the optimiser's update; a reduction does not.
