@@ -63,9 +63,9 @@ def cached(
     quick: bool,
     fresh: bool,
 ) -> Cell:
-    """The stored cell if it was made from the same data on this backend, or else a new one."""
+    """The stored cell if it was made by the same code, data and backend, or else a new one."""
     path = folder / f"{name}-{method}-seed{seed}.json"
-    fingerprint = _fingerprint(method, series)
+    fingerprint = _fingerprint(series)
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
         if not fresh and stored["fingerprint"] == fingerprint:
@@ -78,11 +78,11 @@ def cached(
     return cell
 
 
-def _fingerprint(method: str, series: Sequence[Labelled]) -> str:
+def _fingerprint(series: Sequence[Labelled]) -> str:
     digest = hashlib.sha256(jax.default_backend().encode())
     for one in series:
         digest.update(one.values.tobytes() + one.change_points.tobytes())
-    if method == "detect":  # the paper's methods stand still, but detect moves with the library
-        for source in sorted(Path(jaxcpd.__file__).parent.rglob("*.py")):
+    for folder in (Path(__file__).parent, Path(jaxcpd.__file__).parent):
+        for source in sorted(folder.rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
