@@ -66,6 +66,8 @@ def normal_scores(values: Array) -> Array:
 
     Ranks need no running mean or spread, so no unit, offset or wild value leaves a trace.
     """
+    # Computed twice, `values` may round in two ways, and a row would then differ from itself.
+    values = jax.lax.optimization_barrier(values)
     columns = values.T
 
     # For so few rows, comparing all pairs is quicker than a sort. As one broadcast, XLA would
