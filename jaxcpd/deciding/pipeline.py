@@ -121,7 +121,7 @@ def _decide(plans: list[_Plan], settings: Settings, revisions: int = 2) -> list[
     decisions = []
     for plan, own in zip(plans, heights, strict=True):
         series, changes = plan.examiner.series, _select(plan, own, settings)
-        if revisions and (revised := _second_thoughts(plan.examiner, changes)):
+        if revisions and (revised := _second_thoughts(plan.examiner, changes, settings)):
             again = _plan(*revised, plan.length, settings)
             decisions += _decide([again], settings, revisions - 1)
             continue
@@ -134,13 +134,16 @@ def _decide(plans: list[_Plan], settings: Settings, revisions: int = 2) -> list[
     return decisions
 
 
-def _second_thoughts(examiner: Examiner, changes: list[Contender]) -> tuple[Series, Rhythm] | None:
+def _second_thoughts(
+    examiner: Examiner, changes: list[Contender], settings: Settings
+) -> tuple[Series, Rhythm] | None:
     """What to analyse instead, if the changes show a trend or that the rhythm was misjudged."""
     series, rows = examiner.series, [one.row for one in changes]
     steps = sum(one.split is not None and one.split.view in LEVEL_VIEWS for one in changes)
     if examiner.rhythm.cyclic or steps < max(1, len(changes) / 2):
         return None
-    if flat := without_trend(series, rows):
+    # A caller who knows the number of changes also knows that these are steps.
+    if settings.n_changes is None and (flat := without_trend(series, rows)):
         return flat, find_rhythm(flat.scores)
     wave = slow_wave(tamed(series.values), rows)
     rhythm = wave or rhythm_between(series.scores, rows, examiner.rhythm)

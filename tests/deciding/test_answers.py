@@ -92,6 +92,12 @@ def test_a_staircase_is_no_trend():
     finds(noise(2000) + np.arange(2000) // 200, 200 * np.arange(1, 10), within=25)
 
 
+def test_a_known_number_of_changes_keeps_a_faint_staircase():
+    batch = [noise(2000, seed=seed) + 0.4 * (np.arange(2000) // 200) for seed in range(10)]
+    results = jaxcpd.detect_many(batch, n_changes=9)
+    assert np.mean([metrics.f1(200 * np.arange(1, 10), one.change_points) for one in results]) > 0.7
+
+
 def test_a_change_of_memory_alone():
     finds(np.r_[noise(1000, seed=1), autoregression(0.7, 1000)], [1000], within=40)
 
