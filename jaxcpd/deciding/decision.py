@@ -36,7 +36,6 @@ class Finding:
     row: int
     strength: float  # -log10 of the p-value, which allows for the search over the whole series
     channels: tuple[int, ...]  # the positions of the channels that changed
-    lag: int  # of the network that proposed it
 
 
 @dataclasses.dataclass(frozen=True)

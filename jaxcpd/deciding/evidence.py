@@ -18,6 +18,7 @@ from jaxcpd.deciding.views import (
     Views,
     centred,
     row_views,
+    standardised,
     wandering_views,
     whiten,
 )
@@ -107,9 +108,7 @@ class Examiner:
         views = {}
         for name, whole in blocks.views.items():
             view = whole[:, begin : begin + count * merged].reshape(-1, count, merged)
-            view = centred(view.mean(axis=2))
-            # The floor keeps rounding from passing for signal in a series with no noise.
-            views[name] = view / (view.std(axis=1, keepdims=True) + 1e-4)
+            views[name] = standardised(view.mean(axis=2))
         sizes = tuple(min(most, count // _BLOCKS_PER_DIRECTION) for most in _BLOCK_DIRECTIONS)
         return self._best_split(*_orthonormal(views, sizes), low, high, origin, size)
 

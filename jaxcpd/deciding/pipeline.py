@@ -161,7 +161,7 @@ def _select(plan: _Plan, heights: list[np.ndarray], settings: Settings) -> list[
         bounds = [0, *(one.row for one in contenders), rows]
         index = int(np.diff(bounds).argmax())
         start, stop = bounds[index : index + 2]
-        contenders.insert(index, Contender((start + stop) // 2, start, stop, plan.tracks[0].lag))
+        contenders.insert(index, Contender((start + stop) // 2, start, stop))
     return selecting.strongest(contenders, plan.examiner, count)
 
 
@@ -183,7 +183,6 @@ def _findings(examiner: Examiner, changes: list[Contender]) -> Iterator[Finding]
             int(series.rows[row]),
             _digits_of_surprise(one.strength),
             tuple(series.channels[channels].tolist()),
-            one.lag,
         )
         start = row
 

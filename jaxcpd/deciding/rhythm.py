@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.deciding.segments import within_segments
+
 _GAPS = range(2, 7)
 _FEWEST_BLOCKS = 24
 FEWEST_ROWS_FOR_BLOCKS = 2 * _FEWEST_BLOCKS
@@ -63,9 +65,7 @@ def rhythm_between(scores: np.ndarray, changes: Sequence[int], first: Rhythm) ->
     """The rhythm within the segments, if frequent changes made the `first` look persistent."""
     if first.span == 1 or len(changes) < 3:
         return None
-    bounds = np.array([0, *changes, scores.shape[1]])
-    means = np.add.reduceat(scores, bounds[:-1], axis=1) / np.diff(bounds)
-    within = find_rhythm(scores - means.repeat(np.diff(bounds), axis=1))
+    within = find_rhythm(within_segments(scores, np.array([0, *changes])))
     calmer = (first.persistence - within.persistence).max() > 0.1
     return within if calmer and not within.cyclic else None
 

@@ -23,7 +23,6 @@ class Contender:
     row: int
     first: int
     last: int
-    lag: int
     window: tuple[int, int] = (0, 0)
     split: Split | None = None
     # -ln of how many such contrasts chance puts in a whole series, if the neighbours are real
@@ -44,7 +43,7 @@ def merge(candidates: list[Candidate], rows: int) -> list[Contender]:
             one.first, one.last = min(one.first, first), max(one.last, last)
         if not near:
             places.insert(index, row)
-            merged.insert(index, Contender(row, first, last, lag))
+            merged.insert(index, Contender(row, first, last))
     return merged
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.deciding.blocks import Blocks
-from jaxcpd.deciding.views import Views, centred, whiten
+from jaxcpd.deciding.views import Views, standardised, whiten
 
 STEPS_PER_LAG = 4
 _BLOCK_FEATURES = 8
@@ -51,8 +51,7 @@ def row_tracks(views: Views, lag: int | None) -> list[Track]:
 
 def block_tracks(blocks: Blocks, lag: int | None) -> list[Track]:
     """Of the main directions in which the blocks differ. A lag is rounded to whole blocks."""
-    views = [centred(view) for view in blocks.views.values()]
-    scaled = [view / (view.std(axis=1, keepdims=True) + 1e-4) / len(view) ** 0.25 for view in views]
+    scaled = [standardised(view) / len(view) ** 0.25 for view in blocks.views.values()]
     features = whiten(np.concatenate(scaled), _BLOCK_FEATURES)
     if not len(features):
         features = np.zeros((1, blocks.length))

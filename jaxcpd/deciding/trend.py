@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxcpd.deciding.segments import segment_means, within_segments
 from jaxcpd.deciding.series import Series, tamed, usable_part
 
 _FEWEST_STAIRS = 4  # with fewer, a trend and real steps cannot be told apart
@@ -33,7 +34,7 @@ def without_trend(series: Series, changes: Sequence[int]) -> Series | None:
 def _slope(line: np.ndarray, times: np.ndarray, starts: np.ndarray) -> float:
     """The rise from segment to segment, if it goes on within them too. Otherwise zero."""
     lengths = np.diff(starts, append=len(line))
-    rises, runs = (np.diff(np.add.reduceat(one, starts) / lengths) for one in (line, times))
+    rises, runs = (np.diff(segment_means(one, starts)) for one in (line, times))
     between = float(np.median(rises / runs))
     if (rises * between > 0).mean() < _SHARE_OF_THE_CHANGES:
         return 0.0
@@ -51,9 +52,6 @@ def _slope(line: np.ndarray, times: np.ndarray, starts: np.ndarray) -> float:
 
 def _within(line: np.ndarray, times: np.ndarray, starts: np.ndarray) -> tuple[float, float, float]:
     """One slope for all segments, the energy of the times it rests on, and the variance left."""
-    lengths = np.diff(starts, append=len(line))
-    rest, run = (
-        one - (np.add.reduceat(one, starts) / lengths).repeat(lengths) for one in (line, times)
-    )
+    rest, run = within_segments(line, starts), within_segments(times, starts)
     slope = float(run @ rest / (run @ run))
     return slope, float(run @ run), float(np.var(rest - slope * run))

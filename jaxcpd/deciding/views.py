@@ -74,6 +74,12 @@ def centred(view: np.ndarray) -> np.ndarray:
     return view - view.sum(axis=1, keepdims=True) / view.shape[1]
 
 
+def standardised(view: np.ndarray) -> np.ndarray:
+    """Centred, with unit spread. The floor keeps rounding from passing for signal."""
+    view = centred(view)
+    return view / (view.std(axis=1, keepdims=True) + 1e-4)
+
+
 def whiten(view: np.ndarray, most: int) -> np.ndarray:
     """Orthonormal rows along a centred view's main directions, largest first, at most `most`."""
     wide = len(view) <= view.shape[1]

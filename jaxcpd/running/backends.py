@@ -13,6 +13,7 @@ import optax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.forgetting import Forgetful
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -90,7 +91,7 @@ def program_structure(algorithm: Algorithm) -> Any:
 
 def is_plain(algorithm: Algorithm) -> bool:
     """Whether a step is known to be products and arithmetic, with counters that ignore the data."""
-    own = type(algorithm.optimizer).__module__.startswith("jaxcpd.")
+    own = isinstance(algorithm.optimizer, Forgetful)
     return algorithm.network is None and (own or algorithm.optimizer in _PLAIN_OPTIMIZERS)
 
 

@@ -22,7 +22,7 @@ def stand_in(monkeypatch):
             jumps = np.nan_to_num(abs(np.diff(rows, axis=0, prepend=rows[:1])), posinf=0)
         score = jumps.max(1)
         findings = tuple(
-            Finding(row, score[row], tuple(np.flatnonzero(jumps[row] > 3)), 8)
+            Finding(row, score[row], tuple(np.flatnonzero(jumps[row] > 3)))
             for row in np.flatnonzero((score > 3) & (score < 1000))
         )
         return Decision(findings, score, 3.0, (8,), 1)
