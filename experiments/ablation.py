@@ -1,11 +1,9 @@
 """What each part of `detect` is worth: the same measures with one part taken out at a time."""
 
-import argparse
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -15,6 +13,7 @@ from experiments import reporting
 from experiments.datasets import PAPER_SETS
 from experiments.defaults import accuracy, false_alarms
 from experiments.defaults.detectors import ours
+from experiments.options import make_parser
 from jaxcpd.deciding import pipeline, proposing, selecting, significance, tracks, views
 
 _NOISES = ("Poisson(0.3)", "AR(1) 0.95", "Sine plus noise")
@@ -95,12 +94,8 @@ def _planted(seed: int, count: int) -> list[str]:
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments ablation", description=__doc__)
-    add = parser.add_argument
-    add("--quick", action="store_true", help="a few series of each kind")
-    add("--seed", type=int, default=0, help="default: 0")
-    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help="rewrite the table in docs/decision.md")
+    parser = make_parser("ablation", __doc__, quick="a few series of each kind", page="decision.md")
+    parser.add_argument("--seed", type=int, default=0, help="default: 0")
     options = parser.parse_args(arguments)
     if options.write_docs and options.quick:
         parser.error("--write-docs needs the full run. Leave out --quick.")

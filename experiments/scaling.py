@@ -1,6 +1,5 @@
 """`python -m experiments scaling`: time and memory against length, for the paper's six methods."""
 
-import argparse
 import shutil
 import tempfile
 import time
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments import measuring, reporting
+from experiments.options import make_parser
 from jaxcpd import synthetic
 
 SEED = 0
@@ -41,12 +41,13 @@ class Point(NamedTuple):
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments scaling", description=__doc__)
-    add = parser.add_argument
-    add("--quick", action="store_true", help="only the two shortest lengths of each method")
-    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help="rewrite its part of docs/reproduction.md")
+    parser = make_parser(
+        "scaling",
+        __doc__,
+        quick="only the two shortest lengths of each method",
+        page="reproduction.md",
+    )
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     options = parser.parse_args(arguments)
     if options.write_docs and (options.quick or options.methods != list(METHODS)):
         parser.error("--write-docs needs the full run. Leave out --quick and --methods.")

@@ -1,6 +1,5 @@
 """`score_many` beside roerich on the same work, with compile time, memory and growth."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +14,7 @@ import numpy as np
 import jaxcpd
 from experiments import reporting
 from experiments.measuring import measure
+from experiments.options import make_parser
 from experiments.reporting import Table
 
 SEED, LAG, ROWS = 0, 100, 2000
@@ -56,11 +55,9 @@ CASES = [
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments speed", description=__doc__)
-    add = parser.add_argument
-    add("--quick", action="store_true", help="one case, 64 series and one round")
-    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help="rewrite the tables of docs/speed.md")
+    parser = make_parser(
+        "speed", __doc__, quick="one case, 64 series and one round", page="speed.md"
+    )
     options = parser.parse_args(arguments)
     with_roerich = find_spec("roerich") is not None
     if options.write_docs and (options.quick or not with_roerich):

@@ -1,23 +1,19 @@
 """`detect` with no settings, beside ruptures and changeforest with one setting each."""
 
-import argparse
 from functools import partial
-from pathlib import Path
 
 from experiments import reporting
 from experiments.defaults import accuracy, cost, false_alarms
+from experiments.options import make_parser
 
 PARTS = ("accuracy", "false-alarms", "placement", "cost")
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments defaults", description=__doc__)
+    parser = make_parser("defaults", __doc__, quick="a few series of each kind", page="accuracy.md")
     add = parser.add_argument
-    add("--quick", action="store_true", help="a few series of each kind")
     add("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     add("--seed", type=int, default=0, help="default: 0; the defaults were developed on others")
-    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help="rewrite these tables in docs/accuracy.md")
     options = parser.parse_args(arguments)
     if options.write_docs and options.quick:
         parser.error("--write-docs needs the full run. Leave out --quick.")

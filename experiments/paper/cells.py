@@ -1,5 +1,6 @@
 """One cell of the tables: one method on one data set. Cells are cached, so a run resumes."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Sequence
@@ -79,10 +80,14 @@ def cached(
 
 
 def _fingerprint(series: Sequence[Labelled]) -> str:
-    digest = hashlib.sha256(jax.default_backend().encode())
+    digest = hashlib.sha256(jax.default_backend().encode() + _code_digest())
     for one in series:
         digest.update(one.values.tobytes() + one.change_points.tobytes())
-    for folder in (Path(__file__).parent, Path(jaxcpd.__file__).parent):
-        for source in sorted(folder.rglob("*.py")):
-            digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+@functools.cache
+def _code_digest() -> bytes:
+    folders = Path(__file__).parent.parent, Path(jaxcpd.__file__).parent
+    sources = (source for folder in folders for source in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

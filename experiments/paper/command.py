@@ -7,6 +7,7 @@ from pathlib import Path
 
 from experiments import reporting
 from experiments.datasets import PAPER_SETS, BadData, Labelled, MissingData, load
+from experiments.options import make_parser
 from experiments.paper import cells, figures, published, tables
 
 SETS = (*PAPER_SETS, "magic_literal")
@@ -92,19 +93,18 @@ def _run(
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="python -m experiments paper",
-        description="Rebuild the paper's tables and figures. A stopped run resumes.",
+    parser = make_parser(
+        "paper",
+        "Rebuild the paper's tables and figures. A stopped run resumes.",
+        quick="a small run that downloads and reuses nothing",
+        page="reproduction.md",
     )
     add = parser.add_argument
-    add("--quick", action="store_true", help="a small run that downloads and reuses nothing")
     add("--sets", nargs="+", choices=SETS, metavar="SET", help=f"some of: {', '.join(SETS)}")
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--seed", type=int, default=0, help="draws the series and the weights (default: 0)")
     add("--fresh", action="store_true", help="compute stored cells again")
     add("--offline", action="store_true", help="skip a missing data set, do not download it")
-    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help="rewrite docs/reproduction.md and its figures")
     options = parser.parse_args(arguments)
     if options.seed < 0:
         parser.error("--seed must be 0 or more.")

@@ -1,0 +1,18 @@
+"""The options that the experiments share."""
+
+import argparse
+from pathlib import Path
+
+from experiments import reporting
+
+
+def make_parser(
+    name: str, description: str | None, *, quick: str, page: str
+) -> argparse.ArgumentParser:
+    """With `--quick`, whose help is `quick`, `--output`, and `--write-docs` for a `page`."""
+    parser = argparse.ArgumentParser(prog=f"python -m experiments {name}", description=description)
+    add = parser.add_argument
+    add("--quick", action="store_true", help=quick)
+    add("--output", type=Path, default=reporting.RESULTS, help="default: results")
+    add("--write-docs", action="store_true", help=f"rewrite its part of docs/{page}")
+    return parser
