@@ -14,6 +14,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.forgetting import Forgetful
+from jaxcpd.running.devices import outside_mesh
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -26,6 +27,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Lets the scan update the weights in place.
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
+_QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 _PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
 
 # Budgets, in floats.
@@ -46,7 +48,7 @@ class Tiling(NamedTuple):
 
 
 @functools.cache
-def compiler_options(device: Any) -> dict[str, Any]:
+def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
     if device.platform != "cpu":
         return {}
@@ -55,14 +57,16 @@ def compiler_options(device: Any) -> dict[str, Any]:
 
     def accepted(options: dict[str, Any]) -> bool:
         try:
-            jax.jit(lambda value: value).lower(probe).compile(options)
+            with outside_mesh():
+                jax.jit(lambda value: value).lower(probe).compile(options)
         except jax.errors.JaxRuntimeError:
             return False
         return True
 
-    if accepted(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+    wanted = _QUICK_CPU_OPTIONS if quickly else _CPU_OPTIONS
+    if accepted(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if accepted({name: value})}
 
 
 def tile_width(platform: str, algorithm: Algorithm, features: int, lanes: int) -> int:

@@ -1,0 +1,72 @@
+"""Compiles a pure function once for each device and set of shapes."""
+
+import functools
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcpd.running.backends import compiler_options
+from jaxcpd.running.devices import outside_mesh
+
+_KEPT = 256  # executables of one program
+
+
+class Program:
+    """A `jax.jit` that runs on the device it is told, with that device's compiler options.
+
+    Call it as `program(device, *arrays, **settings)`. The arrays may be pytrees, on the host or
+    on that device. The settings are hashable, and select the executable as shapes do. Threads
+    that need the same executable wait for one compilation; others compile side by side.
+
+    Args:
+        function: takes the arrays by position and the settings by keyword.
+        donate: the positions of arrays whose memory the results may take over.
+        quickly: optimise little, for a function that is less work to run than to compile.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], *, donate: tuple[int, ...] = (), quickly: bool = False
+    ) -> None:
+        self._quickly, self._finding = quickly, threading.Lock()
+        self._slot = functools.lru_cache(_KEPT)(lambda key: (threading.Lock(), []))
+
+        @functools.lru_cache(_KEPT)
+        def jitted(**settings: Hashable) -> Any:
+            bound = functools.update_wrapper(functools.partial(function, **settings), function)
+            del bound.__wrapped__  # or JAX would read the signature with the settings in it
+            return jax.jit(bound, donate_argnums=donate, keep_unused=True)
+
+        self._jitted = jitted
+
+    def __call__(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
+        with outside_mesh():
+            return self.compiled(device, *arrays, **settings)(*arrays)
+
+    def compiled(self, device: Any, *arrays: Any, **settings: Hashable) -> jax.stages.Compiled:
+        """The executable for arrays like these, which may be `jax.ShapeDtypeStruct`s."""
+        leaves, layout = jax.tree.flatten(arrays)
+        kinds = tuple((np.shape(leaf), _dtype(leaf)) for leaf in leaves)
+        key = device, layout, kinds, tuple(settings.items()), jax.enable_x64.value
+        with self._finding:
+            compiling, found = self._slot(key)
+        with compiling:
+            if not found:
+                sharding = jax.sharding.make_single_device_sharding(device)
+                specs = [jax.ShapeDtypeStruct(*kind, sharding=sharding) for kind in kinds]
+                with outside_mesh():
+                    traced = self._jitted(**settings).trace(*jax.tree.unflatten(layout, specs))
+                    found.append(compile_traced(traced, device, self._quickly))
+        return found[0]
+
+
+def compile_traced(traced: jax.stages.Traced, device: Any, quickly: bool) -> jax.stages.Compiled:
+    """Every program passes through here, so a test that watches this sees all that ship."""
+    return traced.lower().compile(compiler_options(device, quickly=quickly))
+
+
+def _dtype(leaf: Any) -> Any:
+    dtype = leaf.dtype if hasattr(leaf, "dtype") else np.result_type(leaf)
+    return jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
