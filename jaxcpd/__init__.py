@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxcpd import metrics, synthetic
-    from jaxcpd.interface.detect import detect, detect_many
-    from jaxcpd.interface.detection import Change, Detection
-    from jaxcpd.interface.monitor import Alarm, Monitor
+    from jaxcpd.detecting import detect, detect_many
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
+    from jaxcpd.monitor import Alarm, Monitor
+    from jaxcpd.results.detection import Change, Detection
     from jaxcpd.running.scores import score, score_many
 
 __version__ = "0.1.0"
@@ -35,12 +35,12 @@ __all__ = [
 _HOMES = {
     "ONNC": "kernel.onnc",
     "ONNR": "kernel.onnr",
-    "Alarm": "interface.monitor",
-    "Change": "interface.detection",
-    "Detection": "interface.detection",
-    "Monitor": "interface.monitor",
-    "detect": "interface.detect",
-    "detect_many": "interface.detect",
+    "Alarm": "monitor",
+    "Change": "results.detection",
+    "Detection": "results.detection",
+    "Monitor": "monitor",
+    "detect": "detecting",
+    "detect_many": "detecting",
     "score": "running.scores",
     "score_many": "running.scores",
 }

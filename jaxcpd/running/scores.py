@@ -8,12 +8,12 @@ from typing import Any, get_args
 import jax
 import numpy as np
 
+from jaxcpd.arrays import as_batch, as_rows
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.running.backends import tile_width, tiling
 from jaxcpd.running.devices import local_devices, spread, worker_count
 from jaxcpd.running.driver import working_dtype
-from jaxcpd.running.inputs import as_batch, as_rows
 from jaxcpd.running.lanes import Lane, Scaling, score_tile
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from jaxcpd import ONNC, ONNR
-from jaxcpd.deciding.alarm import alarm_rule
 from jaxcpd.running.driver import init_lanes, scan_pairs
-from jaxcpd.running.stream import kernel_settings
-from jaxcpd.running.stream_kernel import init_stream, row_offsets, scan_streams
+from jaxcpd.streaming.alarm import alarm_rule
+from jaxcpd.streaming.step import init_stream, row_offsets, scan_streams
+from jaxcpd.streaming.streams import kernel_settings
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 

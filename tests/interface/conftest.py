@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxcpd.deciding.decision import Decision, Finding
-from jaxcpd.interface.files.reading import read_file
-from jaxcpd.interface.files.request import Request
+from jaxcpd.reading.files import read_file
+from jaxcpd.reading.request import Request
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def stand_in(monkeypatch):
         calls.append((batch, settings))
         return [decide(np.asarray(rows, float)) for rows in batch]
 
-    monkeypatch.setattr("jaxcpd.interface.detect.decide_many", decide_many)
+    monkeypatch.setattr("jaxcpd.detecting.decide_many", decide_many)
     return calls
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from jaxcpd.interface.cli import app
-from jaxcpd.interface.command import cache, console
+from jaxcpd.command import cache, console
+from jaxcpd.command.cli import app
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 100)
 STEP = NOISE + 5 * (np.arange(100) >= 40)
@@ -139,7 +139,7 @@ def test_the_demo_finds_the_changes_it_announces():
 
 def test_help_imports_nothing_heavy(tmp_path):
     code = (
-        "import atexit, sys; from jaxcpd.interface.cli import main\n"
+        "import atexit, sys; from jaxcpd.command.cli import main\n"
         "atexit.register(lambda: print({'jax', 'numpy', 'pandas', 'pyarrow'} & set(sys.modules)))\n"
         "sys.argv[1:] = ['detect', '--help']; main()"
     )
@@ -159,7 +159,7 @@ def test_an_array_needs_neither_pandas_nor_matplotlib():
 def test_a_second_process_reuses_a_small_compiled_program(tmp_path, monkeypatch):
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
     code = (
-        "from jaxcpd.interface.command.cache import use_compile_cache; use_compile_cache()\n"
+        "from jaxcpd.command.cache import use_compile_cache; use_compile_cache()\n"
         "import jax; jax.monitoring.register_event_listener(lambda event, **_: print(event))\n"
         "jax.jit(lambda x: x + 1)(1.0)"
     )

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxcpd
-from jaxcpd.interface.levels import level_and_spread
-from jaxcpd.interface.showing.text import number_text
+from jaxcpd.results.levels import level_and_spread
+from jaxcpd.text import number_text
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, (100, 3))
 STEP = NOISE[:, 0] + 5 * (np.arange(100) >= 40)

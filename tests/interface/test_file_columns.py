@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxcpd.interface.files.request import FileError
+from jaxcpd.reading.request import FileError
 
 ROWS = np.arange(60)
 NOISE = np.random.default_rng(0).normal(size=(3, 60)).round(4)

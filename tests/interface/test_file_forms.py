@@ -13,11 +13,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcpd.interface.files import request
-from jaxcpd.interface.files.delimited import read_delimited
-from jaxcpd.interface.files.layout import cut_table
-from jaxcpd.interface.files.numbers import NumberReader
-from jaxcpd.interface.files.request import FileError, Request
+from jaxcpd.reading import request
+from jaxcpd.reading.delimited import read_delimited
+from jaxcpd.reading.layout import cut_table
+from jaxcpd.reading.numbers import NumberReader
+from jaxcpd.reading.request import FileError, Request
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 VALUES = np.random.default_rng(0).normal([-2, 1200], [1, 300], (40, 2)).round(2)

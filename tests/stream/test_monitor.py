@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxcpd import Monitor
-from jaxcpd.running.stream import _program
+from jaxcpd.streaming.streams import _program
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):

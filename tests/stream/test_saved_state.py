@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from jaxcpd import Alarm, Monitor
-from jaxcpd.interface.state_file import read_state, write_state
+from jaxcpd.streaming.state_file import read_state, write_state
 
 FORMAT_1 = Path(__file__).parent / "format-1.state"
 
@@ -123,7 +123,7 @@ def test_a_kill_during_a_save_leaves_the_earlier_state(tmp_path):
     path.write_bytes(FORMAT_1.read_bytes())
     script = """
 import os, signal, sys, numpy as np
-from jaxcpd.interface.state_file import write_state
+from jaxcpd.streaming.state_file import write_state
 
 class Fatal:
     def items(self):

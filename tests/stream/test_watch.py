@@ -10,8 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 from jaxcpd import Monitor
-from jaxcpd.interface.cli import app
-from jaxcpd.interface.state_file import read_state
+from jaxcpd.command.cli import app
+from jaxcpd.streaming.state_file import read_state
 
 
 def as_text(rows):
@@ -117,7 +117,7 @@ def test_it_saves_while_the_writer_pauses_and_on_sigint(rows, tmp_path, monkeypa
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_real_process_prints_at_once_and_saves_on_sigterm(rows, tmp_path):
-    script = "from jaxcpd.interface.cli import app; app()"
+    script = "from jaxcpd.command.cli import app; app()"
     options = ["watch", "--state", tmp_path / "state", "--save-every", "9999"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script, *options], **pipes) as process:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jaxcpd.interface.watching.lines import LONGEST_LINE, LineSplitter
-from jaxcpd.interface.watching.rows import RowReader
+from jaxcpd.reading.stream_lines import LONGEST_LINE, LineSplitter
+from jaxcpd.reading.stream_rows import RowReader
 
 VALUES = [[1.5, 1200.0], [-2.25, 987.0], [0.5, 1010.5]]
 PLAIN = "1.5,1200\n-2.25,987\n0.5,1010.5\n"

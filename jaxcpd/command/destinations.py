@@ -1,0 +1,101 @@
+"""Where results go: checked before the work starts, and never on top of an input."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from jaxcpd.command.console import progress, say
+
+if TYPE_CHECKING:
+    from jaxcpd.results.detection import Detection
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def check_destinations(output: str | None, plot: str | None, inputs: Sequence[str]) -> None:
+    if output is not None:
+        _check_file(output, "--output", inputs)
+        if output.lower().endswith((".xlsx", ".parquet", ".npy", ".gz", *_PICTURES)):
+            raise _refusal("--output", "results are written as text. Name a .csv, .jsonl or .txt")
+    if plot is not None and not _is_folder(plot):
+        _check_file(plot, "--plot", inputs)
+        if not plot.lower().endswith(_PICTURES):
+            raise _refusal("--plot", f"end the name in {', '.join(_PICTURES)}, or / for a folder")
+
+
+def write_text(text: str, output: str | None) -> None:
+    if output is None:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    else:
+        # Without the byte-order mark, Excel garbles names that are not ASCII.
+        marked = output.lower().endswith(".csv") and not text.isascii()
+        Path(output).write_text(text, "utf-8-sig" if marked else "utf-8")
+        say(f"wrote {output}")
+
+
+def write_plots(results: "Sequence[Detection]", plot: str, inputs: Sequence[str]) -> None:
+    """One series gets its own picture and several get the overview. A folder gets them all."""
+    usable = [found for found in results if found.problem is None]
+    if not usable:
+        say(f"{plot} was not drawn, as no series was analysed")
+        return
+    if _is_folder(plot):
+        os.makedirs(plot, exist_ok=True)
+        paths = _picture_paths(usable, plot)
+        for path in paths:
+            _check_file(path, "--plot", inputs)
+        usable[0].plot_many(results, paths[0])
+        with progress("drawing", len(usable), "series") as advance:
+            for found, path in zip(usable, paths[1:], strict=True):
+                found.plot(path)
+                advance(1)
+    elif len(results) == 1:
+        usable[0].plot(plot)
+    else:
+        usable[0].plot_many(results, plot)
+    say(f"wrote {plot}")
+
+
+def _picture_paths(results: "Sequence[Detection]", folder: str) -> list[str]:
+    """The overview's, then each series'. A name from a file cannot lead out of the folder."""
+    stems = {"overview": "overview"}
+    for found in results:
+        stem = re.sub(r"[^\w.-]+", "_", str(found.name))[-60:].strip("._-") or "series"
+        while stem.casefold() in stems:
+            stem += f"_{len(stems)}"
+        stems[stem.casefold()] = stem
+    return [os.path.join(folder, f"{stem}.png") for stem in stems.values()]
+
+
+def _is_folder(path: str) -> bool:
+    return path.endswith(("/", os.sep)) or os.path.isdir(path)
+
+
+def _check_file(path: str, option: str, inputs: Sequence[str]) -> None:
+    folder = os.path.dirname(path) or "."
+    if not path or _is_folder(path):
+        raise _refusal(option, f"'{path}' is not a file's name. Name a file")
+    if not os.path.isdir(folder):
+        raise _refusal(option, f"there is no folder '{folder}'. Create it first")
+    if os.path.isfile(path) and any(_is_same_file(path, one) for one in inputs):
+        raise _refusal(option, f"'{path}' is an input, and would be overwritten. Name another file")
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise _refusal(option, f"'{path}' cannot be written. Name another file")
+
+
+def _is_same_file(path: str, source: str) -> bool:
+    try:
+        status = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+    except OSError:
+        return False
+    return os.path.samestat(status, os.stat(path))
+
+
+def _refusal(option: str, reason: str) -> Exception:
+    return typer.BadParameter(f"{reason}.", param_hint=option)

@@ -1,0 +1,142 @@
+"""`detect` and `detect_many`: change points from nothing but the data."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxcpd.arrays import as_batch
+from jaxcpd.deciding.decision import Decision, Settings
+from jaxcpd.deciding.pipeline import decide_many
+from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder, with_time_index
+from jaxcpd.results.detection import Detection
+
+
+def detect(
+    x: Any,
+    *,
+    false_alarm: float = 0.05,
+    lag: int | None = None,
+    history: int | None = None,
+    method: Literal["onnc", "onnr"] = "onnc",
+    n_changes: int | None = None,
+    seed: int = 0,
+) -> Detection:
+    """Find the rows at which one series changes.
+
+    Args:
+        x: numbers of shape `(rows,)` or `(rows, channels)`: an array, list, Series or
+            DataFrame. NaN and infinities count as missing. A pandas index and column names
+            come back in the result.
+        false_alarm: the chance that a series with no change gets any report.
+        lag: the rows between the two windows that a network compares. Chosen from the data
+            unless given.
+        history: the consecutive rows that make one observation. Chosen from the data unless
+            given.
+        method: the paper's classifier, `"onnc"`, or its density-ratio regression, `"onnr"`.
+        n_changes: the number of changes, if it is known.
+        seed: the same seed gives the same result.
+
+    Raises:
+        ValueError: the series cannot be analysed, or a setting is impossible.
+    """
+    settings = Settings(
+        false_alarm=false_alarm,
+        lag=lag,
+        history=history,
+        method=method,
+        n_changes=n_changes,
+        seed=seed,
+    )
+    recording = as_recording(x)
+    warn_of_disorder([recording])
+    (found,) = detect_recordings([recording], settings, copy=not isinstance(x, np.memmap))
+    if found.problem is not None:
+        rows, channels = recording.rows.shape
+        turned = (
+            f" Its shape is {rows, channels}: if time runs along the second axis, transpose it, "
+            "or pass several series to detect_many."
+        )
+        hint = turned if channels > rows > 0 else ""
+        raise ValueError(f"The series cannot be analysed: {found.problem}{hint}")
+    return found
+
+
+def detect_many(
+    series: Any,
+    *,
+    false_alarm: float = 0.05,
+    false_alarm_per: Literal["series", "batch"] = "series",
+    lag: int | None = None,
+    history: int | None = None,
+    method: Literal["onnc", "onnr"] = "onnc",
+    n_changes: int | None = None,
+    seed: int = 0,
+) -> Any:
+    """`detect` for each series of a batch, in one pass over all local devices.
+
+    An array `(series, rows)` or `(series, rows, channels)`, or a list, gives a list of results.
+    A dict, or a DataFrame of one series a column, gives a dict. Lengths and channel counts may
+    differ. A series that cannot be analysed does not stop the rest: its result has no change
+    points, and its `problem` says why.
+
+    With `false_alarm_per="batch"`, `false_alarm` is the chance that any of the unchanged series
+    gets a report. The other arguments are those of `detect`.
+    """
+    settings = Settings(
+        false_alarm=false_alarm,
+        lag=lag,
+        history=history,
+        method=method,
+        n_changes=n_changes,
+        seed=seed,
+    )
+    keys, batch = as_batch(with_time_index(series))
+    recordings: dict[int, Recording] = {}
+    results: dict[int, Detection] = {}
+    for place, one in enumerate(batch):
+        name = None if keys is None else keys[place]
+        try:
+            recording = as_recording(one, "it")
+        except ValueError as error:
+            results[place] = _unusable(name, str(error), settings)
+        else:
+            recordings[place] = recording if keys is None else recording._replace(name=name)
+    usable = list(recordings.values())
+    warn_of_disorder(usable)
+    settings = share_false_alarm(settings, false_alarm_per, len(usable))
+    copy = not any(isinstance(one, np.memmap) for one in (series, *batch))
+    results.update(zip(recordings, detect_recordings(usable, settings, copy=copy), strict=True))
+    in_order = [results[place] for place in range(len(batch))]
+    return in_order if keys is None else dict(zip(keys, in_order, strict=True))
+
+
+def share_false_alarm(settings: Settings, per: str, count: int) -> Settings:
+    """The settings for each of `count` series. Bonferroni's split holds for related series too."""
+    if per not in ("series", "batch"):
+        raise ValueError(f"false_alarm_per is {per!r}. Pass 'series' or 'batch'.")
+    if per == "series" or count == 0:
+        return settings
+    return dataclasses.replace(settings, false_alarm=settings.false_alarm / count)
+
+
+def detect_recordings(
+    recordings: Sequence[Recording],
+    settings: Settings,
+    on_done: Callable[[int], None] | None = None,
+    *,
+    copy: bool = False,
+) -> list[Detection]:
+    """One batched decision. Results describe their rows lazily, so `copy` what may be edited."""
+    if not recordings:
+        return []
+    decisions = decide_many([recording.rows for recording in recordings], settings, on_done)
+    if copy:
+        recordings = [one._replace(rows=one.rows.copy()) for one in recordings]
+    return [Detection(*pair, settings) for pair in zip(recordings, decisions, strict=True)]
+
+
+def _unusable(name: Any, problem: str, settings: Settings) -> Detection:
+    decision = Decision((), np.zeros(0), np.nan, (), settings.history or 1, problem)
+    return Detection(Recording(np.zeros((0, 1)), (0,), None, name), decision, settings)

@@ -1,1 +1,0 @@
-"""What users touch: `detect`, `Monitor`, results, files, plots and the command line."""

@@ -1,1 +1,0 @@
-"""The sub-commands, and what they print."""

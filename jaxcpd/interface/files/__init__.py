@@ -1,1 +1,0 @@
-"""From a user's file to recordings: bytes, cells, a table, typed columns, then series."""

@@ -1,1 +1,0 @@
-"""The work of `jaxcpd watch`: bytes to lines, lines to rows, rows to alarms."""

@@ -1,0 +1,1 @@
+"""Bytes, tables and frames to named arrays."""

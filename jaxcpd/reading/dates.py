@@ -1,0 +1,155 @@
+"""Columns of text or numbers as dates and times."""
+
+import contextlib
+import datetime
+import warnings
+import zoneinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.tseries.api import guess_datetime_format
+
+from jaxcpd.reading.cells import CLOCK, DATE
+from jaxcpd.reading.grid import matches
+from jaxcpd.reading.numbers import is_text, sample_of
+from jaxcpd.reading.request import FileError, Notify
+from jaxcpd.reading.table import Table
+
+_YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
+_OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"
+_UNIX_SECONDS = (6e8, 2.5e9)  # 1989 to 2049
+_SPREADSHEET_DAYS = (20_000, 60_000)  # 1954 to 2064
+
+
+def holds_dates(cells: Any) -> bool:
+    if not is_text(cells):
+        return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
+    return _mostly(cells, DATE)
+
+
+def holds_clock_times(cells: Any) -> bool:
+    return _mostly(cells, CLOCK) if is_text(cells) else bool(pa.types.is_duration(cells.type))
+
+
+def _mostly(cells: Any, pattern: str) -> bool:
+    sample = sample_of(cells)
+    return len(sample) > 0 and bool(matches(sample, pattern).mean() > 0.5)
+
+
+def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd.Index:
+    """Cells that are no date become NaT."""
+    cells = table.columns[name]
+    if not is_text(cells):
+        return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
+    with contextlib.suppress(pa.ArrowInvalid):  # the quick way, for plain ISO 8601
+        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
+    cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
+    cells = pc.replace_substring_regex(cells, r"年(\d+)月(\d+)日", r"-\1-\2")
+    cells = pc.replace_substring_regex(cells, r"(:\d\d),(\d)", r"\1.\2")
+    # A zone's short name, such as CST, is ambiguous, so the time is kept as it is written.
+    cells = pc.if_else(
+        matches(cells, ".*GMT"), cells, pc.replace_substring_regex(cells, " [A-Z]{1,3}T$", "")
+    )
+    local = pc.replace_substring_regex(cells, _OFFSET, r"\1")
+    wall = _parsed(local)
+    if local.equals(cells):
+        return wall
+    instants = _parsed(cells, utc=True)
+    zone = _zone(instants, wall)
+    if zone is None:
+        notify(f"the offsets in column '{name}' fit no one time zone, so times are given in UTC")
+    return instants.tz_convert(zone or "UTC")
+
+
+def read_clock_times(cells: Any) -> pd.Index:
+    if not is_text(cells):
+        return pd.TimedeltaIndex(cells.to_pandas())
+    texts = pc.if_else(matches(cells, CLOCK), cells, "").to_pandas().str.replace(",", ".")
+    parts = texts.str.upper().str.extract(r"(\d+):(\d+)(?::([\d.]+))? ?([AP])?")
+    hours, minutes, seconds = (pd.to_numeric(parts[part]).astype(float) for part in range(3))
+    hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "P"))
+    total = 3600 * hours + 60 * minutes + seconds.fillna(0)
+    return pd.TimedeltaIndex(pd.to_timedelta(total, unit="s")).round("us")
+
+
+def dates_from_numbers(numbers: pd.Index, named_date: bool) -> tuple[pd.Index, str] | None:
+    """The dates that a column named as a time stands for, and how they were written."""
+    low, high = numbers.min(), numbers.max()
+    if low >= 1800_01_01 and high <= 2200_01_01 and (numbers.dropna() % 1 == 0).all():
+        dates = pd.to_datetime(
+            numbers.astype("Int64").astype(str), format="%Y%m%d", errors="coerce"
+        )
+        if dates.notna().sum() == numbers.notna().sum():
+            return dates, "YYYYMMDD"
+    if named_date and _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1]:
+        dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s")
+        return dates, "spreadsheet day numbers"
+    for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if _UNIX_SECONDS[0] * scale < low and high < _UNIX_SECONDS[1] * scale:
+            return pd.to_datetime(numbers, unit=unit, utc=True).round("us"), f"Unix time in {unit}"
+    return None
+
+
+def _year_first(cells: Any, table: Table, name: str, order: str | None) -> Any:
+    """Rewrites 31/01/2024 and 1/31/24 as 2024-01-31, by one rule for the whole column."""
+    year_last = matches(cells, _YEAR_LAST + r"(?:\D.*)?")
+    if not year_last.any():
+        return cells
+    parts = pc.extract_regex(cells.filter(year_last), _YEAR_LAST)
+    if order is None:
+        first, second = (parts.field(part).cast(pa.int8()).to_numpy() for part in "ab")
+        day_first, month_first = (first > 12).any(), (second > 12).any()
+        if not (day_first or month_first) and parts.field("mark")[0].as_py() == ".":
+            day_first = True  # no custom writes the month first with dots
+        if day_first == month_first:
+            row = int(year_last.argmax())
+            raise FileError(
+                f"'{cells[row]}' in column '{name}', {table.place(row)}, may have the day or the "
+                "month first, and the other dates do not settle it. Pass --dates day-first or "
+                "--dates month-first."
+            )
+        order = "day-first" if day_first else "month-first"
+    iso = r"\4-\3-\1" if order == "day-first" else r"\4-\1-\3"
+    turned = pc.replace_substring_regex(cells, _YEAR_LAST + ",?", iso)
+    turned = pc.replace_substring_regex(turned, r"^([0-6]\d-)", r"20\1")
+    turned = pc.replace_substring_regex(turned, r"^([7-9]\d-)", r"19\1")
+    return pc.if_else(year_last, turned, cells)
+
+
+def _parsed(cells: Any, utc: bool = False) -> pd.DatetimeIndex:
+    """Each form is tried on what is left. The last takes any spelling, but a cell at a time."""
+    texts = cells.to_pandas()
+    texts = texts[texts != ""]
+    parts = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for form in ("ISO8601", "%b-%y", "%d-%b-%y", "%m/%Y", None, "mixed"):
+            if len(texts) and (form := form or guess_datetime_format(texts.iloc[0])):
+                with contextlib.suppress(ValueError):
+                    parsed = pd.to_datetime(texts, format=form, errors="coerce", utc=utc)
+                    if parsed.notna().any() and (utc or parsed.dt.tz is None):
+                        parts.append(parsed.dropna())
+                        texts = texts[parsed.isna()]
+    if not parts:
+        return pd.DatetimeIndex([pd.NaT] * len(cells), tz="UTC" if utc else None)
+    return pd.DatetimeIndex(pd.concat(parts).reindex(range(len(cells))))
+
+
+def _zone(instants: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:
+    """A time zone that gives each row the offset it was written with, summer time included."""
+    known = instants.notna() & wall.notna()
+    instants, wall = instants[known], wall[known]
+    offsets = wall - instants.tz_localize(None)
+    if offsets.nunique() == 1:
+        return datetime.timezone(offsets[0].to_pytimedelta())
+    firsts = np.flatnonzero(~offsets.duplicated())
+    probes = [(instants[row].to_pydatetime(warn=False), offsets[row]) for row in firsts]
+    for key in sorted(zoneinfo.available_timezones()):
+        zone = zoneinfo.ZoneInfo(key)
+        fits = all(time.astimezone(zone).utcoffset() == offset for time, offset in probes)
+        if fits and (instants.tz_convert(zone).tz_localize(None) == wall).all():
+            return zone
+    return None

@@ -1,0 +1,114 @@
+"""From a path to the series in that file."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcpd.reading.columns import Columns, classify, group_rows, value_columns
+from jaxcpd.reading.formats import read_tables
+from jaxcpd.reading.grid import matches
+from jaxcpd.reading.notices import account, report_cells, report_similar_ids
+from jaxcpd.reading.numbers import is_text
+from jaxcpd.reading.recording import Recording
+from jaxcpd.reading.request import MOST_CHANNELS, FileError, Notify, Request
+from jaxcpd.reading.roles import Role, is_named_time
+from jaxcpd.reading.sources import read_bytes
+from jaxcpd.reading.table import Table
+from jaxcpd.reading.timeline import in_time_order, read_index
+
+
+class Series(NamedTuple):
+    recording: Recording  # named by its id or column; nameless if it is the whole file
+    lines: np.ndarray | None  # each row's line in the file
+
+
+def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
+    """Raises `FileError` for a file that cannot be used, and notifies of every choice made."""
+    tables = read_tables(read_bytes(path), request, notify)
+    return [series for table in tables for series in _series_of(table, request, notify)]
+
+
+def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
+    columns = classify(table, request)
+    if len(empty := _empty_rows(table)):
+        # Without times, only its place says that a row of missing values was there.
+        fate = "skipped" if columns.time or columns.ids else "counted as missing values"
+        notify(f"empty rows are {fate}: {table.places(empty)}")
+        if fate == "skipped":
+            table = table.take(np.delete(np.arange(table.length), empty))
+            columns = classify(table, request)
+    index, time_columns = read_index(table, columns, request, notify)
+    if index is not None and _ends_in_totals(index):
+        notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
+        table, index = table.take(np.arange(table.length - 1)), index[:-1]
+        columns = classify(table, request)
+    if not request.ids and (name := _likely_id(table, columns, index)):
+        notify(f"times repeat, so each value of '{name}' is a series. If not, pass --id none")
+        columns = columns._replace(ids=[name])
+    values = value_columns(columns, request.each_column)
+    if len(values) > MOST_CHANNELS and not request.each_column:
+        raise FileError(
+            f"it has {len(values):,} channels, and the limit for one series is {MOST_CHANNELS:,}. "
+            "Choose some with --column, or pass --each-column, or --transpose if time runs across."
+        )
+    notify(account(table, columns, values, time_columns))
+    report_cells(table, columns, values, index, notify)
+    data = np.column_stack([columns.numbers[name].values for name in values])
+    groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
+    report_similar_ids(table, groups, notify)
+    told = set()
+
+    def tell(kind: str, text: str) -> None:
+        if kind not in told:  # the series of a long table tend to share their faults
+            told.add(kind)
+            notify(text)
+
+    series = []
+    for key, rows in groups.items():
+        if index is not None:
+            rows = in_time_order(index, rows, table, request.sort, tell)
+        elif request.sort:
+            raise FileError("--sort needs a time column, and none was found. Pass --time.")
+        times = None if index is None else index[rows]
+        lines = None if table.lines is None else table.lines[rows]
+        block = data[rows]
+        for place in range(len(values)) if request.each_column else [None]:
+            chosen = slice(None) if place is None else slice(place, place + 1)
+            parts = (table.part, key, None if place is None else values[place])
+            name = "/".join(filter(None, parts)) or None
+            series.append(Series(Recording(block[:, chosen], values[chosen], times, name), lines))
+    return series
+
+
+def _empty_rows(table: Table) -> np.ndarray:
+    empty = np.full(table.length, table.lines is not None and len(table.columns) > 1)
+    for cells in table.columns.values():
+        if empty.any():
+            empty &= matches(cells, "")
+    return np.flatnonzero(empty)
+
+
+def _ends_in_totals(index: pd.Index) -> bool:
+    return len(index) > 2 and np.flatnonzero(index.isna()).tolist() == [len(index) - 1]
+
+
+def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | None:
+    """In a long table times repeat, but never for one id."""
+    if index is None or index.duplicated().mean() < 0.3:
+        return None
+    named = [name for name, role in columns.roles.items() if role in (Role.ID, Role.TEXT)]
+    whole = [
+        name
+        for name, numbers in columns.numbers.items()
+        if (np.nan_to_num(numbers.values) % 1 == 0).all()
+    ]
+    for name in named + whole:
+        if name not in (columns.time, *columns.asked) and not is_named_time(name):
+            cells = table.columns[name]
+            if not (is_text(cells) or name in columns.numbers):
+                continue
+            pairs = pd.DataFrame({"time": index, "id": cells.to_pandas()})
+            if pairs["id"].nunique() <= len(pairs) / 8 and pairs.duplicated().mean() < 0.01:
+                return name
+    return None

@@ -1,0 +1,85 @@
+"""What the user is told of a table: the columns used, and the cells that were no values."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from jaxcpd.reading.cells import COMMA_NUMBER, MISSING, POINT_NUMBER
+from jaxcpd.reading.columns import Columns
+from jaxcpd.reading.grid import matches
+from jaxcpd.reading.numbers import is_text, sample_of
+from jaxcpd.reading.request import Notify
+from jaxcpd.reading.roles import Role
+from jaxcpd.reading.table import Table
+from jaxcpd.text import counted, listed, printable
+
+_MOST_STRAYS_SHOWN = 5
+
+
+def account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
+    parts = [f"{counted(table.length, 'row')}", f"using {listed(values, 12)}"]
+    if time_columns:
+        parts.append(f"time from {listed(time_columns)}")
+    if columns.ids:
+        parts.append(f"a series for each {listed(columns.ids)}")
+    used = {*values, *time_columns, *columns.ids}
+    if left := [f"{n} ({role.value})" for n, role in columns.roles.items() if n not in used]:
+        parts.append(f"left out {listed(left, 30)}")
+    return "; ".join(parts)
+
+
+def report_cells(
+    table: Table, columns: Columns, values: list[str], index: pd.Index | None, notify: Notify
+) -> None:
+    gaps = []
+    for name in values:
+        numbers, strays = columns.numbers[name]
+        if len(strays):
+            cells = table.columns[name]
+            shown = [
+                f"'{printable(cells[row], 30)}' on {table.place(row)}"
+                for row in strays[:_MOST_STRAYS_SHOWN]
+            ]
+            more = f" and {len(strays) - len(shown):,} more" if len(strays) > len(shown) else ""
+            notify(
+                f"column '{name}': not a number, so counted as missing: {', '.join(shown)}{more}"
+            )
+        if missing := int((~np.isfinite(numbers)).sum()) - len(strays):
+            gaps.append(f"{missing:,} in {name}")
+    if gaps:
+        notify(f"missing values: {listed(gaps)}")
+    if index is not None and len(unknown := np.flatnonzero(index.isna())):
+        cell = printable(table.columns[index.name][unknown[0]], 30)
+        notify(f"no valid time ('{cell}') at {table.places(unknown)}. Such rows are kept in place")
+    for name, role in columns.roles.items():
+        if role is Role.TEXT and not columns.asked and name not in (columns.time, *columns.ids):
+            _report_numbers_among_words(table, name, notify)
+        if role is Role.ID and not columns.ids and name not in values:
+            count = len(table.columns[name].unique())
+            if 1 < count <= table.length / 8:
+                notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")
+
+
+def _report_numbers_among_words(table: Table, name: str, notify: Notify) -> None:
+    cells, number = table.columns[name], f"{POINT_NUMBER}|{COMMA_NUMBER}"
+    if is_text(cells) and matches(sample_of(cells), number).mean() > 0.05:
+        row = int(matches(cells, f"{number}|{MISSING}").argmin())
+        notify(
+            f"column '{name}' has numbers, but mostly words, such as '{printable(cells[row], 30)}' "
+            f"on {table.place(row)}. To use it, with the words as missing values, pass --column"
+        )
+
+
+def report_similar_ids(table: Table, groups: dict[str, np.ndarray], notify: Notify) -> None:
+    """A slip in typing an id splits a series in two."""
+    seen: dict[str, str] = {}
+    for name, rows in groups.items():
+        letters = re.sub(r"\s", "", unicodedata.normalize("NFKC", name).casefold()).rstrip(".")
+        if (other := seen.setdefault(letters, name)) != name:
+            notify(
+                f"the ids '{other}' and '{name}' ({table.place(rows[0])}) look alike, but are "
+                "kept as two series"
+            )
+            return

@@ -1,0 +1,114 @@
+"""Standard input as numbered lines, each given as soon as it is complete."""
+
+import codecs
+import functools
+import os
+import queue
+import re
+import sys
+import threading
+from collections.abc import Iterator
+
+from jaxcpd.command.console import say
+
+Line = tuple[int, str]
+LONGEST_LINE = 2**20
+_BLOCK = 2**16
+_BLOCKS_AFTER_STOP = 8  # more than the queue and a pipe hold, but an endless writer cannot delay us
+_IDLE_SECONDS = 0.2
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_lines(encoding: str | None, stop: threading.Event) -> Iterator[list[Line]]:
+    """The lines that have arrived, or none after a short wait, until the end or `stop`.
+
+    What was written before `stop` is still read, except for a line that is not complete.
+    """
+    blocks: queue.Queue[bytes | OSError] = queue.Queue(2)
+    threading.Thread(target=_pump, args=(blocks,), daemon=True).start()
+    splitter, blocks_left = LineSplitter(encoding), _BLOCKS_AFTER_STOP
+    while blocks_left:
+        stopping = stop.is_set()
+        blocks_left -= stopping
+        try:
+            block = blocks.get(timeout=_IDLE_SECONDS)
+        except queue.Empty:
+            if stopping:
+                return
+            yield []
+            continue
+        if isinstance(block, OSError):
+            raise block
+        # Ctrl-C also ends the writer, perhaps in the middle of a number.
+        if (block or not stop.is_set()) and (lines := splitter.feed(block)):
+            yield lines
+        if not block:
+            return
+
+
+def _pump(blocks: queue.Queue[bytes | OSError]) -> None:
+    """A thread, because not every system can wait on a pipe with a time limit."""
+    try:
+        # Python cannot exit while a thread waits inside a buffered reader.
+        read = functools.partial(os.read, sys.stdin.fileno())
+    except (AttributeError, OSError, ValueError):  # closed, or no real file
+        read = functools.partial(sys.stdin.buffer.read if sys.stdin else lambda _: b"")
+    try:
+        while block := read(_BLOCK):
+            blocks.put(block)
+        blocks.put(b"")
+    except OSError as error:
+        blocks.put(OSError(error.errno, error.strerror, "standard input"))
+
+
+class LineSplitter:
+    """Takes bytes cut anywhere. An empty block is the end."""
+
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding, self._warned = encoding, False
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._head, self._rest, self._count, self._after_return = b"", "", 0, False
+
+    def feed(self, block: bytes) -> list[Line]:
+        final = not block
+        if self._decoder is None:
+            block = self._head = self._head + block
+            if len(block) < 4 and not final:
+                return []
+            encoding = self._encoding or _marked_encoding(block)
+            guessed = self._encoding is None and encoding == "utf-8"
+            errors = "surrogateescape" if guessed else "replace"
+            self._decoder = codecs.getincrementaldecoder(encoding)(errors=errors)
+        text = self._decoder.decode(block, final)
+        if text:
+            halved = self._after_return and text.startswith("\n")
+            text, self._after_return = text[halved:], text.endswith("\r")
+        # Joined files have a byte-order mark each.
+        *lines, rest = re.split(r"\r\n?|\n", self._rest + text.replace("\ufeff", ""))
+        self._rest = rest[: LONGEST_LINE + 1]
+        if final and rest:
+            lines.append(rest)
+        first, self._count = self._count + 1, self._count + len(lines)
+        return [(number, self._legible(number, line)) for number, line in enumerate(lines, first)]
+
+    def _legible(self, number: int, line: str) -> str:
+        if line.isascii() or not re.search("[\udc80-\udcff]", line):
+            return line
+        if not self._warned:
+            self._warned = True
+            say(f"line {number} is not UTF-8; read as cp1252. If that is wrong, pass --encoding")
+        return line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
+def _marked_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # In UTF-16 every second byte of a digit or a Latin letter is zero.
+    zeros = "".join("x" if byte else "0" for byte in head[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "utf-8")

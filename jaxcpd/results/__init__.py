@@ -1,0 +1,1 @@
+"""What was found, and its tables, text and pictures."""

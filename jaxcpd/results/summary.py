@@ -1,0 +1,109 @@
+"""A result in words and a short table, for a terminal or a notebook."""
+
+import html
+from typing import TYPE_CHECKING
+
+from jaxcpd.results.tables import leading_channel, segment_columns
+from jaxcpd.text import (
+    aligned,
+    counted,
+    listed,
+    number_text,
+    p_value_text,
+    printable,
+    time_texts,
+)
+
+if TYPE_CHECKING:
+    from jaxcpd.results.detection import Detection
+
+Cells = dict[str, list[str]]
+_MOST_PRINTED = 30
+
+
+def headline(found: "Detection") -> str:
+    name = "" if found.name is None else f"{printable(found.name)}: "
+    if found.problem:
+        return f"{name}not analysed: {printable(found.problem)}"
+    count = len(found.change_points)
+    size = counted(found.n_rows, "row")
+    if len(found.channels) > 1:
+        size += f" of {len(found.channels):,} channels"
+    return f"{name}{counted(count, 'change') if count else 'no change'} in {size}"
+
+
+def settings_used(found: "Detection") -> str:
+    asked = found._settings.n_changes
+    parts = [found.method.upper()]
+    if found.lags:
+        low, high = min(found.lags), max(found.lags)
+        parts.append(f"lag {low}" if low == high else f"lags {low} to {high}")
+    parts.append(f"history {found.history}")
+    parts.append(f"false alarm {found.false_alarm:.2g}" if asked is None else f"{asked} asked for")
+    return ", ".join(parts)
+
+
+def change_cells(found: "Detection") -> Cells:
+    changes = found.changes
+    cells = {"row": [str(change.row) for change in changes]}
+    if found._recording.index is not None:
+        cells["time"] = time_texts(found.times)
+    cells["p-value"] = [p_value_text(change.p_value) for change in changes]
+    if len(found.channels) > 1:
+        cells["channels"] = [listed(change.channels, 3) for change in changes]
+    cells["level"], cells["spread"] = [], []
+    for change in changes:
+        channel = leading_channel(change)
+        levels = change.level_before[channel], change.level_after[channel]
+        spreads = change.spread_before[channel], change.spread_after[channel]
+        resolution = max(*spreads, abs(levels[1] - levels[0]))
+        cells["level"].append(" -> ".join(number_text(level, resolution) for level in levels))
+        cells["spread"].append(" -> ".join(map(number_text, spreads)))
+    return cells
+
+
+def segment_cells(found: "Detection") -> Cells:
+    columns = segment_columns(found)
+    cells = {name: [str(value) for value in columns[name]] for name in ("start", "stop")}
+    if found._recording.index is not None:
+        cells["from"] = time_texts(columns["start_time"].tolist())
+        cells["to"] = time_texts(columns["end_time"].tolist())
+    cells["duration"] = time_texts(columns["duration"].tolist())
+    if len(found.channels) > 1:
+        cells["channel"] = [printable(channel) for channel in columns["channel"]]
+    cells["level"] = list(map(number_text, columns["level"], columns["spread"]))
+    cells["spread"] = list(map(number_text, columns["spread"]))
+    return cells
+
+
+def as_text(found: "Detection", *, segments: bool = False, whole: bool = False) -> str:
+    if found.problem:
+        return headline(found)
+    lines = [f"{headline(found)} ({settings_used(found)})"]
+    if segments or found.changes:
+        cells = segment_cells(found) if segments else change_cells(found)
+        lines += aligned(cells if whole else _shortened(cells))
+    return "\n".join(lines)
+
+
+def as_html(found: "Detection") -> str:
+    page = f"<p><b>{html.escape(headline(found))}</b>"
+    page += "</p>" if found.problem else f" ({settings_used(found)})</p>"
+    if found.changes:
+        cells = _shortened(change_cells(found))
+        head = "".join(f"<th>{title}</th>" for title in cells)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>"
+            for row in zip(*cells.values(), strict=True)
+        )
+        page += f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    # The classes keep a notebook from typesetting a name with dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
+
+def _shortened(cells: Cells) -> Cells:
+    half = _MOST_PRINTED // 2
+    return {
+        title: column if len(column) <= _MOST_PRINTED else [*column[:half], "...", *column[-half:]]
+        for title, column in cells.items()
+    }
