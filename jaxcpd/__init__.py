@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from jaxcpd.detecting import detect, detect_many
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
-    from jaxcpd.monitor import Alarm, Monitor
-    from jaxcpd.results.detection import Change, Detection
+    from jaxcpd.monitor import Monitor
+    from jaxcpd.results.alarm import Alarm
+    from jaxcpd.results.change import Change
+    from jaxcpd.results.detection import Detection
     from jaxcpd.running.scores import score, score_many
 
 __version__ = "0.1.0"
@@ -35,8 +37,8 @@ __all__ = [
 _HOMES = {
     "ONNC": "kernel.onnc",
     "ONNR": "kernel.onnr",
-    "Alarm": "monitor",
-    "Change": "results.detection",
+    "Alarm": "results.alarm",
+    "Change": "results.change",
     "Detection": "results.detection",
     "Monitor": "monitor",
     "detect": "detecting",

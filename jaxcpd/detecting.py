@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jaxcpd.arrays import as_batch
 from jaxcpd.deciding.decision import Decision, Settings
 from jaxcpd.deciding.pipeline import decide_many
-from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder, with_time_index
+from jaxcpd.reading.frames import split_batch
+from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.results.detection import Detection
 
 
@@ -92,7 +92,7 @@ def detect_many(
         n_changes=n_changes,
         seed=seed,
     )
-    keys, batch = as_batch(with_time_index(series))
+    keys, batch = split_batch(series)
     recordings: dict[int, Recording] = {}
     results: dict[int, Detection] = {}
     for place, one in enumerate(batch):

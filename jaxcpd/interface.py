@@ -7,8 +7,8 @@ from typing import Any
 
 _HOMES = {
     "cli": "jaxcpd.command.cli",
-    "detection": "jaxcpd.results.detection",
-    "monitor": "jaxcpd.monitor",
+    "detection": "jaxcpd",
+    "monitor": "jaxcpd",
     "recording": "jaxcpd.reading.recording",
 }
 

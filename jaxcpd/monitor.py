@@ -1,6 +1,5 @@
 """`Monitor`: alarms on an endless stream, or on a fleet of streams, in constant memory."""
 
-import dataclasses
 import numbers
 import os
 from collections.abc import Iterable, Mapping
@@ -12,25 +11,14 @@ import numpy as np
 from jaxcpd import __version__
 from jaxcpd.arrays import as_rows
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
+from jaxcpd.reading.frames import as_chunk
+from jaxcpd.results.alarm import Alarm
 from jaxcpd.streaming.alarm import alarm_rule, locate
 from jaxcpd.streaming.state_file import damaged, read_state, write_state
+from jaxcpd.streaming.step import REFERENCES
 from jaxcpd.streaming.streams import Streams
 
 _SETTINGS = ("channels", "streams", "lag", "rows_between_false_alarms", "seed")
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Alarm:
-    """One change. Rows are counted from 0, from the first row that the monitor ever saw."""
-
-    raised_at: int
-    """The row whose arrival raised the alarm. No later row had a part in it."""
-    change_point: int
-    """The first row of the new segment, as far as can be told at `raised_at`."""
-    channels: tuple[int | str, ...]
-    """The channels that changed, the clearest first: names if they have any, or positions."""
-    stream: int = 0
-    """The stream's position in a fleet."""
 
 
 class Monitor:
@@ -92,6 +80,11 @@ class Monitor:
         """How many rows each stream has had, which is also the number of the next row."""
         return self._running.rows_seen
 
+    @property
+    def _reach(self) -> int:
+        """How many rows before its alarm a change may be placed."""
+        return (REFERENCES + 1) * self._lag
+
     def update(self, chunk: Any) -> list[Alarm]:
         """Take the next rows and give their alarms, in the order raised.
 
@@ -152,6 +145,7 @@ class Monitor:
 
     def _as_block(self, chunk: Any) -> np.ndarray:
         """The chunk as `(streams, rows, channels)`."""
+        chunk = as_chunk(chunk, fleet=self._streams is not None)
         if self._names and hasattr(chunk, "columns") and self._streams is None:
             if set(chunk.columns) != set(self._names):
                 raise ValueError(

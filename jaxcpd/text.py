@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -18,6 +19,10 @@ def printable(name: Any, width: int | None = None) -> str:
         return text
     head = (width - 3) // 3
     return f"{text[:head]}...{text[head + 3 - width :]}"
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """What each part of the package may import, and that importing it changes nothing."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -11,8 +12,26 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["kernel", "running", "deciding", "interface"]
-INTERFACE_ONLY = {"pandas", "matplotlib", "rich", "typer"}
+SHARED = {"arrays", "text"}
+API = {"__init__", "detecting", "monitor"}
+MAY_IMPORT = {
+    "kernel": set(),
+    "running": {"kernel", "arrays"},
+    "deciding": {"kernel", "running"},
+    "streaming": {"kernel", "running", "deciding"},
+    "reading": SHARED,
+    "results": SHARED,
+    "detecting": {"kernel", "deciding", "reading", "results", *SHARED},
+    "monitor": {"__init__", "kernel", "streaming", "reading", "results", *SHARED},
+    "command": {"reading", "results", "synthetic", "text", *API},
+    "adapters": {"reading", *API},
+    **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface")},
+}
+NUMERIC = ["kernel", "running", "deciding", "streaming"]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in (ROOT / "jaxcpd").rglob("*.py")
+}
 
 
 def imports(paths):
@@ -25,7 +44,6 @@ def imports(paths):
             elif isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{path} has a relative import"
                 names |= {f"{node.module}.{alias.name}" for alias in node.names}
-    assert names
     return names
 
 
@@ -33,12 +51,38 @@ def packages(names):
     return {name.split(".")[0] for name in names}
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_a_layer_imports_only_downward(layer):
-    names = imports((ROOT / "jaxcpd" / layer).rglob("*.py"))
-    own = {name.removeprefix("jaxcpd.") for name in names if packages([name]) == {"jaxcpd"}}
-    assert packages(own) <= set(LAYERS[: LAYERS.index(layer) + 1])
-    assert not packages(names) & INTERFACE_ONLY
+def own_imports(module):
+    """The package's modules that one module imports. A public name counts as `__init__`."""
+    found = set()
+    for name in imports([MODULES[module]]):
+        choices = [name, name.rpartition(".")[0]]
+        choices += [f"{choice}.__init__" for choice in choices]
+        found |= set([choice for choice in choices if choice in MODULES][:1])
+    return found
+
+
+def part(module):
+    return module.split(".")[1]
+
+
+@pytest.mark.parametrize("layer", sorted(set(map(part, MODULES)) - {"__init__"}))
+def test_a_part_imports_only_what_it_may(layer):
+    used = {part(name) for one in MODULES if part(one) == layer for name in own_imports(one)}
+    assert used - {layer} <= MAY_IMPORT[layer]
+
+
+def test_there_is_no_import_circle():
+    graph = {module: own_imports(module) for module in MODULES}
+    graph["jaxcpd.__init__"] = set()  # it imports nothing until a name is used
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("jaxcpd.results.tables") < order.index("jaxcpd.results.detection")
+
+
+@pytest.mark.parametrize("layer", NUMERIC)
+def test_the_numeric_layers_know_no_tables_or_terminals(layer):
+    used = packages(imports((ROOT / "jaxcpd" / layer).rglob("*.py")))
+    assert "jax" in used or "numpy" in used
+    assert not used & {"pandas", "pyarrow", "narwhals", "matplotlib", "rich", "typer"}
 
 
 @pytest.mark.parametrize("leaf", ["metrics.py", "synthetic.py"])

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 from jaxcpd.command.console import progress, say
 from jaxcpd.command.output import Answer
-from jaxcpd.deciding.decision import Settings
-from jaxcpd.detecting import detect_recordings, share_false_alarm
+from jaxcpd.detecting import Settings, detect_recordings, share_false_alarm
 from jaxcpd.reading.files import Series, read_file
 from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.sources import STANDARD_INPUT, files_in

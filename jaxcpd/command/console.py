@@ -5,13 +5,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from jaxcpd.text import printable
+from jaxcpd.text import say
 
 _LOG_SECONDS = 10.0
-
-
-def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
 
 
 @contextlib.contextmanager

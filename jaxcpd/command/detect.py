@@ -113,7 +113,7 @@ def detect(
 
 
 def _settings(**options: Any) -> Any:
-    from jaxcpd.deciding.decision import Settings
+    from jaxcpd.detecting import Settings
 
     try:
         return Settings(**options)

@@ -12,7 +12,6 @@ from jaxcpd.monitor import Monitor, checked_settings
 from jaxcpd.reading.stream_layout import Channels, Layout
 from jaxcpd.reading.stream_lines import read_lines
 from jaxcpd.reading.stream_rows import Row, RowReader
-from jaxcpd.streaming.step import REFERENCES
 
 
 class Session:
@@ -111,7 +110,7 @@ class Session:
                 "change_time": self._times[-back] if back <= len(self._times) else None,
             }
             print(json.dumps(record), flush=True)
-        del self._times[: -(REFERENCES + 1) * self._monitor.lag]
+        del self._times[: -self._monitor._reach]
 
     def _save(self) -> None:
         self._saved_at = time.monotonic()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.arrays import as_rows
+from jaxcpd.reading.frames import is_pandas, with_time_index
 
 
 class Recording(NamedTuple):
@@ -18,7 +19,7 @@ class Recording(NamedTuple):
 
 def as_recording(series: Any, subject: str = "The series") -> Recording:
     """Split an array, list, Series or DataFrame into numbers and names."""
-    if not _is_pandas(series):
+    if not is_pandas(series):
         rows = as_rows(series, subject)
         # Other table libraries have column names but no index.
         names = getattr(series, "column_names", getattr(series, "columns", None))
@@ -36,14 +37,6 @@ def as_recording(series: Any, subject: str = "The series") -> Recording:
     return Recording(as_rows(series, subject), tuple(series.columns), _labels(series.index))
 
 
-def with_time_index(table: Any) -> Any:
-    """A DataFrame's only column of dates becomes its index, unless it has a time index."""
-    if not _is_pandas(table) or table.ndim == 1 or table.index.dtype.kind in "mM":
-        return table
-    dated = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
-    return table.set_index(dated[0]) if len(dated) == 1 else table
-
-
 def warn_of_disorder(recordings: Sequence[Recording]) -> None:
     """Rows are analysed as given, so "before" and "after" mislead if time runs backwards."""
     for recording in recordings:
@@ -57,10 +50,6 @@ def warn_of_disorder(recordings: Sequence[Recording]) -> None:
                 stacklevel=3,
             )
             return
-
-
-def _is_pandas(series: Any) -> bool:
-    return hasattr(series, "iloc")
 
 
 def _labels(index: Any) -> Any:

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from jaxcpd.command.console import say
+from jaxcpd.text import say
 
 Line = tuple[int, str]
 LONGEST_LINE = 2**20

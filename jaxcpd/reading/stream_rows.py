@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxcpd.command.console import say
 from jaxcpd.reading.cells import Kind, kind_of
 from jaxcpd.reading.stream_layout import Channels, Layout, find_layout, is_data, number, split
 from jaxcpd.reading.stream_lines import LONGEST_LINE, Line
+from jaxcpd.text import say
 
 _SAMPLE = 10  # data lines that settle the layout
 _MOST_HELD = 50

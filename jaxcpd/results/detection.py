@@ -1,143 +1,19 @@
-"""The result of `detect`: where a series changes, how surely, and from what to what."""
+"""The result of `detect`: an outcome that can show itself."""
 
-import dataclasses
-import functools
-import itertools
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from jaxcpd.results import summary, tables
-from jaxcpd.results.levels import contrast, level_and_spread
+from jaxcpd.results.outcome import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from jaxcpd.deciding.decision import Decision, Settings
-    from jaxcpd.reading.recording import Recording
 
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Change:
-    """One change. Levels and spreads are those of the segments either side, by channel name."""
-
-    row: int
-    """The first row of the new segment, counted from 0."""
-    time: Any
-    """That row's timestamp or label in the pandas index; `row` if there was no index."""
-    p_value: float
-    """Allows for the search over the whole series."""
-    strength: float
-    """-log10 of the p-value. It can be compared across series, and does not underflow."""
-    channels: tuple[Hashable, ...]
-    """The channels that changed, the one whose level and spread moved most first."""
-    level_before: dict[Hashable, float]
-    level_after: dict[Hashable, float]
-    spread_before: dict[Hashable, float]
-    spread_after: dict[Hashable, float]
-
-
-class Detection:
+class Detection(Outcome):
     """What was found in one series. Made by `detect` and `detect_many`, not by hand."""
-
-    def __init__(self, recording: "Recording", decision: "Decision", settings: "Settings") -> None:
-        self._recording = recording
-        self._decision = decision
-        self._settings = settings
-        self._findings = sorted(decision.findings, key=lambda finding: finding.row)
-
-    @property
-    def change_points(self) -> list[int]:
-        """The first row of each new segment, counted from 0, in order."""
-        return [int(finding.row) for finding in self._findings]
-
-    @property
-    def times(self) -> list[Any]:
-        """The timestamps or labels of the change points; their rows if there was no index."""
-        index = self._recording.index
-        return self.change_points if index is None else index[self.change_points].tolist()
-
-    @functools.cached_property
-    def changes(self) -> tuple[Change, ...]:
-        """Each change in full, in order."""
-        names = self.channels
-        changes = []
-        for place, (finding, time) in enumerate(zip(self._findings, self.times, strict=True)):
-            levels, spreads = self._levels_and_spreads[:, place : place + 2]
-            moved = contrast(levels, spreads)
-            changed = sorted(finding.channels, key=moved.__getitem__, reverse=True)
-            changes.append(
-                Change(
-                    row=int(finding.row),
-                    time=time,
-                    p_value=min(1.0, 10.0 ** -float(finding.strength)),
-                    strength=float(finding.strength),
-                    channels=tuple(names[channel] for channel in changed),
-                    level_before=dict(zip(names, levels[0].tolist(), strict=True)),
-                    level_after=dict(zip(names, levels[1].tolist(), strict=True)),
-                    spread_before=dict(zip(names, spreads[0].tolist(), strict=True)),
-                    spread_after=dict(zip(names, spreads[1].tolist(), strict=True)),
-                )
-            )
-        return tuple(changes)
-
-    @property
-    def strength(self) -> float:
-        """The strength of the strongest change, or 0 if there is none. Ranks a batch."""
-        return max((float(finding.strength) for finding in self._findings), default=0.0)
-
-    @property
-    def score(self) -> np.ndarray:
-        """One value a row, peaking at the changes."""
-        return self._decision.score
-
-    @property
-    def threshold(self) -> float:
-        """The height from which a peak of `score` was tested as a candidate."""
-        return float(self._decision.threshold)
-
-    @property
-    def problem(self) -> str | None:
-        """Why the series could not be analysed, or None if it was."""
-        return self._decision.problem
-
-    @property
-    def name(self) -> Hashable | None:
-        """The series' key in the batch, or the name of the pandas Series."""
-        return self._recording.name
-
-    @property
-    def channels(self) -> tuple[Hashable, ...]:
-        """The column names, or the positions of the channels if they have no names."""
-        return tuple(self._recording.channels)
-
-    @property
-    def n_rows(self) -> int:
-        """The length of the series, missing rows included."""
-        return len(self._recording.rows)
-
-    @property
-    def lags(self) -> tuple[int, ...]:
-        """The lags that were used."""
-        return tuple(map(int, self._decision.lags))
-
-    @property
-    def history(self) -> int:
-        """The consecutive rows that made one observation."""
-        return int(self._decision.history)
-
-    @property
-    def method(self) -> str:
-        """`"onnc"` or `"onnr"`."""
-        return self._settings.method
-
-    @property
-    def false_alarm(self) -> float:
-        """The chance of a false report that this series was allowed."""
-        return float(self._settings.false_alarm)
 
     def to_frame(self, *, by_channel: bool = False) -> "pd.DataFrame":
         """The table of changes. Level and spread are those of `channel`, which moved most.
@@ -149,10 +25,6 @@ class Detection:
     def segments(self) -> "pd.DataFrame":
         """The table of segments: a row for each segment and channel. `stop` is exclusive."""
         return tables.as_frame(tables.segment_columns(self))
-
-    def to_ruptures(self) -> list[int]:
-        """The breakpoints as ruptures lists them: the change points, then the length."""
-        return [*self.change_points, self.n_rows]
 
     def plot(
         self,
@@ -187,13 +59,3 @@ class Detection:
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
-
-    @functools.cached_property
-    def _levels_and_spreads(self) -> np.ndarray:
-        """Shape `(2, segments, channels)`."""
-        rows = self._recording.rows
-        pairs = [
-            [level_and_spread(channel) for channel in rows[start:stop].T]
-            for start, stop in itertools.pairwise([0, *self.to_ruptures()])
-        ]
-        return np.moveaxis(np.array(pairs), -1, 0)

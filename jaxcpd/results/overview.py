@@ -1,23 +1,21 @@
 """A batch in one picture: a strip for each series, the strongest evidence first."""
 
+import numbers
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxcpd.kernel.checks import whole_number
 from jaxcpd.results import drawing
 from jaxcpd.results.drawing import CHANGE, QUIET, SIGNAL, label
+from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.picture import most_changed
 from jaxcpd.text import counted
 
-if TYPE_CHECKING:
-    from jaxcpd.results.detection import Detection
-
 
 def draw(
-    results: "Iterable[Detection] | Mapping[Any, Detection]", path: drawing.Destination, top: int
+    results: Iterable[Outcome] | Mapping[Any, Outcome], path: drawing.Destination, top: int
 ) -> Figure:
     if isinstance(results, Mapping):
         named = list(results.items())
@@ -25,8 +23,12 @@ def draw(
         named = [(i if one.name is None else one.name, one) for i, one in enumerate(results)]
     if not named:
         raise ValueError("There are no results to plot. Pass what detect_many returned.")
+    if isinstance(top, bool) or not isinstance(top, numbers.Integral):
+        raise TypeError(f"top must be a whole number, not {top!r}. Pass an int.")
+    if top < 1:
+        raise ValueError(f"top is {top}, which is too small. Pass 1 or more.")
     named.sort(key=lambda pair: (pair[1].problem is not None, -pair[1].strength))
-    shown = named[: whole_number("top", top)]
+    shown = named[:top]
     figure = drawing.new_figure(1.3 + 0.38 * len(shown), path)
     strips, bars = figure.subplots(1, 2, sharey=True, width_ratios=(5, 1))
     for place, (_, found) in enumerate(shown):
@@ -48,7 +50,7 @@ def draw(
     return drawing.finish(figure, path)
 
 
-def _draw_strip(axes: Any, found: "Detection", place: int) -> None:
+def _draw_strip(axes: Any, found: Outcome, place: int) -> None:
     channel = most_changed(found)[0]
     values = found._recording.rows[:, channel]
     shares = np.linspace(0, 1, len(values))
@@ -60,7 +62,7 @@ def _draw_strip(axes: Any, found: "Detection", place: int) -> None:
     axes.vlines(shares[found.change_points], place - 0.45, place + 0.45, CHANGE, zorder=3)
 
 
-def _title(results: "list[Detection]", shown: int) -> str:
+def _title(results: list[Outcome], shown: int) -> str:
     changed = sum(bool(found.change_points) for found in results)
     title = f"{changed:,} of {counted(len(results), 'series')} changed"
     if unusable := sum(found.problem is not None for found in results):

@@ -1,7 +1,7 @@
 """One series: the signal with its segments, and below it the score and threshold."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,11 +9,9 @@ from matplotlib.figure import Figure
 from jaxcpd.results import drawing
 from jaxcpd.results.drawing import CHANGE, LEVEL, QUIET, SIGNAL, label
 from jaxcpd.results.levels import level_and_spread
+from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.summary import headline
 from jaxcpd.text import listed
-
-if TYPE_CHECKING:
-    from jaxcpd.results.detection import Detection
 
 _MOST_PANELS = 8
 _PANELS_BESIDE_MAP = 3
@@ -21,7 +19,7 @@ _MAP_BINS = 1000
 
 
 def draw(
-    found: "Detection", path: drawing.Destination, channels: Sequence[Hashable] | None = None
+    found: Outcome, path: drawing.Destination, channels: Sequence[Hashable] | None = None
 ) -> Figure:
     if found.problem:
         raise ValueError(f"There is nothing to plot. The series was not analysed: {found.problem}")
@@ -49,7 +47,7 @@ def draw(
     return drawing.finish(figure, path)
 
 
-def most_changed(found: "Detection") -> list[int]:
+def most_changed(found: Outcome) -> list[int]:
     """The channels' positions, led by the one that moved most in each of the strongest changes."""
     changes = sorted(found.changes, key=lambda change: -change.strength)
     leaders = [name for change in changes for name in change.channels[:1]]
@@ -58,14 +56,14 @@ def most_changed(found: "Detection") -> list[int]:
     return [positions[name] for name in dict.fromkeys([*leaders, *others, *positions])]
 
 
-def _positions(found: "Detection", channels: Sequence[Hashable]) -> list[int]:
+def _positions(found: Outcome, channels: Sequence[Hashable]) -> list[int]:
     names = [channels] if isinstance(channels, str | int) else list(channels)
     if not names or not set(names) <= set(found.channels):
         raise ValueError(f"channels is {channels!r}. Pass some of: {listed(found.channels)}.")
     return [found.channels.index(name) for name in names]
 
 
-def _draw_channel(axes: Any, found: "Detection", places: np.ndarray, channel: int) -> None:
+def _draw_channel(axes: Any, found: Outcome, places: np.ndarray, channel: int) -> None:
     values = found._recording.rows[:, channel]
     levels, spreads = found._levels_and_spreads[:, :, channel]
     edges = places[[0, *found.change_points, -1]]
@@ -81,7 +79,7 @@ def _draw_channel(axes: Any, found: "Detection", places: np.ndarray, channel: in
     axes.set_ylabel(label(name, 24), rotation=0, ha="right", va="center")
 
 
-def _draw_map(axes: Any, found: "Detection", places: np.ndarray) -> None:
+def _draw_map(axes: Any, found: Outcome, places: np.ndarray) -> None:
     """Every channel as one strip of colour, in units of its own spread."""
     rows = found._recording.rows
     starts = np.linspace(0, len(rows), min(_MAP_BINS, len(rows)), endpoint=False).astype(int)
@@ -101,7 +99,7 @@ def _draw_map(axes: Any, found: "Detection", places: np.ndarray) -> None:
     axes.set_title("orange: above the channel's mean; purple: below", loc="right", fontsize=8)
 
 
-def _draw_score(axes: Any, found: "Detection", places: np.ndarray) -> None:
+def _draw_score(axes: Any, found: Outcome, places: np.ndarray) -> None:
     axes.plot(*drawing.outline(places, found.score), color=QUIET, linewidth=0.9)
     # On a linear scale one strong change would flatten the weak ones and the threshold.
     axes.set_yscale(

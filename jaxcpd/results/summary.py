@@ -1,8 +1,8 @@
 """A result in words and a short table, for a terminal or a notebook."""
 
 import html
-from typing import TYPE_CHECKING
 
+from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.tables import leading_channel, segment_columns
 from jaxcpd.text import (
     aligned,
@@ -14,14 +14,11 @@ from jaxcpd.text import (
     time_texts,
 )
 
-if TYPE_CHECKING:
-    from jaxcpd.results.detection import Detection
-
 Cells = dict[str, list[str]]
 _MOST_PRINTED = 30
 
 
-def headline(found: "Detection") -> str:
+def headline(found: Outcome) -> str:
     name = "" if found.name is None else f"{printable(found.name)}: "
     if found.problem:
         return f"{name}not analysed: {printable(found.problem)}"
@@ -32,7 +29,7 @@ def headline(found: "Detection") -> str:
     return f"{name}{counted(count, 'change') if count else 'no change'} in {size}"
 
 
-def settings_used(found: "Detection") -> str:
+def settings_used(found: Outcome) -> str:
     asked = found._settings.n_changes
     parts = [found.method.upper()]
     if found.lags:
@@ -43,7 +40,7 @@ def settings_used(found: "Detection") -> str:
     return ", ".join(parts)
 
 
-def change_cells(found: "Detection") -> Cells:
+def change_cells(found: Outcome) -> Cells:
     changes = found.changes
     cells = {"row": [str(change.row) for change in changes]}
     if found._recording.index is not None:
@@ -62,7 +59,7 @@ def change_cells(found: "Detection") -> Cells:
     return cells
 
 
-def segment_cells(found: "Detection") -> Cells:
+def segment_cells(found: Outcome) -> Cells:
     columns = segment_columns(found)
     cells = {name: [str(value) for value in columns[name]] for name in ("start", "stop")}
     if found._recording.index is not None:
@@ -76,7 +73,7 @@ def segment_cells(found: "Detection") -> Cells:
     return cells
 
 
-def as_text(found: "Detection", *, segments: bool = False, whole: bool = False) -> str:
+def as_text(found: Outcome, *, segments: bool = False, whole: bool = False) -> str:
     if found.problem:
         return headline(found)
     lines = [f"{headline(found)} ({settings_used(found)})"]
@@ -86,7 +83,7 @@ def as_text(found: "Detection", *, segments: bool = False, whole: bool = False) 
     return "\n".join(lines)
 
 
-def as_html(found: "Detection") -> str:
+def as_html(found: Outcome) -> str:
     page = f"<p><b>{html.escape(headline(found))}</b>"
     page += "</p>" if found.problem else f" ({settings_used(found)})</p>"
     if found.changes:

@@ -5,20 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcpd.results.change import Change
+from jaxcpd.results.outcome import Outcome
+
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxcpd.results.detection import Change, Detection
 
 MEASURES = ("level_before", "level_after", "spread_before", "spread_after")
 Columns = dict[str, Any]
 
 
-def leading_channel(change: "Change") -> Hashable:
+def leading_channel(change: Change) -> Hashable:
     return change.channels[0] if change.channels else next(iter(change.level_before))
 
 
-def change_columns(found: "Detection", by_channel: bool = False) -> Columns:
+def change_columns(found: Outcome, by_channel: bool = False) -> Columns:
     """A row for each change, or for each change and channel."""
     pairs = [
         (change, channel)
@@ -39,7 +40,7 @@ def change_columns(found: "Detection", by_channel: bool = False) -> Columns:
     return columns
 
 
-def segment_columns(found: "Detection") -> Columns:
+def segment_columns(found: Outcome) -> Columns:
     """A row for each segment and channel. A series that was not analysed has no segments."""
     count = 0 if found.problem else len(found.change_points) + 1
     segment = np.repeat(np.arange(count), len(found.channels))
@@ -65,7 +66,7 @@ def as_frame(columns: Columns) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def _times(found: "Detection", rows: np.ndarray) -> Any:
+def _times(found: Outcome, rows: np.ndarray) -> Any:
     index = found._recording.index
     return rows if index is None else index[rows].to_flat_index()
 

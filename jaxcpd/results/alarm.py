@@ -1,0 +1,17 @@
+"""One change in a stream."""
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Alarm:
+    """One change. Rows are counted from 0, from the first row that the monitor ever saw."""
+
+    raised_at: int
+    """The row whose arrival raised the alarm. No later row had a part in it."""
+    change_point: int
+    """The first row of the new segment, as far as can be told at `raised_at`."""
+    channels: tuple[int | str, ...]
+    """The channels that changed, the clearest first: names if they have any, or positions."""
+    stream: int = 0
+    """The stream's position in a fleet."""
