@@ -1,9 +1,9 @@
-"""The paper's eleven data sets and two public benchmarks. See docs/data.md."""
+"""The paper's eleven data sets and six public collections. See docs/data.md."""
 
 from collections.abc import Callable
 from functools import partial
 
-from experiments.datasets import benchmarks, classes, downloads, kepler, recordings
+from experiments.datasets import benchmarks, classes, downloads, field, kepler, recordings
 from experiments.datasets.files import BadData, MissingData
 from experiments.datasets.labelled import Labelled, evaluate
 from jaxcpd import synthetic
@@ -35,6 +35,10 @@ _LOADERS: dict[str, Callable[[int], list[Labelled]]] = _PAPER | {
     "magic_literal": partial(classes.magic, noise=5.0),
     "tssb": benchmarks.tssb,
     "tcpd": benchmarks.tcpd,
+    "latency": field.latency,
+    "skab": field.skab,
+    "utsa": field.utsa,
+    "mocap": field.mocap,
 }
 PAPER_SETS = tuple(_PAPER)
 NAMES = tuple(_LOADERS)

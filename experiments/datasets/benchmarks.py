@@ -12,8 +12,13 @@ from jaxcpd import metrics
 
 
 def tssb(seed: int) -> list[Labelled]:
-    """The Time Series Segmentation Benchmark. Its annotated window sizes are left out."""
-    description = find("tssb", "desc.txt")[0]
+    """The Time Series Segmentation Benchmark."""
+    return described_series("tssb")
+
+
+def described_series(folder: str) -> list[Labelled]:
+    """The series that a `desc.txt` lists. Its annotated window sizes are left out."""
+    description = find(folder, "desc.txt")[0]
     series = []
     for number, line in read_lines(description):
         name, *cells = (cell.strip() for cell in line.rstrip(",").split(","))
@@ -22,7 +27,7 @@ def tssb(seed: int) -> list[Labelled]:
                 f"{description}, line {number}: expected a name, a window size and change "
                 f"points, parted by commas, found {line[:80]!r}. Use the file as it is published."
             )
-        values = read_numbers(find("tssb", f"{name}.txt")[0], 1)
+        values = read_numbers(find(folder, f"{name}.txt")[0], 1)
         series.append(Labelled(name, values, np.array(cells[1:], int)))
     return series
 
@@ -32,12 +37,12 @@ def tcpd(seed: int) -> list[Labelled]:
 
     `change_points` is the list of the annotator who agrees most with the others.
     """
-    annotations = _read_json(find("tcpd", "annotations.json")[0])
+    annotations = read_json(find("tcpd", "annotations.json")[0])
     series = []
     for path in find("tcpd", "**/*.json"):
         if path.name.startswith("annotations."):
             continue
-        record = _read_json(path)
+        record = read_json(path)
         try:
             values = np.array([channel["raw"] for channel in record["series"]], float).T
             lists = tuple(np.array(rows, int) for rows in annotations[record["name"]].values())
@@ -51,7 +56,8 @@ def tcpd(seed: int) -> list[Labelled]:
     return series
 
 
-def _read_json(path: Path) -> Any:
+def read_json(path: Path) -> Any:
+    """The contents of a JSON file, plain or gzipped."""
     try:
         return json.loads("\n".join(line for _, line in read_lines(path)))
     except json.JSONDecodeError as error:

@@ -91,6 +91,10 @@ SOURCES = {
 _BY_HAND = {
     "tssb": "tssb/datasets/ of https://github.com/ermshaua/time-series-segmentation-benchmark",
     "tcpd": "annotations.json and datasets/ of https://github.com/alan-turing-institute/TCPD",
+    "latency": "dataset/real_trace_labelled/ of https://github.com/WenqinSHAO/rtt",
+    "skab": "data/ of https://github.com/waico/SKAB",
+    "utsa": "datasets/UTSA/ of https://github.com/ermshaua/classification-label-profile",
+    "mocap": "the recordings and labels that docs/data.md lists",
     "kepler": "the light curves and the table that docs/data.md lists",
 }
 
