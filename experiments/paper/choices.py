@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
 from jaxcpd import ONNC, ONNR
-from jaxcpd.running.scores import Scaling
+from jaxcpd.running.scaling import Scaling
 
 SCALING: Scaling = "window"
 LEARNING_DELAY = 0.1  # of the lag: a network must see a change before it scores it

@@ -1,9 +1,15 @@
 """Keeps compiled programs between runs of the command."""
 
+import contextlib
 import os
+import re
 import warnings
+from pathlib import Path
+from typing import Any
 
 import platformdirs
+
+_UNREADABLE = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
 
 
 def use_compile_cache() -> None:
@@ -16,8 +22,28 @@ def use_compile_cache() -> None:
     # By default JAX keeps only programs that took over a second to compile.
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES", "-1")
-    # A full disk or a damaged entry costs a compilation, and nothing else.
+    # A full disk costs a compilation, and nothing else.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    _replace_damaged_entries(Path(os.environ["JAX_COMPILATION_CACHE_DIR"]))
+
+
+def _replace_damaged_entries(folder: Path) -> None:
+    """JAX warns of such an entry and compiles, but never writes over it. So remove it in between.
+
+    The warning names only the program, so its entries for other shapes go too.
+    """
+    show = warnings.showwarning
+
+    def remove_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (found := re.match(_UNREADABLE, str(message))):
+            show(message, *details, **more)
+            return
+        for entry in folder.glob(f"{found[1]}-*-cache"):
+            with contextlib.suppress(OSError):
+                entry.unlink()
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    warnings.showwarning = remove_or_show
 
 
 def _private_folder() -> str | None:

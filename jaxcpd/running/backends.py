@@ -28,13 +28,17 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
 _QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+NARROW_PLATFORMS: tuple[str, ...] = ("cpu",)  # checks empty this, to run a CPU as an accelerator
 _PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
+
+_LEAST_STEPS = 16
 
 # Budgets, in floats.
 _FUSED_GROUP = 3 * 2**14
 _CPU_GROUP = 2**16
 _CPU_CALL = 2**20
 _ACCELERATOR_GROUP = 2**27
+_ACCELERATOR_CALL = 2**22  # the rows of one call, which the host holds too
 
 
 class Tiling(NamedTuple):
@@ -69,23 +73,32 @@ def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
     return {name: value for name, value in wanted.items() if accepted({name: value})}
 
 
-def tile_width(platform: str, algorithm: Algorithm, features: int, lanes: int) -> int:
+def is_wide(device: Any) -> bool:
+    """Whether the device is run as an accelerator: one wide `vmap`, and a memory of its own."""
+    return device.platform not in NARROW_PLATFORMS
+
+
+def tile_width(wide: bool, algorithm: Algorithm, features: int, lanes: int) -> int:
     """How many of `lanes` series go into one call. A power of two, so that few programs compile."""
-    floats = _floats_per_lane(algorithm, features)
-    floats += 2 * _steps(algorithm, features) * algorithm.batch_size * features
-    if platform == "cpu":
+    floats, step = _floats_per_lane(algorithm, features), algorithm.batch_size * features
+    if not wide:
         # Empty groups cost nothing, so one program serves any number of lanes.
+        floats += 2 * _steps(algorithm, features) * step
         return _power_of_two(_CPU_CALL / floats, _cpu_group(algorithm, features), 64)
-    return _power_of_two(min(_ACCELERATOR_GROUP / floats, 2 * lanes - 1), 2, 4096)
+    least_rows = algorithm.lag * features + _LEAST_STEPS * step
+    most = min(_ACCELERATOR_GROUP / floats, _ACCELERATOR_CALL / least_rows, 2 * lanes - 1)
+    return _power_of_two(most, 2, 4096)
 
 
-def tiling(platform: str, algorithm: Algorithm, features: int, width: int) -> Tiling:
+def tiling(wide: bool, algorithm: Algorithm, features: int, width: int) -> Tiling:
     """A CPU is fastest with a group that stays in a core's cache, an accelerator with one group."""
     steps = _steps(algorithm, features)
-    if platform != "cpu":
+    if wide:
+        most = _ACCELERATOR_CALL / (width * algorithm.batch_size * features)
+        steps = _power_of_two(most, _LEAST_STEPS, steps)
         return Tiling(width, width, steps, min(steps, 64), False)
     group = math.gcd(_cpu_group(algorithm, features), width)
-    return Tiling(width, group, steps, 16, _can_fuse(algorithm, features))
+    return Tiling(width, group, steps, _LEAST_STEPS, _can_fuse(algorithm, features))
 
 
 def program_structure(algorithm: Algorithm) -> Any:
@@ -129,7 +142,7 @@ def _cpu_group(algorithm: Algorithm, features: int) -> int:
 
 
 def _steps(algorithm: Algorithm, features: int) -> int:
-    return _power_of_two(2**15 / (algorithm.batch_size * features), 16, 512)
+    return _power_of_two(2**15 / (algorithm.batch_size * features), _LEAST_STEPS, 512)
 
 
 def _power_of_two(at_most: float, low: int, high: int) -> int:

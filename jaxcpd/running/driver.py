@@ -6,7 +6,6 @@ filled. So it depends on neither the length of a series nor the lag, and a new o
 
 import functools
 import math
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,11 +18,12 @@ from jaxcpd.kernel.algorithm import Algorithm, Learners
 from jaxcpd.running.backends import (
     Tiling,
     as_one_function,
-    compiler_options,
     is_plain,
+    is_wide,
     program_structure,
     tiling,
 )
+from jaxcpd.running.programs import Program
 
 
 def scan_pairs(algorithm: Algorithm, learners: Learners, pairs: Array) -> tuple[Learners, Array]:
@@ -84,47 +84,26 @@ def working_dtype() -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
 
 
-@functools.lru_cache(maxsize=128)
-def compile_programs(
-    structure: Any, dtype: np.dtype, shape: Tiling, features: int, device: Any
-) -> tuple:
-    """The first state and the scan for one tile shape, over flat lists, which are cheap to pass."""
-    sharding = jax.sharding.make_single_device_sharding(device)
-    lanes = (shape.width // shape.group, shape.group)
-
-    def spec(shape: tuple[int, ...], dtype: Any = dtype) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(shape, dtype, sharding=sharding)
-
+# Drawing the first weights is little work, and takes long to optimise.
+@functools.partial(Program, quickly=True)
+def _init(settings: Array, seed: Array, *, structure: Any, features: int, fused: bool) -> Learners:
     def init(settings: Array, seed: Array) -> Learners:
         init_groups = jax.vmap(lambda algorithm: init_lanes(algorithm, seed, features))
         return init_groups(jax.tree.unflatten(structure, settings))
 
-    settings, seed = spec((structure.num_leaves, *lanes)), spec((), np.uint32)
-    wrap = as_one_function if shape.fused else lambda function: function
-    lowered_init = jax.jit(wrap(init), out_shardings=sharding).lower(settings, seed)
-    leaves, layout = jax.tree.flatten(lowered_init.out_info)
-
-    def scan(settings: Array, leaves: list[Array], pairs: Array, used: Array) -> tuple[list, Array]:
-        algorithm = jax.tree.unflatten(structure, settings)
-        learners = jax.tree.unflatten(layout, leaves)
-        learners, values = _scan_used(algorithm, learners, pairs, used, shape.chunk)
-        return jax.tree.leaves(learners), values
-
-    size = jax.tree.unflatten(structure, [0] * structure.num_leaves).batch_size
-    lowered_scan = jax.jit(wrap(scan), donate_argnums=1).lower(
-        settings,
-        [spec(leaf.shape, leaf.dtype) for leaf in leaves],
-        spec((*lanes, 2, shape.steps, size, features)),
-        spec((2,), np.int32),
-    )
-    # Drawing the first weights is little work, and takes long to optimise.
-    quickly: dict[str, Any] = (
-        {"xla_backend_optimization_level": 1} if device.platform == "cpu" else {}
-    )
-    return lowered_init.compile(quickly), lowered_scan.compile(compiler_options(device))
+    return (as_one_function(init) if fused else init)(settings, seed)
 
 
-_compiling = threading.Lock()
+@functools.partial(Program, donate=(1,))
+def _scan(
+    settings: Array, learners: Learners, pairs: Array, used: Array, *, structure: Any, shape: Tiling
+) -> tuple[Learners, Array]:
+    def scan(settings: Array, learners: Learners, pairs: Array, used: Array) -> tuple:
+        return _scan_used(
+            jax.tree.unflatten(structure, settings), learners, pairs, used, shape.chunk
+        )
+
+    return (as_one_function(scan) if shape.fused else scan)(settings, learners, pairs, used)
 
 
 class Tile:
@@ -137,41 +116,57 @@ class Tile:
         self, algorithms: Sequence[Algorithm], width: int, features: int, seed: int, device: Any
     ) -> None:
         dtype, first = working_dtype(), algorithms[0]
-        self._shape = shape = tiling(device.platform, first, features, width)
-        with _compiling:  # or each thread would compile its own copy
-            init, self._scan = compile_programs(
-                program_structure(first), dtype, shape, features, device
-            )
-        self.steps_per_call: int = shape.steps
+        self.device, self.shape = device, tiling(is_wide(device), first, features, width)
+        self._batch_shape = first.batch_size, features
         filled = [*algorithms, *[first] * (width - len(algorithms))]
-        settings = [[getattr(algorithm, name) for algorithm in filled] for name in first._traced]
-        self._settings = np.array(settings, dtype).reshape(len(settings), -1, shape.group)
-        self._state = jax.tree.leaves(init(self._settings, np.uint32(seed)))
-        self._pairs = _aligned_empty((width, 2, shape.steps, first.batch_size, features), dtype)
+        values = [[getattr(algorithm, name) for algorithm in filled] for name in first._traced]
+        settings = np.array(values, dtype).reshape(len(values), -1, self.shape.group)
+        self.settings = jax.device_put(settings, device) if is_wide(device) else settings
+        self._structure = structure = program_structure(first)
+        options = {"structure": structure, "features": features, "fused": self.shape.fused}
+        self._learners = _init(device, self.settings, np.uint32(seed), **options)
+
+    def start(self, pairs: Any, lanes: int, steps: int) -> Array:
+        """Begin on `(groups, group, 2, steps, batch_size, features)` pairs, filled this far.
+
+        The result will hold d(t) as `(groups, group, steps)`.
+        """
+        used = np.array(self._used(lanes, steps), np.int32)
+        arrays = self.settings, self._learners, pairs, used
+        self._learners, values = _scan(
+            self.device, *arrays, structure=self._structure, shape=self.shape
+        )
+        return values
 
     def advance(self, reference: np.ndarray, recent: np.ndarray) -> np.ndarray:
         """Take `(lanes, steps * batch_size, features)` rows and give d(t) as `(lanes, steps)`.
 
-        Every call but the last must bring a multiple of `steps_per_call` steps. Finished lanes
+        Every call but the last must bring a multiple of `shape.steps` steps. Finished lanes
         at the end may be left out.
         """
-        shape, size = self._shape, self._pairs.shape[3]
-        lanes, steps = len(recent), recent.shape[1] // size
-        sides = [side.reshape(lanes, steps, *self._pairs.shape[3:]) for side in (reference, recent)]
-        groups = self._pairs.reshape(-1, shape.group, *self._pairs.shape[1:])
-        values = np.empty((lanes, steps), self._pairs.dtype)
+        shape, lanes, steps = self.shape, len(recent), recent.shape[1] // self._batch_shape[0]
+        sides = [side.reshape(lanes, steps, *self._batch_shape) for side in (reference, recent)]
+        pairs = self._buffer.reshape(-1, shape.group, *self._buffer.shape[1:])
+        values = np.empty((lanes, steps), pairs.dtype)
         for start in range(0, steps, shape.steps):
             count = min(shape.steps, steps - start)
-            used = np.array([-(-lanes // shape.group), -(-count // shape.chunk)], np.int32)
-            filled = self._pairs[: used[0] * shape.group, :, : used[1] * shape.chunk]
+            groups, chunks = self._used(lanes, count)
+            filled = self._buffer[: groups * shape.group, :, : chunks * shape.chunk]
             filled[lanes:] = filled[:, :, count:] = 0
             for index, side in enumerate(sides):
                 filled[:lanes, index, :count] = side[:, start : start + count]
-            self._state, part = self._scan(self._settings, self._state, groups, used)
             # This waits for the device, which must be done with the buffer before its next use.
-            part = np.asarray(part).reshape(shape.width, shape.steps)
+            part = np.asarray(self.start(pairs, lanes, count)).reshape(shape.width, shape.steps)
             values[:, start : start + count] = part[:lanes, :count]
         return values
+
+    def _used(self, lanes: int, steps: int) -> tuple[int, int]:
+        return -(-lanes // self.shape.group), -(-steps // self.shape.chunk)
+
+    @functools.cached_property
+    def _buffer(self) -> np.ndarray:
+        shape = self.shape.width, 2, self.shape.steps, *self._batch_shape
+        return _aligned_empty(shape, working_dtype())
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.running.backends import tile_width
+from jaxcpd.running.backends import is_wide, tile_width
 from jaxcpd.running.devices import local_devices, spread
 from jaxcpd.running.driver import Tile, working_dtype
 
@@ -22,9 +22,9 @@ def dissimilarities(
     algorithm: Algorithm, pairs: Sequence[np.ndarray], features: int, seed: int
 ) -> list[np.ndarray]:
     """d(t) for each `(2, steps, at most features)` array of reference and recent inputs."""
-    platform = local_devices()[0].platform
+    wide = is_wide(local_devices()[0])
     # One width whatever the batch, so that one program serves all.
-    width = tile_width(platform, algorithm, features, 32 if platform == "cpu" else 512)
+    width = tile_width(wide, algorithm, features, 512 if wide else 32)
     values = [np.empty(pair.shape[1]) for pair in pairs]
     pieces = [
         (pair[:, start : start + _PIECE_STEPS], out[start : start + _PIECE_STEPS], start > 0)

@@ -30,16 +30,17 @@ class Program:
     def __init__(
         self, function: Callable[..., Any], *, donate: tuple[int, ...] = (), quickly: bool = False
     ) -> None:
-        self._quickly, self._finding = quickly, threading.Lock()
+        self._donate, self._quickly, self._finding = donate, quickly, threading.Lock()
+        self._slot: Callable[[Hashable], tuple[Any, list]]
         self._slot = functools.lru_cache(_KEPT)(lambda key: (threading.Lock(), []))
 
         @functools.lru_cache(_KEPT)
-        def jitted(**settings: Hashable) -> Any:
+        def bind(**settings: Hashable) -> Any:
             bound = functools.update_wrapper(functools.partial(function, **settings), function)
             del bound.__wrapped__  # or JAX would read the signature with the settings in it
-            return jax.jit(bound, donate_argnums=donate, keep_unused=True)
+            return bound
 
-        self._jitted = jitted
+        self._bind = bind  # JAX traces one function once, for however many devices
 
     def __call__(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
         with outside_mesh():
@@ -51,13 +52,15 @@ class Program:
         kinds = tuple((np.shape(leaf), _dtype(leaf)) for leaf in leaves)
         key = device, layout, kinds, tuple(settings.items()), jax.enable_x64.value
         with self._finding:
-            compiling, found = self._slot(key)
+            (compiling, found), bound = self._slot(key), self._bind(**settings)
         with compiling:
             if not found:
                 sharding = jax.sharding.make_single_device_sharding(device)
                 specs = [jax.ShapeDtypeStruct(*kind, sharding=sharding) for kind in kinds]
+                # With `keep_unused`, XLA aborts on `as_one_function` of an unused argument.
+                jitted = jax.jit(bound, donate_argnums=self._donate, out_shardings=sharding)
                 with outside_mesh():
-                    traced = self._jitted(**settings).trace(*jax.tree.unflatten(layout, specs))
+                    traced = jitted.trace(*jax.tree.unflatten(layout, specs))
                     found.append(compile_traced(traced, device, self._quickly))
         return found[0]
 

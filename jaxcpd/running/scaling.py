@@ -1,8 +1,21 @@
 """Causal standardisation for `score`, done in float64 so that `1e9 + noise` keeps its noise."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+
+Scaling = Literal["start", "window", "none"]
+
+
+def start_scaling(rows: np.ndarray, scaling: Scaling) -> tuple[np.ndarray, np.ndarray]:
+    """From the rows before the first step: what to subtract from every row, and then a factor."""
+    mean, spread = mean_and_spread(rows)
+    if scaling == "start":
+        return mean, 1 / spread
+    if scaling == "none":
+        return np.zeros_like(mean), np.ones_like(mean)
+    # A power of two changes no digit, and brings any unit into the range where squares are safe.
+    return np.zeros_like(mean), np.ldexp(1.0, -np.frexp(spread)[1])
 
 
 def mean_and_spread(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,7 @@
 """`score` and `score_many`: the paper's d̄(t) for whole series, read a block at a time."""
 
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, get_args
 
 import jax
@@ -11,10 +10,11 @@ import numpy as np
 from jaxcpd.arrays import as_batch, as_rows
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import random_seed
-from jaxcpd.running.backends import tile_width, tiling
-from jaxcpd.running.devices import local_devices, spread, worker_count
 from jaxcpd.running.driver import working_dtype
-from jaxcpd.running.lanes import Lane, Scaling, score_tile
+from jaxcpd.running.lanes import Lanes
+from jaxcpd.running.resident import shards
+from jaxcpd.running.scaling import Scaling
+from jaxcpd.running.tiles import score_lanes
 
 
 def score(
@@ -43,9 +43,9 @@ def score(
         out: a float array of shape `(rows,)` to write into, such as a memory map.
     """
     _check_kind(algorithm)
-    rows = as_rows(series)
+    rows = _rows_of(series, "The series")
     out = _output((len(rows),), out, series)
-    _run([Lane(algorithm, rows, out, "The series")], aligned, scaling, seed)
+    _run([_lanes([algorithm], [rows], [out], ["The series"])], aligned, scaling, seed)
     return out
 
 
@@ -69,7 +69,8 @@ def score_many(
     given = list(algorithm) if isinstance(algorithm, list | tuple) else None
     for one in [algorithm] if given is None else given:
         _check_kind(one)
-    keys, batch = as_batch(series)
+    stacks = _stacks(series)
+    keys, batch = (None, range(len(series))) if stacks else as_batch(series)
     names = [f"Series {key!r}" for key in (range(len(batch)) if keys is None else keys)]
     algorithms: list[Any] = [algorithm] * len(batch) if given is None else given
     if len(algorithms) != len(batch):
@@ -77,16 +78,40 @@ def score_many(
             f"There are {len(algorithms)} algorithms for {len(batch)} series. "
             "Pass one algorithm, or one for each series."
         )
-    batch = [as_rows(one, name) for one, name in zip(batch, names, strict=True)]
+    parts = stacks or [(slice(None), list(map(_rows_of, batch, names)))]
     outputs: Any
     if isinstance(series, np.ndarray | jax.Array) and series.ndim > 1:
         outputs = _output(series.shape[:2], out, series)
     elif out is None:
-        outputs = [_output((len(rows),), None, rows) for rows in batch]
+        outputs = [_output((len(rows),), None, rows) for rows in parts[0][1]]
     else:
         raise ValueError("out needs the batch to be one array. Stack the series, or leave it out.")
-    _run(list(map(Lane, algorithms, batch, outputs, names)), aligned, scaling, seed)
+    lanes = [_lanes(algorithms[part], rows, outputs[part], names[part]) for part, rows in parts]
+    _run(lanes, aligned, scaling, seed)
     return outputs if keys is None else dict(zip(keys, outputs, strict=True))
+
+
+def _rows_of(series: Any, name: str) -> Any:
+    resident = shards(series, (1, 2), whole=True)
+    return resident[0][1] if resident else as_rows(series, name)
+
+
+def _stacks(batch: Any) -> list[tuple[slice, Any]]:
+    """The batch as arrays of several series each, if no series needs a look of its own."""
+    if type(batch) not in (np.ndarray, np.memmap):
+        return shards(batch, (2, 3), whole=False)
+    fine = batch.ndim in (2, 3) and batch.size and batch.dtype.kind in "biuf"
+    return [(slice(None), np.atleast_3d(np.asarray(batch)))] if fine else []
+
+
+def _lanes(algorithms: list[Algorithm], rows: Any, outs: Any, names: list[str]) -> Lanes:
+    listed = isinstance(rows, list)
+    lengths = np.array(list(map(len, rows)), int) if listed else np.full(len(rows), rows.shape[1])
+    lanes = Lanes(algorithms, rows, outs, names, np.arange(len(rows)), lengths)
+    short = lengths < [algorithm._first_step for algorithm in algorithms]
+    if short.any():
+        raise ValueError(_too_short(lanes.some(short)))
+    return lanes
 
 
 def _output(shape: tuple[int, ...], out: np.ndarray | None, series: Any) -> np.ndarray:
@@ -100,20 +125,15 @@ def _output(shape: tuple[int, ...], out: np.ndarray | None, series: Any) -> np.n
         )
     mapped_file = getattr(out, "filename", None)
     same_file = mapped_file is not None and mapped_file == getattr(series, "filename", None)
-    if same_file or np.may_share_memory(out, series):
+    if same_file or (not isinstance(series, jax.Array) and np.may_share_memory(out, series)):
         raise ValueError("out would overwrite the series. Pass an array of its own.")
     return out
 
 
-def _run(lanes: list[Lane], aligned: bool, scaling: Scaling, seed: int) -> None:
+def _run(lanes: list[Lanes], aligned: bool, scaling: Scaling, seed: int) -> None:
     if scaling not in get_args(Scaling):
         raise ValueError(f"scaling is {scaling!r}. Pass 'start', 'window' or 'none'.")
-    seed = random_seed(seed)
-
-    def run_tile(piece: tuple[list[Lane], int], device: Any) -> list[str]:
-        return score_tile(*piece, device, aligned, scaling, seed)
-
-    diverged = [name for names in spread(run_tile, list(_tiles(lanes))) for name in names]
+    diverged = score_lanes(lanes, aligned, scaling, random_seed(seed))
     if diverged:
         warnings.warn(
             f"{diverged[0]} made training diverge, so its score is not finite from there on "
@@ -121,27 +141,6 @@ def _run(lanes: list[Lane], aligned: bool, scaling: Scaling, seed: int) -> None:
             RuntimeWarning,
             stacklevel=3,
         )
-
-
-def _tiles(lanes: list[Lane]) -> Iterator[tuple[list[Lane], int]]:
-    """Lanes that can share a program, in tiles of similar length, with each tile's width."""
-    groups = defaultdict(list)
-    structures: dict[int, Any] = {}
-    for lane in lanes:
-        _check_length(lane)
-        if id(lane.algorithm) not in structures:
-            structures[id(lane.algorithm)] = jax.tree.structure(lane.algorithm)
-        groups[structures[id(lane.algorithm)], lane.rows.shape[1]].append(lane)
-    devices = local_devices()
-    for (_, channels), group in groups.items():
-        group.sort(key=lambda lane: -len(lane.rows))
-        algorithm, share = group[0].algorithm, -(-len(group) // len(devices))
-        platform, features = devices[0].platform, algorithm.history * channels
-        width = tile_width(platform, algorithm, features, share)
-        # A small batch is cut so that every thread has work, but into whole `vmap`s.
-        together = tiling(platform, algorithm, features, width).group
-        size = min(width, share, together * -(-len(group) // (together * worker_count(devices))))
-        yield from ((group[start : start + size], width) for start in range(0, len(group), size))
 
 
 def _check_kind(algorithm: object) -> None:
@@ -152,12 +151,11 @@ def _check_kind(algorithm: object) -> None:
         )
 
 
-def _check_length(lane: Lane) -> None:
-    rows, channels = lane.rows.shape
-    if rows < lane.algorithm._first_step:
-        hint = " Time must run along the first axis: transpose it?" if channels > rows else ""
-        raise ValueError(
-            f"{lane.name} has {rows} rows, too short for lag={lane.algorithm.lag}: the first step "
-            f"needs history + batch_size + lag = {lane.algorithm._first_step}. "
-            f"Pass a smaller lag or a longer series.{hint}"
-        )
+def _too_short(lanes: Lanes) -> str:
+    rows, algorithm = lanes.lengths[0], lanes.algorithm
+    hint = " Time must run along the first axis: transpose it?" if lanes.channels > rows else ""
+    return (
+        f"{lanes.names[lanes.places[0]]} has {rows} rows, too short for lag={algorithm.lag}: the "
+        f"first step needs history + batch_size + lag = {algorithm._first_step}. "
+        f"Pass a smaller lag or a longer series.{hint}"
+    )

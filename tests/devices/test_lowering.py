@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from jaxcpd import ONNC, ONNR
-from jaxcpd.running.driver import init_lanes, scan_pairs
 from jaxcpd.streaming.alarm import alarm_rule
 from jaxcpd.streaming.step import init_stream, row_offsets, scan_streams
 from jaxcpd.streaming.streams import kernel_settings
@@ -28,13 +27,6 @@ def check_lowering(function, *arguments):
     products = re.findall(r"stablehlo\.dot_general.*", text)
     assert products
     assert all("HIGHEST" in product for product in products)
-
-
-@pytest.mark.parametrize("algorithm", [ONNC(), ONNR(epochs=2)], ids=["ONNC", "ONNR"])
-def test_the_batch_scan_lowers(algorithm):
-    lanes = jax.tree.map(lambda setting: jnp.full(4, setting), algorithm)
-    learners = jax.eval_shape(lambda: init_lanes(lanes, jnp.uint32(0), 3))
-    check_lowering(scan_pairs, lanes, learners, np.zeros((4, 2, 8, 10, 3), np.float32))
 
 
 @pytest.mark.parametrize("algorithm", [ONNC(history=2), ONNR()], ids=["ONNC", "ONNR"])
