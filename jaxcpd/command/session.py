@@ -4,14 +4,21 @@ import json
 import os
 import threading
 import time
+import urllib.parse
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxcpd.command.console import say
 from jaxcpd.monitor import Monitor, checked_settings
-from jaxcpd.reading.stream_layout import Channels, Layout
+from jaxcpd.reading.request import Request
+from jaxcpd.reading.stream_head import Channels
 from jaxcpd.reading.stream_lines import read_lines
-from jaxcpd.reading.stream_rows import Row, RowReader
+from jaxcpd.reading.stream_rows import Block, RowReader
+
+_MOST_SERIES = 1000
+_BLANK_ROWS = 100_000  # at a time
 
 
 class Session:
@@ -19,13 +26,58 @@ class Session:
 
     def __init__(self, state: Path | None, save_every: float, settings: dict[str, Any]) -> None:
         self._state, self._save_every, self._settings = state, save_every, settings
-        self._monitor: Monitor | None = None
-        self._started = False
-        self._times: list[str | None] = []  # of the latest rows, where a change may be placed
         if state is not None and not os.access(state.resolve().parent, os.W_OK | os.X_OK):
             raise ValueError(
                 f"the folder of {state} is missing or read-only. Pass another --state."
             )
+        self._watchers: dict[str | None, Watcher] = {None: Watcher(None, state, settings)}
+        self._saved_at = time.monotonic()
+
+    def run(self, request: Request, stop: threading.Event) -> None:
+        """Watch until the input ends or `stop` is set."""
+        reader = RowReader(request, self._watchers[None].channels, say)
+        try:
+            for lines in read_lines(request.encoding, stop):
+                self._take(reader.feed(lines))
+                if time.monotonic() - self._saved_at >= self._save_every:
+                    try:
+                        self._save()
+                    except OSError as error:  # alarms matter more than the file
+                        say(f"could not save {self._state}: {error.strerror}. Watching goes on.")
+            self._take(reader.flush())
+        finally:
+            self._save()
+        if reader.bad_lines and not any(one.started for one in self._watchers.values()):
+            raise ValueError("no line held a row of numbers. Pass one row a line, such as 1.5,20")
+
+    def _take(self, blocks: list[Block]) -> None:
+        for block in blocks:
+            if block.series not in self._watchers:
+                if len(self._watchers) > _MOST_SERIES:
+                    raise ValueError(
+                        f"the input has over {_MOST_SERIES:,} series, which is the limit. Pass "
+                        "another --id, or use a fleet of Monitor in Python."
+                    )
+                # Each series of a long table has a state file of its own, beside the one named.
+                ending = urllib.parse.quote(str(block.series), safe="")
+                state = self._state and Path(f"{self._state}.{ending}")
+                self._watchers[block.series] = Watcher(block.series, state, self._settings)
+            self._watchers[block.series].take(block)
+
+    def _save(self) -> None:
+        self._saved_at = time.monotonic()
+        for watcher in self._watchers.values():
+            watcher.save()
+
+
+class Watcher:
+    """One series: its monitor, its alarms and its state file."""
+
+    def __init__(self, series: str | None, state: Path | None, settings: dict[str, Any]) -> None:
+        self._series, self._state, self._settings = series, state, settings
+        self._monitor: Monitor | None = None
+        self.started = False
+        self._times: list[str | None] = []  # of the latest rows, where a change may be placed
         if state is not None and state.exists():
             self._monitor = self._resume(state)
         else:
@@ -34,32 +86,15 @@ class Session:
             except ValueError as error:
                 name, _, rest = str(error).partition(" ")
                 raise ValueError(f"{_flag(name)} {rest}") from None
-        self._saved_at, self._saved_rows = time.monotonic(), self._rows_seen
+        self._saved = (self._rows_seen, self.channels)
 
     @property
     def channels(self) -> Channels | None:
-        """Those of the resumed monitor."""
         return None if self._monitor is None else self._monitor.channels
 
     @property
     def _rows_seen(self) -> int:
         return 0 if self._monitor is None else self._monitor.rows_seen
-
-    def run(self, reader: RowReader, encoding: str | None, stop: threading.Event) -> None:
-        """Watch until the input ends or `stop` is set."""
-        try:
-            for lines in read_lines(encoding, stop):
-                self._take(reader.feed(lines), reader.layout)
-                if time.monotonic() - self._saved_at >= self._save_every:
-                    try:
-                        self._save()
-                    except OSError as error:  # alarms matter more than the file
-                        say(f"could not save {self._state}: {error.strerror}. Watching goes on.")
-            self._take(reader.flush(), reader.layout)
-        finally:
-            self._save()
-        if reader.bad_lines and not self._started:
-            raise ValueError("no line held a row of numbers. Pass one row a line, such as 1.5,20")
 
     def _resume(self, state: Path) -> Monitor:
         monitor = Monitor.load(state)
@@ -76,47 +111,56 @@ class Session:
         say(f"resuming {state} at row {monitor.rows_seen}")
         return monitor
 
-    def _start(self, layout: Layout) -> Monitor:
-        found, saved = layout.channels, self.channels or layout.channels
+    def _start(self, found: Channels) -> Monitor:
+        saved = self.channels or found
         both_named = isinstance(found, tuple) and isinstance(saved, tuple)
         if found != saved and (both_named or _count(found) != _count(saved)):
             raise ValueError(
                 f"the input has {_describe(found)}, but {self._state} was saved with "
                 f"{_describe(saved)}. Pick those with --column, or pass another --state."
             )
-        if len(layout.watched) < layout.width and isinstance(found, int):
-            places = ", ".join(str(place + 1) for place in layout.watched)
-            say(f"watching {_describe(found)}, from columns {places} of {layout.width}")
-        elif layout.header:
-            say(f"watching {_describe(found)}")
-        self._started = True
+        self.started = True
         return self._monitor or Monitor(found, **self._settings)
 
-    def _take(self, rows: list[Row], layout: Layout | None) -> None:
-        if not rows or layout is None:
-            return
-        if self._monitor is None or not self._started:
-            self._monitor = self._start(layout)
+    def _widened(self, block: Block) -> Monitor:
+        """A new monitor for more channels. Rows that the reader no longer has count as missing."""
+        monitor = Monitor(block.channels, **self._settings)
+        while lost := min(_BLANK_ROWS, self._rows_seen - block.again - monitor.rows_seen):
+            monitor.update(np.broadcast_to(np.nan, (lost, _count(block.channels))))
+        self._times.clear()
+        return monitor
+
+    def take(self, block: Block) -> None:
+        told, known = self._rows_seen, self.channels
+        if self._monitor is None or not self.started:
+            self._monitor = self._start(block.channels)
+        elif _count(block.channels) != _count(self._monitor.channels):
+            self._monitor = self._widened(block)
         first = self._monitor.rows_seen
-        self._times += [row.time for row in rows]
-        for alarm in self._monitor.update([row.values for row in rows]):
-            raised, back = rows[alarm.raised_at - first], self._rows_seen - alarm.change_point
+        self._times += block.times
+        for alarm in self._monitor.update(block.values):
+            # Of rows that are read again, only what the added channels show is news.
+            if alarm.raised_at < told and not (
+                isinstance(known, tuple) and set(alarm.channels).isdisjoint(known)
+            ):
+                continue
+            raised, back = alarm.raised_at - first, self._rows_seen - alarm.change_point
             record = {
                 "raised_at": alarm.raised_at,
                 "change_point": alarm.change_point,
                 "channels": alarm.channels,
-                "raised_line": raised.line,
-                "raised_time": raised.time,
+                "raised_line": block.lines[raised],
+                "raised_time": block.times[raised],
                 "change_time": self._times[-back] if back <= len(self._times) else None,
             }
-            print(json.dumps(record), flush=True)
+            named = {} if self._series is None else {"series": self._series}
+            print(json.dumps(record | named), flush=True)
         del self._times[: -self._monitor._reach]
 
-    def _save(self) -> None:
-        self._saved_at = time.monotonic()
-        if self._state and self._monitor and self._rows_seen != self._saved_rows:
+    def save(self) -> None:
+        if self._state and self._monitor and (self._rows_seen, self.channels) != self._saved:
             self._monitor.save(self._state)
-            self._saved_rows = self._rows_seen
+            self._saved = (self._rows_seen, self.channels)
 
 
 def _flag(name: str) -> str:

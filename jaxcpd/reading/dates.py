@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import re
 import warnings
 import zoneinfo
 from typing import Any
@@ -12,14 +13,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
+from jaxcpd.reading.calendar import monday_of
 from jaxcpd.reading.cells import CLOCK, DATE
 from jaxcpd.reading.grid import matches
 from jaxcpd.reading.numbers import is_text, sample_of
 from jaxcpd.reading.request import FileError, Notify
+from jaxcpd.reading.roles import is_named_date, words_of
 from jaxcpd.reading.table import Table
 
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
 _OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"
+_DAYS = r"(?:(\d+) days?,? )?"
+_WEEK = r"^(?P<year>\d{4})[- ]?[Ww](?P<week>\d\d?)-?(?P<day>[1-7]?)$"
+# Spellings that pandas does not know, and the same in ISO 8601.
+_RESPELLINGS = (
+    (r"年(\d+)月(\d+)日", r"-\1-\2"),
+    (r"(:\d\d),(\d)", r"\1.\2"),
+    (r"^(\d{8})[:_]", r"\1T"),
+    (r"^([^: ]{8,11})[:_](\d\d?:)", r"\1 \2"),
+    (r"^([Ww]\d+|Q\d)[- /](\d{4})$", r"\2-\1"),
+    (r"^(\d{4})[- ]?M(\d+)$", r"\1-\2"),
+    (r"^(\d{4}-\d\d-\d\d)/.*", r"\1"),
+    (r"^(\d{4}) Q", r"\1-Q"),
+)
+_DIGITS = {"YYYYMMDD": "%Y%m%d", "YYYYMMDDHH": "%Y%m%d%H", "YYYYMMDDHHMM": "%Y%m%d%H%M"}
+_DIGITS |= {"YYYYMMDDHHMMSS": "%Y%m%d%H%M%S", "YYYYMM": "%Y%m"}
 _UNIX_SECONDS = (6e8, 2.5e9)  # 1989 to 2049
 _SPREADSHEET_DAYS = (20_000, 60_000)  # 1954 to 2064
 
@@ -31,7 +49,10 @@ def holds_dates(cells: Any) -> bool:
 
 
 def holds_clock_times(cells: Any) -> bool:
-    return _mostly(cells, CLOCK) if is_text(cells) else bool(pa.types.is_duration(cells.type))
+    if not is_text(cells):
+        return bool(pa.types.is_duration(cells.type))
+    has_colons = pc.any(pc.match_substring(cells, ":")).as_py()
+    return bool(has_colons) and _mostly(cells, _DAYS + CLOCK)
 
 
 def _mostly(cells: Any, pattern: str) -> bool:
@@ -47,8 +68,18 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
     with contextlib.suppress(pa.ArrowInvalid):  # the quick way, for plain ISO 8601
         return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
     cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
-    cells = pc.replace_substring_regex(cells, r"年(\d+)月(\d+)日", r"-\1-\2")
-    cells = pc.replace_substring_regex(cells, r"(:\d\d),(\d)", r"\1.\2")
+    sample = sample_of(cells).to_pylist()
+    for spelling, plain in _RESPELLINGS:
+        if any(re.search(spelling, cell) for cell in sample):
+            cells = pc.replace_substring_regex(cells, spelling, plain)
+    if "week" in name.lower() and any(
+        re.fullmatch(r"\d{4}[-/](1[3-9]|[2-5]\d)", c) for c in sample
+    ):
+        cells = pc.replace_substring_regex(cells, "[-/]", "-W")
+    if _mostly(cells, _WEEK):
+        fields = pc.extract_regex(cells, _WEEK).flatten()
+        year, week, day = (pd.to_numeric(field.to_pandas()).to_numpy(float) for field in fields)
+        return monday_of(year, week) + pd.to_timedelta(np.nan_to_num(day, nan=1) - 1, unit="D")
     # A zone's short name, such as CST, is ambiguous, so the time is kept as it is written.
     cells = pc.if_else(
         matches(cells, ".*GMT"), cells, pc.replace_substring_regex(cells, " [A-Z]{1,3}T$", "")
@@ -67,23 +98,33 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
 def read_clock_times(cells: Any) -> pd.Index:
     if not is_text(cells):
         return pd.TimedeltaIndex(cells.to_pandas())
-    texts = pc.if_else(matches(cells, CLOCK), cells, "").to_pandas().str.replace(",", ".")
-    parts = texts.str.upper().str.extract(r"(\d+):(\d+)(?::([\d.]+))? ?([AP])?")
-    hours, minutes, seconds = (pd.to_numeric(parts[part]).astype(float) for part in range(3))
-    hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "P"))
-    total = 3600 * hours + 60 * minutes + seconds.fillna(0)
+    texts = pc.if_else(matches(cells, _DAYS + CLOCK), cells, "").to_pandas().str.replace(",", ".")
+    parts = texts.str.lower().str.extract(_DAYS + r"(\d+):(\d+)(?::([\d.]+))? ?([ap])?")
+    days, hours, minutes, seconds = (pd.to_numeric(parts[part]).astype(float) for part in range(4))
+    hours = hours.where(parts[4].isna(), hours % 12 + 12 * (parts[4] == "p"))
+    total = 86_400 * days.fillna(0) + 3600 * hours + 60 * minutes + seconds.fillna(0)
     return pd.TimedeltaIndex(pd.to_timedelta(total, unit="s")).round("us")
 
 
-def dates_from_numbers(numbers: pd.Index, named_date: bool) -> tuple[pd.Index, str] | None:
+def dates_from_numbers(numbers: pd.Index, name: str) -> tuple[pd.Index, str] | None:
     """The dates that a column named as a time stands for, and how they were written."""
     low, high = numbers.min(), numbers.max()
-    if low >= 1800_01_01 and high <= 2200_01_01 and (numbers.dropna() % 1 == 0).all():
-        dates = pd.to_datetime(
-            numbers.astype("Int64").astype(str), format="%Y%m%d", errors="coerce"
-        )
-        if dates.notna().sum() == numbers.notna().sum():
-            return dates, "YYYYMMDD"
+    named_date = is_named_date(name) or "day" in words_of(name).split()
+    for spelling, form in _DIGITS.items():
+        year = 10 ** (len(spelling) - 4)
+        if low >= 1800 * year and high <= 2200 * year and (numbers.dropna() % 1 == 0).all():
+            if year == 100 and "week" in name.lower():
+                values = numbers.to_numpy(float)
+                return monday_of(values // 100, values % 100), "YYYYWW"
+            # Ten digits may also be Unix time, but then not every one of them is a date.
+            for part in (numbers[:200], numbers):
+                dates = pd.to_datetime(
+                    part.astype("Int64").astype(str), format=form, errors="coerce"
+                )
+                if dates.notna().sum() < part.notna().sum():
+                    break
+            else:
+                return dates, spelling
     if named_date and _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1]:
         dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s")
         return dates, "spreadsheet day numbers"

@@ -19,7 +19,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp94
 def open_text(data: bytes, encoding: str | None, notify: Notify) -> io.TextIOWrapper:
     """The text, with every kind of line ending turned into a newline."""
     if encoding is None:
-        encoding = _marked_encoding(data) or _guessed_encoding(data, notify)
+        encoding = marked_encoding(data) or guessed_encoding(data, notify)
     elif not _decodes(data, encoding):
         raise FileError(f"it is not {encoding} text. Pass another --encoding, or leave it out.")
     if codecs.lookup(encoding).name == "utf-8":
@@ -27,7 +27,7 @@ def open_text(data: bytes, encoding: str | None, notify: Notify) -> io.TextIOWra
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -39,7 +39,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _guessed_encoding(data: bytes, notify: Notify) -> str:
+def guessed_encoding(data: bytes, notify: Notify) -> str:
     head = data[:4096]
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or not head.strip(b"\0"):
         raise FileError("it is not text, Parquet, xlsx or npy. Save it as one of those.")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.columns import Columns, classify, group_rows, value_columns
+from jaxcpd.reading.codes import without_missing_words
+from jaxcpd.reading.columns import classify, group_rows, value_columns
 from jaxcpd.reading.formats import read_tables
 from jaxcpd.reading.grid import matches
-from jaxcpd.reading.notices import account, report_cells, report_similar_ids
-from jaxcpd.reading.numbers import is_text
+from jaxcpd.reading.keys import likely_ids
+from jaxcpd.reading.notices import account, ids_notice, report_cells, report_similar_ids
 from jaxcpd.reading.recording import Recording
-from jaxcpd.reading.request import MOST_CHANNELS, FileError, Notify, Request
-from jaxcpd.reading.roles import Role, is_named_time
+from jaxcpd.reading.request import FileError, Notify, Request, check_channels
 from jaxcpd.reading.sources import read_bytes
 from jaxcpd.reading.table import Table
 from jaxcpd.reading.timeline import in_time_order, read_index
@@ -30,6 +30,7 @@ def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
 
 
 def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
+    table = without_missing_words(table, request)
     columns = classify(table, request)
     if len(empty := _empty_rows(table)):
         # Without times, only its place says that a row of missing values was there.
@@ -43,15 +44,12 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
         notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
         table, index = table.take(np.arange(table.length - 1)), index[:-1]
         columns = classify(table, request)
-    if not request.ids and (name := _likely_id(table, columns, index)):
-        notify(f"times repeat, so each value of '{name}' is a series. If not, pass --id none")
-        columns = columns._replace(ids=[name])
+    if not request.ids and (ids := likely_ids(table, columns, index)):
+        notify(ids_notice(ids))
+        columns = classify(table, request, ids)
     values = value_columns(columns, request.each_column)
-    if len(values) > MOST_CHANNELS and not request.each_column:
-        raise FileError(
-            f"it has {len(values):,} channels, and the limit for one series is {MOST_CHANNELS:,}. "
-            "Choose some with --column, or pass --each-column, or --transpose if time runs across."
-        )
+    if not request.each_column:
+        check_channels(len(values), ", or pass --each-column, or --transpose if time runs across")
     notify(account(table, columns, values, time_columns))
     report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
@@ -91,24 +89,3 @@ def _empty_rows(table: Table) -> np.ndarray:
 
 def _ends_in_totals(index: pd.Index) -> bool:
     return len(index) > 2 and np.flatnonzero(index.isna()).tolist() == [len(index) - 1]
-
-
-def _likely_id(table: Table, columns: Columns, index: pd.Index | None) -> str | None:
-    """In a long table times repeat, but never for one id."""
-    if index is None or index.duplicated().mean() < 0.3:
-        return None
-    named = [name for name, role in columns.roles.items() if role in (Role.ID, Role.TEXT)]
-    whole = [
-        name
-        for name, numbers in columns.numbers.items()
-        if (np.nan_to_num(numbers.values) % 1 == 0).all()
-    ]
-    for name in named + whole:
-        if name not in (columns.time, *columns.asked) and not is_named_time(name):
-            cells = table.columns[name]
-            if not (is_text(cells) or name in columns.numbers):
-                continue
-            pairs = pd.DataFrame({"time": index, "id": cells.to_pandas()})
-            if pairs["id"].nunique() <= len(pairs) / 8 and pairs.duplicated().mean() < 0.01:
-                return name
-    return None

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
@@ -12,9 +13,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcpd.reading.cells import EITHER_NUMBER
-from jaxcpd.reading.delimited import read_delimited
+from jaxcpd.reading.cells import as_point_number
+from jaxcpd.reading.decoding import open_text
+from jaxcpd.reading.delimited import split_text
 from jaxcpd.reading.grid import Record, as_grid
+from jaxcpd.reading.json_lines import is_json_lines, read_json_lines
 from jaxcpd.reading.layout import cut_table
 from jaxcpd.reading.request import FileError, Notify, Request, check_size
 from jaxcpd.reading.sources import check_bytes
@@ -38,8 +41,22 @@ def read_tables(data: bytes, request: Request, notify: Notify) -> list[Table]:
         return [cut_table(grid, request, notify)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError("it is an old or password-protected workbook. Save it as xlsx or CSV.")
-    grid, delimiter = read_delimited(data, request, notify)
-    return [cut_table(grid, request, notify, delimiter)]
+    return [_read_text(data, request, notify)]
+
+
+def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
+    """Splitting is slow, so the cells are reckoned first, from the count of lines."""
+    text = open_text(data, request.encoding, notify)
+    head = list(itertools.islice(text, 50))
+    lines, length = itertools.chain(head, text), data.count(b"\n") or data.count(b"\r")
+    if is_json_lines(head):
+        if request.transpose:
+            raise FileError("--transpose does not apply to JSON lines. Leave it out.")
+        check_size(length, len(read_json_lines(head, lambda _: None).columns))
+        return read_json_lines(lines, notify)
+    dialect, records = split_text(lines, request, notify)
+    check_size(length, dialect.width)
+    return cut_table(as_grid(records), request, notify, dialect.delimiter)
 
 
 @contextlib.contextmanager
@@ -89,6 +106,7 @@ def _read_npy(data: bytes, request: Request) -> list[Table]:
             f"it holds {array.dtype} values of shape {array.shape}. Save real numbers of shape "
             "(rows,), (rows, channels) or (series, rows, channels)."
         )
+    check_size(array.size, 1)
     tables = []
     for place, rows in enumerate(array if array.ndim == 3 else [array]):
         rows = rows[:, None] if rows.ndim == 1 else rows.T if request.transpose else rows
@@ -137,5 +155,4 @@ def _as_text(cell: Any) -> str:
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     text = "" if cell is None else str(cell)
-    # A true 1.234 must not be open to the reading 1234.
-    return text + "0" if isinstance(cell, float) and re.fullmatch(EITHER_NUMBER, text) else text
+    return as_point_number(text) if isinstance(cell, float) else text

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from jaxcpd.reading.request import FileError, check_size
 
 Record = tuple[int, list[str]]  # a line's number, from 1, and its fields
+Row = tuple[str, ...]
 _BLOCK_LINES = 256  # few enough to be freed before the garbage collector sweeps the whole heap
-_PADDING = " \t\r\n\0\x1a\xa0\u200b\u3000\ufeff"
+PADDING = " \t\r\n\0\x1a\xa0\u200b\u3000\ufeff"
 
 
 class Grid(NamedTuple):
@@ -20,8 +21,17 @@ class Grid(NamedTuple):
     lines: np.ndarray
     widths: np.ndarray  # the fields that each line really had
 
-    def rows(self, start: int, stop: int) -> list[tuple[str, ...]]:
+    def rows(self, start: int, stop: int) -> list[Row]:
         return list(zip(*(cells[start:stop].to_pylist() for cells in self.columns), strict=True))
+
+    def take(self, rows: np.ndarray) -> "Grid":
+        return Grid(
+            [cells.take(rows) for cells in self.columns], self.lines[rows], self.widths[rows]
+        )
+
+    def between(self, start: int, stop: int | None = None) -> "Grid":
+        rows = slice(start, stop)
+        return Grid([cells[rows] for cells in self.columns], self.lines[rows], self.widths[rows])
 
 
 def as_grid(records: Iterable[Record]) -> Grid:
@@ -42,7 +52,7 @@ def as_grid(records: Iterable[Record]) -> Grid:
         length += len(rows)
     if not columns:
         raise FileError("it is empty.")
-    trimmed = [pc.utf8_trim(pa.chunked_array(c), _PADDING).combine_chunks() for c in columns]
+    trimmed = [pc.utf8_trim(pa.chunked_array(c), PADDING).combine_chunks() for c in columns]
     return Grid(trimmed, np.concatenate(lines), np.concatenate(widths))
 
 

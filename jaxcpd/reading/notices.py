@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcpd.reading.cells import COMMA_NUMBER, MISSING, POINT_NUMBER
+from jaxcpd.reading.codes import code_notice
 from jaxcpd.reading.columns import Columns
 from jaxcpd.reading.grid import matches
-from jaxcpd.reading.numbers import is_text, sample_of
+from jaxcpd.reading.numbers import Style, is_text, sample_of
 from jaxcpd.reading.request import Notify
 from jaxcpd.reading.roles import Role
 from jaxcpd.reading.table import Table
@@ -18,16 +19,30 @@ from jaxcpd.text import counted, listed, printable
 _MOST_STRAYS_SHOWN = 5
 
 
+def with_unit(name: str, style: Style) -> str:
+    return f"{name} (in {style.unit})" if style.unit else name
+
+
+def ids_notice(ids: list[str]) -> str:
+    keys = " and ".join(f"'{name}'" for name in ids)
+    return f"times repeat, so each value of {keys} is a series. If not, pass --id none"
+
+
 def account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
-    parts = [f"{counted(table.length, 'row')}", f"using {listed(values, 12)}"]
+    shown = (with_unit(name, columns.numbers[name].style) for name in values)
+    parts = [f"{counted(table.length, 'row')}", f"using {listed(shown, 12)}"]
     if time_columns:
         parts.append(f"time from {listed(time_columns)}")
     if columns.ids:
         parts.append(f"a series for each {listed(columns.ids)}")
-    used = {*values, *time_columns, *columns.ids}
-    if left := [f"{n} ({role.value})" for n, role in columns.roles.items() if n not in used]:
-        parts.append(f"left out {listed(left, 30)}")
-    return "; ".join(parts)
+    return "; ".join([*parts, *left_out(columns, {*values, *time_columns})])
+
+
+def left_out(columns: Columns, used: set[str]) -> list[str]:
+    """A clause that names the other columns, if there are any."""
+    used = used | set(columns.ids)
+    left = [f"{name} ({role.value})" for name, role in columns.roles.items() if name not in used]
+    return [f"left out {listed(left, 30)}"] if left else []
 
 
 def report_cells(
@@ -35,7 +50,9 @@ def report_cells(
 ) -> None:
     gaps = []
     for name in values:
-        numbers, strays = columns.numbers[name]
+        numbers, strays, _ = columns.numbers[name]
+        if name in columns.codes:
+            notify(code_notice(name, columns.codes[name]))
         if len(strays):
             cells = table.columns[name]
             shown = [

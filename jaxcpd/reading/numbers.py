@@ -1,8 +1,11 @@
-"""Columns of text as numbers, whatever their decimal mark and thousands separator."""
+"""Columns of text as numbers, whatever their decimal mark, thousands separator and units.
+
+A column's `Style` is learned from a whole file, or from a stream's first rows. Given the style, a
+cell's value depends on that cell alone.
+"""
 
 import functools
 import re
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +13,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.reading import cells as patterns
-from jaxcpd.reading.grid import mask, matches
-from jaxcpd.reading.request import FileError
+from jaxcpd.reading.grid import matches
+from jaxcpd.reading.request import Unsettled
 from jaxcpd.reading.table import Table
+from jaxcpd.reading.units import column_unit, conversion, seconds_of, split_unit
 
 _PLAIN = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _ANY_NUMBER = f"{patterns.POINT_NUMBER}|{patterns.COMMA_NUMBER}"
-_WITH_UNIT = re.compile(r"[+-]?[\d.,]*\d ?([^\d\s.,:-][^\d]{0,7})")
+_POINT, _COMMA = re.compile(patterns.POINT_NUMBER), re.compile(patterns.COMMA_NUMBER)
+_AROUND_NUMBER = r"^\D+|\D+$"
 _SAMPLE = 500
+_FIRST = 30  # cells that usually settle a style
+
+
+class Style(NamedTuple):
+    decimal: str | None = None  # None while no cell shows it
+    unit: str = ""
 
 
 class Numbers(NamedTuple):
     values: np.ndarray  # NaN where a cell is missing, infinite or stray
     strays: np.ndarray  # the rows of cells that are neither numbers nor missing values
+    style: Style
 
 
 def is_text(cells: Any) -> bool:
@@ -39,70 +51,89 @@ def sample_of(cells: Any) -> Any:
     return sample[:: 1 + len(sample) // _SAMPLE]
 
 
-def holds_numbers(cells: Any) -> bool:
+def holds_numbers(name: str, cells: Any) -> bool:
     """A column of numbers stays one with many stray words, or it would be dropped unseen."""
     if not is_text(cells):
         kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-        return any(is_kind(cells.type) for is_kind in (*kinds, pa.types.is_boolean))
+        kinds += (pa.types.is_boolean, pa.types.is_duration)  # type: ignore[assignment]
+        return any(is_kind(cells.type) for is_kind in kinds)
     if _plain_numbers(cells[:: 1 + len(cells) // _SAMPLE]) is not None:
         return True
     sample = sample_of(cells)
-    return len(sample) > 0 and bool(matches(_undressed(sample), _ANY_NUMBER).mean() >= 0.5)
+    if len(sample) == 0:
+        return False
+    return len(read_numbers(sample, Style(".", _unit(name, sample))).strays) <= len(sample) / 2
+
+
+def read_numbers(cells: Any, style: Style) -> Numbers:
+    """The one place where text becomes numbers. The values are the caller's to change."""
+    strays = np.zeros(0, int)
+    if pa.types.is_duration(cells.type):
+        values = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
+    elif not is_text(cells):
+        values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    elif style.decimal == "," or (values := _plain_numbers(cells)) is None:
+        readable, missing = matches(cells, _PLAIN), matches(cells, patterns.MISSING)
+        changes = None
+        if style.decimal == "," or not (readable | missing).all():
+            cells, changes = _undressed(cells, missing, style.unit)
+            cells = _in_plain_form(cells, style.decimal)
+            readable = matches(cells, _PLAIN)
+        values = pc.if_else(readable, cells, "nan").cast(pa.float64()).to_numpy()
+        if changes is not None:
+            values = values * changes[:, 0] + changes[:, 1]
+        strays = np.flatnonzero(~readable & ~missing)
+    return Numbers(np.where(np.isfinite(values), values, np.nan), strays, style)
 
 
 class NumberReader:
-    """Reads the columns of one table, which may settle each other's decimal mark."""
+    """Learns the styles of one table's columns, which may settle each other's decimal mark."""
 
     def __init__(self, table: Table, decimal: str | None) -> None:
         self._table = table
         self._decimal = decimal
 
     def read(self, name: str) -> Numbers:
-        values, strays = self._parse(name)
-        return Numbers(np.where(np.isfinite(values), values, np.nan), strays)
+        return read_numbers(self._table.columns[name], self.style(name))
 
-    def _parse(self, name: str) -> Numbers:
+    def style(self, name: str) -> Style:
         cells = self._table.columns[name]
         if not is_text(cells):
-            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            return Numbers(values, np.zeros(0, int))
-        if (values := _plain_numbers(cells)) is not None and self._mark(name, cells) == ".":
-            return Numbers(values, np.zeros(0, int))
-        readable, missing = matches(cells, _PLAIN), matches(cells, patterns.MISSING)
-        if not (readable | missing).all() or self._mark(name, cells) == ",":
-            cells = self._in_plain_form(name, _undressed(cells))
-            readable = matches(cells, _PLAIN)
-        values = pc.if_else(readable, cells, "nan").cast(pa.float64()).to_numpy()
-        return Numbers(values, np.flatnonzero(~readable & ~missing))
+            return Style(".", "s" if pa.types.is_duration(cells.type) else "")
+        plain = _plain_numbers(cells[:: 1 + len(cells) // _SAMPLE]) is not None
+        return Style(self._decimal or self._mark(name, cells), "" if plain else _unit(name, cells))
 
-    def _in_plain_form(self, name: str, cells: Any) -> Any:
-        """A cell with one reading gets it. Only those with two follow the column's mark."""
-        point, comma = matches(cells, patterns.POINT_NUMBER), matches(cells, patterns.COMMA_NUMBER)
-        by_comma = comma if self._mark(name, cells) == "," else comma & ~point
-        from_point = pc.replace_substring_regex(cells, r"^\+|[, ']", "")
-        from_comma = pc.replace_substring_regex(cells, r"^\+|[. ']", "")
-        from_comma = pc.replace_substring(from_comma, ",", ".")
-        return pc.if_else(by_comma, from_comma, pc.if_else(point, from_point, ""))
-
-    def _mark(self, name: str, cells: Any) -> str:
-        either = matches(cells, patterns.EITHER_NUMBER)
+    def _mark(self, name: str, cells: Any) -> str | None:
+        first = [re.sub(_AROUND_NUMBER, "", cell) for cell in cells[:_FIRST].to_pylist()]
+        votes = sum(bool(_POINT.fullmatch(cell)) - bool(_COMMA.fullmatch(cell)) for cell in first)
+        if votes:
+            return "." if votes > 0 else ","
+        marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
+        if len(marked) == 0:
+            return None
+        numbers = pc.replace_substring_regex(marked, _AROUND_NUMBER, "")
+        either = matches(numbers, patterns.EITHER_NUMBER)
+        if votes := _votes_for_point(numbers) or (self._votes_of_table if either.any() else 0):
+            return "." if votes > 0 else ","
         if not either.any():
-            return "."
-        votes = _votes_for_point(cells[:50]) or _votes_for_point(cells)
-        if self._decimal or (votes := votes or self._votes_of_table):
-            return self._decimal or ("." if votes > 0 else ",")
-        row = int(either.argmax())
-        cell = cells[row].as_py()
+            return None
+        cell = marked[int(either.argmax())]
         # Beside 987, a 1.012 may well be a thousand and twelve.
-        doubtful = self._table.delimiter == ";" or matches(cells, r"-?\d{3}").any()
-        if "." in cell and (self._table.delimiter == "," or not doubtful):
+        hundreds = matches(cells, r"\D*\d{3}\D*").any() and not self._has_several_units(cells)
+        doubtful = self._table.delimiter == ";" or hundreds
+        if "." in cell.as_py() and (self._table.delimiter == "," or not doubtful):
             return "."
-        if self._table.delimiter == "," and matches(cells, r"-?\d{3}").any():
+        if self._table.delimiter == "," and hundreds:
             return "."
-        raise FileError(
-            f"'{cell}' in column '{name}', {self._table.place(row)}, may have a decimal mark or a "
-            "thousands separator. Name the file's decimal mark: --decimal . or --decimal ,"
+        raise Unsettled(
+            f"'{cell}' in column '{name}', {self._table.place(cells.index(cell).as_py())}, may "
+            "have a decimal mark or a thousands separator. Name the file's decimal mark: "
+            "--decimal . or --decimal ,"
         )
+
+    @staticmethod
+    def _has_several_units(cells: Any) -> bool:
+        return len({split_unit(cell)[1] for cell in sample_of(cells).to_pylist()}) > 1
 
     @functools.cached_property
     def _votes_of_table(self) -> int:
@@ -110,8 +141,8 @@ class NumberReader:
         return sum(_votes_for_point(cells[:_SAMPLE]) for cells in columns if is_text(cells))
 
 
-def _plain_numbers(cells: Any) -> np.ndarray | None:
-    """The quick way, for a column that needs no cleaning."""
+def _plain_numbers(cells: Any) -> Any:
+    """The quick way, for a column that needs no cleaning. Otherwise None."""
     try:
         return cells.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
@@ -123,16 +154,46 @@ def _votes_for_point(cells: Any) -> int:
     return int(point.sum() - comma.sum())
 
 
-def _undressed(cells: Any) -> Any:
-    """Without currency signs or a unit that most cells share, and with true and false as 1, 0."""
-    odd = ~matches(cells, f"{_ANY_NUMBER}|{patterns.MISSING}")
+def _unit(name: str, cells: Any) -> str:
+    sample = pa.concat_arrays([cells[:_FIRST], sample_of(cells)])
+    sample = sample.filter(~matches(sample, patterns.MISSING))
+    if matches(sample, _ANY_NUMBER).sum() >= len(sample) / 2:
+        return ""
+    return column_unit(name, [patterns.bare(text) for text in sample.to_pylist()])
+
+
+def _in_plain_form(cells: Any, decimal: str | None) -> Any:
+    """A cell with one reading gets it. Only those with two follow the column's mark."""
+    point, comma = matches(cells, patterns.POINT_NUMBER), matches(cells, patterns.COMMA_NUMBER)
+    if decimal is None:  # 1,234 cannot be read yet
+        point, comma = point & ~(comma & matches(cells, ".*,.*")), comma & ~point
+    from_point = pc.replace_substring_regex(cells, r"^\+|[, ']", "")
+    from_comma = pc.replace_substring_regex(cells, r"^\+|[. ']", "")
+    from_comma = pc.replace_substring(from_comma, ",", ".")
+    by_comma = comma if decimal == "," else comma & ~point
+    return pc.if_else(by_comma, from_comma, pc.if_else(point, from_point, ""))
+
+
+def _undressed(cells: Any, missing: np.ndarray, unit: str) -> tuple[Any, np.ndarray | None]:
+    """The cells without signs of currency or units, and each one's factor and offset to `unit`."""
+    odd = ~matches(cells, _ANY_NUMBER) & ~missing
     if not odd.any():
-        return cells
+        return cells, None
     distinct = cells.filter(odd).dictionary_encode()
-    texts = [patterns.bare(text) for text in distinct.dictionary.to_pylist()]
-    units = Counter(found[1] for text in texts[:_SAMPLE] if (found := _WITH_UNIT.fullmatch(text)))
-    # With two units, such as 900 ms and 1.2 s, dropping either would misread the column.
-    if len(units) == 1 and odd.sum() > mask(pc.not_equal(cells, "")).sum() / 2:
-        texts = [text.removesuffix(*units).strip() for text in texts]
-    texts = [{"true": "1", "false": "0"}.get(text.lower(), text) for text in texts]
-    return pc.replace_with_mask(cells, pa.array(odd), pa.array(texts).take(distinct.indices))
+    texts, found = zip(
+        *(_undress(text, unit) for text in distinct.dictionary.to_pylist()), strict=True
+    )
+    changes = np.tile([1.0, 0.0], (len(cells), 1))
+    changes[odd] = np.array(found)[distinct.indices.to_numpy()]
+    numbers = pa.array(texts).take(distinct.indices)
+    return pc.replace_with_mask(cells, pa.array(odd), numbers), changes
+
+
+def _undress(text: str, target: str) -> tuple[str, tuple[float, float]]:
+    text = patterns.bare(text)
+    number, unit = split_unit(text)
+    if unit and (change := conversion(unit, target)):
+        return number, change
+    if (seconds := seconds_of(text)) is not None and (change := conversion("s", target)):
+        return "0", (1.0, seconds * change[0])
+    return {"true": "1", "false": "0"}.get(text.lower(), text), (1.0, 0.0)

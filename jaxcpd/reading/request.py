@@ -15,14 +15,19 @@ class FileError(Exception):
     """A file cannot be used. The message names the cause and the cure, but not the file."""
 
 
+class Unsettled(FileError):
+    """The rows leave a doubt, which more rows of a stream may settle."""
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Request:
-    """The reading options of `jaxcpd detect`. What is not given is found from the file."""
+    """The reading options of the command. What is not given is found from the file."""
 
     time: str | None = None
     columns: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     ids: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()  # codes and words; "none" turns off the search for codes
     each_column: bool = False
     transpose: bool = False
     sort: bool = False
@@ -44,4 +49,12 @@ def check_size(rows: int, columns: int) -> None:
         raise FileError(
             f"it has over {MOST_CELLS:,} cells, which is the limit. Split it, or pass an array "
             "to jaxcpd.detect in Python."
+        )
+
+
+def check_channels(count: int, cure: str) -> None:
+    if count > MOST_CHANNELS:
+        raise FileError(
+            f"it has {count:,} channels, and the limit for one series is {MOST_CHANNELS:,}. "
+            f"Choose some with --column{cure}."
         )

@@ -17,7 +17,8 @@ from jaxcpd.text import counted, listed
 
 STANDARD_INPUT = "-"
 _TABLE_NAME = re.compile(
-    r"\.(csv|tsv|tab|txt|dat|data|tbl|parquet|pq|xlsx|xlsm|npy)(\.(gz|bz2|xz))?$", re.IGNORECASE
+    r"\.(csv|tsv|tab|txt|dat|data|tbl|jsonl|ndjson|parquet|pq|xlsx|xlsm|npy)(\.(gz|bz2|xz))?$",
+    re.IGNORECASE,
 )
 _DECOMPRESSORS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
@@ -42,7 +43,9 @@ def files_in(argument: str, notify: Notify) -> list[str]:
             if not name.startswith((".", "~$")):  # hidden files and Excel's locks
                 (tables if _TABLE_NAME.search(name) else others).append(os.path.join(folder, name))
     if not tables:
-        raise FileError("the folder holds no CSV, TSV, text, Parquet, xlsx or npy file.")
+        raise FileError(
+            "the folder holds no CSV, TSV, text, JSON lines, Parquet, xlsx or npy file."
+        )
     if others:
         notify(f"passed over {counted(len(others), 'other file')}: {listed(sorted(others), 3)}")
     return sorted(tables)

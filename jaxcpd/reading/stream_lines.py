@@ -9,19 +9,16 @@ import sys
 import threading
 from collections.abc import Iterator
 
+from jaxcpd.reading.decoding import guessed_encoding, marked_encoding
+from jaxcpd.reading.request import FileError
 from jaxcpd.text import say
 
 Line = tuple[int, str]
 LONGEST_LINE = 2**20
+TOO_LONG = f"it is too long: the limit is {LONGEST_LINE:,} characters"
 _BLOCK = 2**16
 _BLOCKS_AFTER_STOP = 8  # more than the queue and a pipe hold, but an endless writer cannot delay us
 _IDLE_SECONDS = 0.2
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_lines(encoding: str | None, stop: threading.Event) -> Iterator[list[Line]]:
@@ -70,7 +67,9 @@ class LineSplitter:
     """Takes bytes cut anywhere. An empty block is the end."""
 
     def __init__(self, encoding: str | None) -> None:
-        self._encoding, self._warned = encoding, False
+        self._encoding = encoding
+        self._code_page: str | None = None  # for lines that are not UTF-8
+        self._overlong = False  # the line in hand has been given already
         self._decoder: codecs.IncrementalDecoder | None = None
         self._head, self._rest, self._count, self._after_return = b"", "", 0, False
 
@@ -80,7 +79,7 @@ class LineSplitter:
             block = self._head = self._head + block
             if len(block) < 4 and not final:
                 return []
-            encoding = self._encoding or _marked_encoding(block)
+            encoding = self._encoding or marked_encoding(block) or "utf-8"
             guessed = self._encoding is None and encoding == "utf-8"
             errors = "surrogateescape" if guessed else "replace"
             self._decoder = codecs.getincrementaldecoder(encoding)(errors=errors)
@@ -90,25 +89,23 @@ class LineSplitter:
             text, self._after_return = text[halved:], text.endswith("\r")
         # Joined files have a byte-order mark each.
         *lines, rest = re.split(r"\r\n?|\n", self._rest + text.replace("\ufeff", ""))
-        self._rest = rest[: LONGEST_LINE + 1]
-        if final and rest:
+        if self._overlong and lines:
+            lines, self._overlong = lines[1:], False
+        # A line over the limit is given at once, as it may never end.
+        if not self._overlong and (len(rest) > LONGEST_LINE or (final and rest)):
             lines.append(rest)
+            self._overlong = True
+        self._rest = "" if self._overlong else rest
         first, self._count = self._count + 1, self._count + len(lines)
         return [(number, self._legible(number, line)) for number, line in enumerate(lines, first)]
 
     def _legible(self, number: int, line: str) -> str:
         if line.isascii() or not re.search("[\udc80-\udcff]", line):
             return line
-        if not self._warned:
-            self._warned = True
-            say(f"line {number} is not UTF-8; read as cp1252. If that is wrong, pass --encoding")
-        return line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-
-
-def _marked_encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    # In UTF-16 every second byte of a digit or a Latin letter is zero.
-    zeros = "".join("x" if byte else "0" for byte in head[:4])
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "utf-8")
+        data = line.encode("utf-8", "surrogateescape")
+        if self._code_page is None:
+            try:
+                self._code_page = guessed_encoding(data, lambda text: say(f"line {number}: {text}"))
+            except FileError:  # noise on the line, which says nothing of the encoding
+                return data.decode("utf-8", "replace")
+        return data.decode(self._code_page, "replace")

@@ -1,120 +1,226 @@
-"""Numbered lines as rows of numbers. A bad line is reported and left out."""
+"""A stream's lines as rows of numbers, by the rules and the code that read files."""
 
-import math
+import collections
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxcpd.reading.cells import Kind, kind_of
-from jaxcpd.reading.stream_layout import Channels, Layout, find_layout, is_data, number, split
-from jaxcpd.reading.stream_lines import LONGEST_LINE, Line
-from jaxcpd.text import say
+import numpy as np
+import pandas as pd
 
-_SAMPLE = 10  # data lines that settle the layout
-_MOST_HELD = 50
+from jaxcpd.reading.columns import series_name
+from jaxcpd.reading.delimited import check_width
+from jaxcpd.reading.grid import PADDING, Record
+from jaxcpd.reading.notices import left_out, with_unit
+from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
+from jaxcpd.reading.roles import Role
+from jaxcpd.reading.stream_columns import StreamColumns
+from jaxcpd.reading.stream_head import Channels, Head, read_head
+from jaxcpd.reading.stream_lines import LONGEST_LINE, TOO_LONG, Line
+from jaxcpd.reading.stream_records import RecordFilter
+from jaxcpd.reading.table import unique_names
+from jaxcpd.text import counted, listed
+
+# Lines with a digit in them. By default no alarm comes in the first hundred rows anyway.
+_SAMPLE = 100
+_FEWEST = 10  # that will do when the writer pauses
+_MOST_HELD = 5000  # lines of any kind
+_MOST_HELD_CHARACTERS = 2**24
+_KEPT_CELLS = 1_000_000
+_MOST_KEPT = 5000  # rows that are given again when a channel is added
+_DIGIT = re.compile(r"(?!#)\D*\d")
 
 
-class Row(NamedTuple):
-    line: int
-    time: str | None
-    values: list[float]
+class Block(NamedTuple):
+    """Consecutive rows of one series."""
+
+    series: str | None  # its key, in a long table
+    channels: Channels
+    values: np.ndarray  # (rows, channels)
+    lines: list[int]
+    times: list[str | None]  # as they were written
+    again: int  # how many of the first rows were given before, with fewer channels
 
 
 class RowReader:
-    """Holds the first lines back, so that one broken line cannot set the layout for all."""
+    """Holds the first lines back until they settle the layout. `saved` channels are final."""
 
-    def __init__(
-        self,
-        columns: Sequence[str],
-        delimiter: str | None,
-        decimal: str | None,
-        saved: Channels | None,
-    ) -> None:
-        self._columns, self._delimiter, self._decimal = columns, delimiter, decimal
-        self._saved = saved
+    def __init__(self, request: Request, saved: Channels | None, notify: Notify) -> None:
+        self._request, self._saved, self._notify = request, saved, notify
         self._held: list[Line] = []
-        self._data_lines = 0
-        self.layout: Layout | None = None
-        self.bad_lines = 0
+        self._held_rows = self._held_characters = self._tried = 0
+        self._body: _Body | None = None
 
-    def feed(self, lines: Sequence[Line]) -> list[Row]:
+    @property
+    def bad_lines(self) -> int:
+        return 0 if self._body is None else self._body.filter.bad_lines
+
+    def feed(self, lines: Sequence[Line]) -> list[Block]:
         """The rows that these lines complete. No lines mean that the writer is pausing."""
-        if self.layout is not None:
-            return self._rows(lines, self.layout)
-        for place, line in enumerate(lines):
-            self._hold(*line)
-            if self._data_lines >= _SAMPLE:
-                return self.flush() + self.feed(lines[place + 1 :])
+        if self._body is not None:
+            return self._body.blocks(lines)
+        for place, (number, text) in enumerate(lines):
+            if len(text) > LONGEST_LINE and self._held_rows < 2:
+                raise FileError(f"line {number}: {TOO_LONG}. Pass one row a line.")
+            if self._held_rows < 2:
+                check_width(text)
+            is_long = len(text) > LONGEST_LINE
+            self._held.append((number, text))
+            self._held_rows += bool(_DIGIT.match(text))
+            self._held_characters += len(text)
+            full = len(self._held) >= _MOST_HELD or self._held_characters > _MOST_HELD_CHARACTERS
+            if full or is_long or self._held_rows >= max(_SAMPLE, 2 * self._tried):
+                blocks = self._settle(last=full, paused=is_long)
+                if self._body is not None:
+                    return blocks + self._body.blocks(lines[place + 1 :])
         # A resumed monitor may be about to raise an alarm. A new one is a lag from its first.
-        return self.flush() if not lines and self._saved and self._data_lines else []
+        if not lines and self._held_rows >= max(self._tried + 1, 1 if self._saved else _FEWEST):
+            return self._settle(last=False, paused=True)
+        return []
 
-    def flush(self) -> list[Row]:
-        """Settle the layout on what has come so far, and give the rows that were held."""
-        held, self._held = self._held, []
-        texts = [text for _, text in held]
-        if not any(is_data(text, self._delimiter) for text in texts):
-            for line, _ in held:
-                self._reject(line, "it holds no number")
-            self._data_lines = 0
+    def flush(self) -> list[Block]:
+        """At the end of the input: settle on what has come, and give the rows that were held."""
+        if self._body is not None or not any(text.strip() for _, text in self._held):
             return []
-        self.layout, header = find_layout(
-            texts, self._columns, self._delimiter, self._decimal, self._saved
+        return self._settle(last=True, paused=True)
+
+    def _settle(self, last: bool, paused: bool) -> list[Block]:
+        self._tried = self._held_rows
+        notices: list[str] = []
+        lines = [(number, "" if len(text) > LONGEST_LINE else text) for number, text in self._held]
+        try:
+            head = read_head(lines, self._request, self._saved, notices.append)
+        except Unsettled:
+            if last or (paused and self._held_rows >= _SAMPLE):
+                raise
+            return []
+        if not last and (head.awaits_keys or not (paused or head.is_series)):
+            return []
+        for notice in notices:
+            self._notify(notice)
+        self._body = _Body(head, self._request, self._saved is not None, self._notify)
+        held, self._held = self._held, []
+        return self._body.blocks(held)
+
+
+class _Body:
+    """Reads lines once the layout is settled."""
+
+    def __init__(self, head: Head, request: Request, resumed: bool, notify: Notify) -> None:
+        self._resumed, self._notify = resumed, notify
+        self.filter = RecordFilter(head, request, notify)
+        names = unique_names(head.layout.names)
+        self._columns = StreamColumns(head, names, request, notify)
+        self._series = _Series(head, names, request, notify)
+        self._named = any(head.layout.names)
+        self._times = {name: names.index(name) for name in head.times}
+        kept = min(_MOST_KEPT, _KEPT_CELLS // len(names))
+        self._kept: collections.deque[tuple[Record, str | None]] = collections.deque(maxlen=kept)
+        numbers = head.columns.numbers
+        shown = [with_unit(n, numbers[n].style) if n in numbers else n for n in head.watched]
+        left = left_out(head.columns, {*head.watched, *head.times})
+        if self._named or len(shown) < len(names):
+            watching = f"watching {counted(len(shown), 'channel')} ({listed(shown, 30)})"
+            notify("; ".join([watching, *left]))
+
+    def blocks(self, lines: Sequence[Line]) -> list[Block]:
+        records = self.filter.records(lines) if lines else []
+        if not records:
+            return []
+        keys = self._series.keys(records, list(self._times.values()))
+        woken = self._columns.woken(records, self.filter.names)
+        earlier = list(self._kept) if self._add(woken, records[-1][0]) else []
+        self._kept.extend(zip(records, keys, strict=True))
+        records, keys = [one for one, _ in earlier] + records, [key for _, key in earlier] + keys
+        values = self._columns.values(records, len(earlier))
+        places = list(self._times.values())
+        times = [
+            " ".join([fields[at].strip(PADDING) for at in places]).strip() or None
+            for _, fields in records
+        ]
+        groups = collections.defaultdict(list)
+        for row, key in enumerate(keys):
+            groups[key].append(row)
+        watched = self._columns.watched
+        return [
+            Block(
+                series=key,
+                channels=tuple(watched) if self._named else len(watched),
+                values=values[rows],
+                lines=[records[row][0] for row in rows],
+                times=[times[row] for row in rows],
+                again=int(np.searchsorted(rows, len(earlier))),
+            )
+            for key, rows in groups.items()
+        ]
+
+    def _add(self, woken: list[str], line: int) -> bool:
+        if not woken:
+            return False
+        found = f"by line {line}, {listed(woken)} turned out to hold measurements"
+        if self._resumed:
+            self._notify(f"{found}, but the state was saved without. Pass another --state")
+            return False
+        self._columns.watch(woken)
+        check_channels(len(self._columns.watched), "")
+        self._times = {name: at for name, at in self._times.items() if name not in woken}
+        self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")
+        return True
+
+
+class _Series:
+    """Which series each row belongs to.
+
+    Where series follow one another, the first rows show no key. The next series begins where the
+    time starts again and a label that was constant changes.
+    """
+
+    def __init__(self, head: Head, names: list[str], request: Request, notify: Notify) -> None:
+        self._notify = notify
+        self._ids = [names.index(name) for name in head.columns.ids]
+        roles, cells = head.columns.roles, head.table.columns
+        searching = (
+            not request.ids and head.time_index is not None and head.time_index.dtype.kind != "m"
         )
-        for line, _ in held[: header or 0]:
-            self._reject(line, "it is above the header")
-        return self._rows(held[0 if header is None else header + 1 :], self.layout)
+        # Numbered times may yet turn out to be measurements, so they get less trust.
+        dated = isinstance(head.time_index, pd.DatetimeIndex)
+        kinds = (Role.TEXT, Role.ID, Role.CONSTANT) if dated else (Role.TEXT, Role.ID)
+        self._labels = {
+            names.index(name): role is not Role.CONSTANT
+            for name, role in roles.items()
+            if searching and role in kinds and len(cells[name].unique()) == 1
+        }
+        columns = (cells[name][: None if dated else 1].to_pylist() for name in head.times)
+        self._first_times = set(zip(*columns, strict=True))
+        self._first: list[str] | None = None
+        self._latest: list[str] = []
+        self._current: tuple[str, ...] = ()
 
-    def _hold(self, line: int, text: str) -> None:
-        if declared := re.fullmatch(r'"?sep=(.)"?', text):
-            self._delimiter = self._delimiter or declared[1]
-        elif re.match(r'\s*(\{\s*"|\[\s*-?\d[^\]]*,.*\]\s*$)', text):
-            self._reject(line, "it is JSON. Convert it first, as with jq -r '[.[]] | @csv'")
-        elif len(text) > LONGEST_LINE:
-            self._reject(line, "it is too long")
-        elif not _is_blank(text):
-            self._held.append((line, text))
-            self._data_lines += is_data(text, self._delimiter)
-            if len(self._held) > _MOST_HELD and not self._data_lines:
-                self._reject(self._held.pop(0)[0], "it holds no number")
-            elif len(self._held) > 2 * _MOST_HELD:
-                self._data_lines = _SAMPLE
+    def keys(self, records: Sequence[Record], times: list[int]) -> list[str | None]:
+        if not (self._ids or self._labels):
+            return [None] * len(records)
+        keys = []
+        for line, fields in records:
+            if self._first is None:
+                self._first = fields
+            elif any(fields[at] != self._latest[at] for at in self._labels):
+                self._look_for_restart(line, fields, self._first, times)
+            self._latest = fields
+            key = (*self._current, *(fields[at].strip(PADDING) for at in self._ids))
+            keys.append(series_name(key) if key else None)
+        return keys
 
-    def _rows(self, lines: Sequence[Line], layout: Layout) -> list[Row]:
-        rows = []
-        for line, text in lines:
-            if _is_blank(text):
-                continue
-            cells = split(text, layout.delimiter)
-            if cells == layout.header:  # as when files are joined
-                continue
-            try:
-                if len(text) > LONGEST_LINE:
-                    raise ValueError("it is too long")
-                if len(cells) < layout.width or any(cells[layout.width :]):
-                    raise ValueError(f"its column count is {len(cells)}, not {layout.width}")
-                values = [number(cells[place], layout.decimal) for place in layout.watched]
-                _check_time([cells[place] for place in layout.times], values)
-            except ValueError as error:
-                self._reject(line, str(error))
-            else:
-                time = " ".join(cells[place] for place in layout.times)
-                rows.append(Row(line, time or None, values))
-        return rows
-
-    def _reject(self, line: int, reason: str) -> None:
-        self.bad_lines += 1
-        say(f"line {line} skipped: {reason}")
-
-
-def _check_time(times: list[str], values: list[float]) -> None:
-    """Lines of units, of totals and of bare delimiters have no time where rows have one."""
-    if times and not re.search(r"\d", times[0]):
-        if kind_of(times[0]) is Kind.WORD:
-            raise ValueError(f"{times[0][:40]!r} is not a time")
-        if all(map(math.isnan, values)):
-            raise ValueError("it has no time and no number")
-
-
-def _is_blank(text: str) -> bool:
-    text = text.strip()
-    return not text or (text.startswith("#") and not re.match(r"#(N/A|NV|\w+[!?]|DIV/0!)", text))
+    def _look_for_restart(
+        self, line: int, fields: list[str], first: list[str], times: list[int]
+    ) -> None:
+        now, before = (
+            tuple(row[at].strip(PADDING) for at in times) for row in (fields, self._latest)
+        )
+        if now != before and now in self._first_times:
+            changed = [at for at in self._labels if fields[at] != first[at]]
+            naming = [at for at in changed if self._labels[at]] or changed
+            self._current = tuple(fields[at].strip(PADDING) for at in naming)
+            self._notify(
+                f"time starts again at line {line}, so another series begins there. "
+                "If not, pass --id none"
+            )

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading import dates
+from jaxcpd.reading import calendar, dates
 from jaxcpd.reading.columns import Columns
 from jaxcpd.reading.grid import matches
 from jaxcpd.reading.numbers import is_text
 from jaxcpd.reading.request import Notify, Request
-from jaxcpd.reading.roles import Role, is_named_time, words_of
+from jaxcpd.reading.roles import Role, is_named_time
 from jaxcpd.reading.table import Table
 from jaxcpd.text import counted, time_texts
 
-_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_CLOCKS = (Role.CLOCK, Role.UNORDERED_CLOCK)
 _GAP = 1.6  # usual steps; months and summer time stay below it
 
 
@@ -26,44 +26,50 @@ def read_index(
     if name is None:
         return None, []
     cells, used = table.columns[name], [name]
-    if name in columns.numbers:
-        index, used = _from_numbers(table, columns, name, notify)
+    if "year" in columns.parts and name == columns.parts["year"].column:
+        index, used = calendar.dates_of(columns.parts)
+    elif name in columns.numbers:
+        index = _from_numbers(table, columns, name, notify)
     elif columns.roles[name] is Role.DATE:
         index = dates.read_dates(table, name, request.dates, notify)
-        clocks = [other for other, role in columns.roles.items() if role is Role.CLOCK]
-        if clocks and (index.dropna() == index.dropna().normalize()).all():
-            clock = next(filter(is_named_time, clocks), clocks[0])
-            if is_named_time(clock) or index.has_duplicates:
-                index, used = index + dates.read_clock_times(table.columns[clock]), [name, clock]
-    elif columns.roles[name] is Role.CLOCK:
+    elif columns.roles[name] in _CLOCKS:
         index = dates.read_clock_times(cells)
     else:
         index = pd.Index(cells.to_pandas())
     if index.isna().mean() > 0.5 and is_text(cells):
         notify(f"most of column '{name}' cannot be read as times, so it is kept as labels")
         index = pd.Index(cells.to_pandas())
+    if index.dtype.kind == "M" and (clock := _time_of_day(table, columns, index)):
+        index, used = index + clock[0], used + clock[1]
     return index.rename(name), used
 
 
-def _from_numbers(
-    table: Table, columns: Columns, name: str, notify: Notify
-) -> tuple[pd.Index, list[str]]:
-    calendar = {words_of(n): n for n, role in columns.roles.items() if role is Role.CALENDAR}
-    if words_of(name) == "year" and "month" in calendar:
-        used = {"year": name} | {part: calendar[part] for part in _DATE_PARTS if part in calendar}
-        parts = pd.DataFrame({"day": 1} | {p: columns.numbers[n].values for p, n in used.items()})
-        return pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce")), list(used.values())
+def _time_of_day(
+    table: Table, columns: Columns, days: pd.Index
+) -> tuple[pd.Index, list[str]] | None:
+    """What other columns add to whole days, and which they are."""
+    clocks = [name for name, role in columns.roles.items() if role in _CLOCKS]
+    found = calendar.time_of_day(columns.parts)
+    if not (clocks or found) or (days.dropna() != days.dropna().normalize()).any():
+        return None
+    if clocks:
+        clock = next(filter(is_named_time, clocks), clocks[0])
+        if is_named_time(clock) or days.has_duplicates:
+            return dates.read_clock_times(table.columns[clock]), [clock]
+    return found if days.has_duplicates or "year" in columns.parts else None
+
+
+def _from_numbers(table: Table, columns: Columns, name: str, notify: Notify) -> pd.Index:
     cells, values = table.columns[name], columns.numbers[name].values
     index = pd.Index(values)
     if (index % 1 == 0).all() and abs(values).max() < 2**63:
         # Nanoseconds since 1970 have more digits than a float holds.
         exact = not is_text(cells) or matches(cells, r"-?\d+").all()
         index = pd.Index(cells.cast("int64").to_numpy() if exact else values.astype(np.int64))
-    named_date = bool({"date", "datetime", "datum", "day"} & set(words_of(name).split()))
-    if is_named_time(name) and (found := dates.dates_from_numbers(index, named_date)):
+    if is_named_time(name) and (found := dates.dates_from_numbers(index, name)):
         notify(f"read column '{name}' as {found[1]}")
-        return found[0], [name]
-    return index, [name]
+        return found[0]
+    return index
 
 
 def in_time_order(

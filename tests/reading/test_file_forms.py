@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcpd.reading import request
-from jaxcpd.reading.delimited import read_delimited
+from jaxcpd.reading.delimited import split_text
+from jaxcpd.reading.grid import as_grid
 from jaxcpd.reading.layout import cut_table
 from jaxcpd.reading.numbers import NumberReader
 from jaxcpd.reading.request import FileError, Request
@@ -201,11 +202,6 @@ def test_a_column_that_is_mostly_words_is_named_with_an_example(read):
     assert np.isfinite(read(text, columns=("b",))[0][0].rows).sum() == 10
 
 
-def test_mixed_units_are_not_dropped(read):
-    with pytest.raises(FileError, match="no column to analyse"):
-        read("wait\n" + "900 ms\n1.2 s\n" * 10)
-
-
 def test_a_line_with_a_field_too_many_is_not_trusted(read):
     (recording,), notices = read(with_line(5, "2024-01-03,1,234.5,7"))
     assert np.isnan(recording.rows[3]).all() and "line 5 has 4 fields" in notices
@@ -288,6 +284,7 @@ def test_numbers_come_back_to_the_last_bit(values, marks):
     delimiter, decimal = marks
     lines = (f"0.5{delimiter}{value!r}".replace(".", decimal) for value in values)
     text = f"a{delimiter}b\n" + "\n".join(lines)
-    grid, found = read_delimited(text.encode(), Request(), print)
-    numbers = NumberReader(cut_table(grid, Request(), print, found), None).read("b")
+    dialect, records = split_text(io.StringIO(text), Request(), print)
+    table = cut_table(as_grid(records), Request(), print, dialect.delimiter)
+    numbers = NumberReader(table, None).read("b")
     assert numbers.values.tolist() == values

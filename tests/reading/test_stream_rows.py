@@ -3,22 +3,13 @@
 import numpy as np
 import pytest
 
+from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.stream_lines import LONGEST_LINE, LineSplitter
 from jaxcpd.reading.stream_rows import RowReader
 
 VALUES = [[1.5, 1200.0], [-2.25, 987.0], [0.5, 1010.5]]
 PLAIN = "1.5,1200\n-2.25,987\n0.5,1010.5\n"
 NAMES = ("heat", "load")
-
-
-def read(content, step=2**16, columns=(), decimal=None, saved=None):
-    content = content.encode() if isinstance(content, str) else content
-    splitter, reader, rows = LineSplitter(None), RowReader(columns, None, decimal, saved), []
-    for start in range(0, len(content) + step, step):
-        if lines := splitter.feed(content[start : start + step]):
-            rows += reader.feed(lines)
-    rows += reader.flush()
-    return reader.layout and reader.layout.channels, rows
 
 
 @pytest.mark.parametrize("step", [1, 2**16])
@@ -49,56 +40,89 @@ def read(content, step=2**16, columns=(), decimal=None, saved=None):
         ("at,heat,load\n,-,-\n9:00,1.5,1200\n9:01,-2.25,987\n9:02,.5,1010.5\nTotal,0,9", NAMES),
     ],
 )
-def test_each_form_gives_the_same_rows(content, channels, step):
-    found, rows = read(content, step)
-    assert (found, [row.values for row in rows]) == (channels, VALUES)
+def test_each_form_gives_the_same_rows(stream, content, channels, step):
+    (found,), _ = stream(content, step)
+    assert (found.channels, found.rows.tolist()) == (channels, VALUES)
 
 
-def test_missing_cells_keep_their_row():
-    _, rows = read(PLAIN + "NA,1\n,2\n#N/A,3\n")
-    np.testing.assert_equal([row.values for row in rows[3:]], [[np.nan, n] for n in (1, 2, 3)])
+def test_missing_cells_and_stray_words_keep_their_row(stream):
+    (found,), notices = stream(PLAIN * 3 + "NA,1\n,2\n#N/A,3\noops,4\n")
+    np.testing.assert_equal(found.rows[9:], [[np.nan, n] for n in (1, 2, 3, 4)])
+    assert "line 13: 'oops' in column 'column 1' is not a number" in notices
 
 
-def test_bad_lines_are_reported_by_number_and_left_out(capsys):
-    _, rows = read(PLAIN * 4 + "1,oops\n1\n1,2,3\n" + "9" * (LONGEST_LINE + 9) + "\n4,5\n")
-    assert [row.line for row in rows] == [*range(1, 13), 17]
-    assert capsys.readouterr().err.splitlines() == [
-        "line 13 skipped: 'oops' is not a number",
-        "line 14 skipped: its column count is 1, not 2",
-        "line 15 skipped: its column count is 3, not 2",
-        "line 16 skipped: it is too long",
+@pytest.mark.parametrize("before", [12, 300])
+def test_broken_lines_are_reported_by_number_and_left_out(stream, before):
+    broken = 'no,data\n5,6\n1\n1,2,3\n1,"2\n' + "9" * (2 * LONGEST_LINE)
+    (found,), notices = stream(PLAIN * (before // 3) + broken + "\n4,5\n")
+    assert found.lines == [*range(1, before + 1), before + 2, before + 7]
+    assert [line for line in notices.splitlines() if "skipped:" in line] == [
+        f"line {before + 1} skipped: 'no' is not a number",
+        f"line {before + 3} skipped: its column count is 1, not 2",
+        f"line {before + 4} skipped: its column count is 3, not 2",
+        f"line {before + 5} skipped: it opens a quote that is not closed, or has too long a cell",
+        f"line {before + 6} skipped: it is too long: the limit is 1,048,576 characters",
     ]
 
 
 @pytest.mark.parametrize("good", ["0.5\n", "5\n"])
-@pytest.mark.parametrize("before", [2, 20])
-def test_two_columns_among_one_are_not_read_as_a_number(good, before, capsys):
-    _, rows = read(good * before + "1,2\n" + good * 20)
-    assert [row.values for row in rows] == [[float(good)]] * (before + 20)
-    assert f"line {before + 1} skipped" in capsys.readouterr().err
+@pytest.mark.parametrize("before", [2, 200])
+def test_two_columns_among_one_are_not_read_as_a_number(stream, good, before):
+    (found,), notices = stream(good * before + "1,2\n" + good * 20)
+    assert found.rows.tolist() == [[float(good)]] * (before + 20)
+    assert f"line {before + 1} skipped" in notices
 
 
-def test_an_ambiguous_number_is_not_guessed(capsys):
-    assert read("1,200;5\n")[1] == []
-    assert "--decimal" in capsys.readouterr().err
-    assert read("1,200;5\n", decimal=",")[1][0].values == [1.2, 5]
-    assert read("1,200;5\n", decimal=".")[1][0].values == [1200, 5]
+def test_an_ambiguous_number_is_not_guessed(stream):
+    with pytest.raises(FileError, match="--decimal"):
+        stream("1,200;5\n")
+    assert stream("1,200;5\n", decimal=",")[0][0].rows.tolist() == [[1.2, 5]]
+    assert stream("1,200;5\n", decimal=".")[0][0].rows.tolist() == [[1200, 5]]
+    (late,), notices = stream("7;5\n3;8\n" * 100 + "1,200;5\n")
+    assert np.isnan(late.rows[-1, 0]) and "--decimal" in notices
 
 
-def test_one_column_with_decimal_commas():
-    assert read("1,5\n2,5\n")[1][0].values == [1, 5]
-    assert read("1,5\n2,5\n", decimal=",")[1][0].values == [1.5]
-    assert read("heat\n1,5\n2,5\n")[1][0].values == [1.5]
+def test_one_column_with_decimal_commas(stream):
+    assert stream("1,5\n2,6\n")[0][0].rows[0].tolist() == [1, 5]
+    assert stream("1,5\n2,6\n", decimal=",")[0][0].rows[0].tolist() == [1.5]
+    assert stream("heat\n1,5\n2,6\n")[0][0].rows[0].tolist() == [1.5]
 
 
-def test_columns_are_picked_by_name_position_or_the_saved_state():
+def test_columns_are_picked_by_name_position_or_the_saved_state(stream):
     text = "heat,load\n" + PLAIN
-    for options in ({"columns": ["LOAD,1"]}, {"saved": ("load", "heat")}):
-        channels, rows = read(text, **options)
-        assert (channels, rows[0].values) == (("load", "heat"), [1200, 1.5])
-    with pytest.raises(ValueError, match="the columns are: heat, load"):
-        read(text, columns=["speed"])
+    for options in ({"columns": ("LOAD,1",)}, {"saved": ("load", "heat")}):
+        (found,), _ = stream(text, **options)
+        assert (found.channels, found.rows[0].tolist()) == (("load", "heat"), [1200, 1.5])
+    with pytest.raises(FileError, match="the columns are: heat, load"):
+        stream(text, columns=("speed",))
 
 
-def test_a_resumed_stream_of_two_whole_numbers_is_not_read_as_one():
-    assert read("1,5\n2,5\n", saved=1)[0] == 2
+def test_a_resumed_stream_of_two_whole_numbers_is_not_read_as_one(stream):
+    assert stream("1,5\n2,5\n", saved=1)[0][0].channels == 2
+
+
+def test_a_pause_settles_a_short_head_but_not_the_first_time_of_a_long_table():
+    reader = RowReader(Request(), None, print)
+    assert reader.feed(list(enumerate((PLAIN * 4).split(), 1))) == []
+    assert len(reader.feed([])[0].values) == 12
+    reader, blocks = RowReader(Request(), None, print), []
+    for day in range(3):
+        rows = [f"2024-01-0{day + 1},host {host},{host * day}.5" for host in range(20)]
+        blocks += reader.feed(list(enumerate(rows, 20 * day + 1))) + reader.feed([])
+    assert [(block.series, len(block.values)) for block in blocks] == [
+        (f"host {host}", 3) for host in range(20)
+    ]
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        (b"1," * 20_001 + b"1\n", "limit is 20,000"),
+        ((b"1.5," * 1000 + b"1\n") * 100, "1,001 channels"),
+        (b"7" * (LONGEST_LINE + 1), "line 1: it is too long"),
+    ],
+    ids=["columns", "channels", "a line with no end"],
+)
+def test_limits_are_enforced_before_the_input_ends(content, message):
+    with pytest.raises(FileError, match=message):
+        RowReader(Request(), None, print).feed(LineSplitter(None).feed(content))

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -58,7 +59,7 @@ def test_a_second_run_resumes(rows, tmp_path):
         ("1,2\n", ["--lag", 50], "saved with --lag 100"),
         ("1,2,3\n", [], "has 3 channels"),
         ("a,c\n1,2\n", [], "saved with 2 channels (a, b)"),
-        ('{"a": 1, "b": 2}\n', [], "JSON"),
+        ('{"a": 1, "c": 2}\n', [], "has 2 channels (a, c)"),
     ],
 )
 def test_input_that_does_not_fit_leaves_the_state_alone(text, options, message, tmp_path):
@@ -134,3 +135,37 @@ def test_a_real_process_prints_at_once_and_saves_on_sigterm(rows, tmp_path):
             process.kill()
     resumed = Monitor.load(tmp_path / "state").update(rows[700:])
     assert [(alarm.raised_at, alarm.change_point) for alarm in resumed] == expected(rows)[1:]
+
+
+def test_a_column_that_began_like_row_numbers_is_watched_as_if_from_the_start(
+    rows, tmp_path, monkeypatch, assert_same_state
+):
+    monkeypatch.setattr("jaxcpd.reading.stream_lines._BLOCK", 1000)
+    rows[:110, 1] = np.arange(110)
+    result = watch("load,heat\n" + as_text(rows), "--state", tmp_path / "state")
+    assert "watching 1 channel" in result.stderr and "Now watching load, heat" in result.stderr
+    monitor = Monitor(["load", "heat"])
+    monitor.update(rows)
+    assert_same_state(Monitor.load(tmp_path / "state"), monitor)
+
+
+def test_rows_keep_their_numbers_when_a_channel_joins_after_some_were_dropped(rows, monkeypatch):
+    monkeypatch.setattr("jaxcpd.reading.stream_rows._MOST_KEPT", 60)
+    monkeypatch.setattr("jaxcpd.reading.stream_lines._BLOCK", 1000)
+    rows[:110, 1] = np.arange(110)
+    alarm = json.loads(watch("load,heat\n" + as_text(rows)).stdout.splitlines()[-1])
+    assert alarm["channels"] == ["load"] and abs(alarm["change_point"] - 1200) <= 10
+    assert alarm["raised_line"] == alarm["raised_at"] + 2
+
+
+def test_each_series_of_a_long_table_has_its_own_alarms_and_state(rows, tmp_path):
+    lines = [
+        f"{row // 60}:{row % 60:02},{host},{line}"
+        for row, line in enumerate(as_text(rows[:900]).split())
+        for host in ("a", "../b")
+    ]
+    parts = ("\n".join(["clock,host,load,heat", *part]) for part in (lines[:800], lines[800:]))
+    output = "".join(watch(part, "--state", tmp_path / "s").stdout for part in parts)
+    assert places(output) == expected(rows)[:1] * 2
+    assert [json.loads(line)["series"] for line in output.splitlines()] == ["a", "../b"]
+    assert sorted(os.listdir(tmp_path)) == ["s...%2Fb", "s.a"]

@@ -1,0 +1,136 @@
+"""A time that is spread over several columns, such as year, month, day and hour."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcpd.reading.numbers import Numbers, is_text
+from jaxcpd.reading.roles import words_of
+from jaxcpd.reading.table import Table
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+class _Spelling(NamedTuple):
+    names: str
+    short_names: str  # these count only beside another part: alone, mm may be rain and hr a pulse
+    after: tuple[str, ...]  # one of these parts must be there
+    low: int
+    high: int
+
+
+_DAY = ("day", "day of year", "date")
+_PARTS = {
+    "year": _Spelling("(iso )?year|yyyy|yr|yy|jahr|ann[ée]e|a[ñn]o|anno", "", (), 0, 2999),
+    "month": _Spelling("month|monat|mois|mes|mese", "mm|mo|mon|mnth|mn|period", ("year",), 1, 12),
+    "day": _Spelling("day|day of month|tag|jour|d[íi]a|giorno", "dd|dy|da|d", ("month",), 1, 31),
+    "day of year": _Spelling("doy|day of year|julian day|jday|yday|day", "", ("year",), 1, 366),
+    "week": _Spelling("(iso |epi )?week|woche|kw|semaine|semana", "wk|ww", ("year",), 1, 53),
+    "quarter": _Spelling("quarter|quartal|qtr", "q|period", ("year",), 1, 4),
+    "hour": _Spelling("hour|stunde|heure|hora|hour ending", "hh|hr|h", _DAY, 0, 24),
+    "minute": _Spelling("minute|minuto", "mm|mn|mi|min", ("hour",), 0, 59),
+    "second": _Spelling("second|sekunde", "ss|sec", ("minute",), 0, 60),
+    "hhmm": _Spelling("hhmm|hr ?mn|hour minute|hour", "time", _DAY, 0, 2400),
+    "hhmmss": _Spelling("hhmmss", "time", _DAY, 0, 240_000),
+}
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+
+
+class Part(NamedTuple):
+    column: str
+    values: np.ndarray
+
+
+def find_parts(
+    table: Table, numbers: dict[str, Numbers], free: list[str], date: str | None
+) -> dict[str, Part]:
+    """Which of the `free` columns make one time, by themselves or with the column `date`."""
+    places = {name: place for place, name in enumerate(table.columns)}
+    words = {name: words_of(name) for name in free if name != date}
+    found: dict[str, Part] = {}
+    for part, spelling in _PARTS.items():
+        known = {one: taken.column for one, taken in found.items()}
+        known |= {"date": date} if date else {}
+        if spelling.after and known.keys().isdisjoint(spelling.after):
+            continue
+        for name in (name for name in words if name not in known.values()):
+            beside = any(abs(places[name] - places[other]) == 1 for other in known.values())
+            names = spelling.names + f"|{spelling.short_names}" * beside
+            if words[name] and re.fullmatch(names, words[name]):
+                values = numbers[name].values if name in numbers else _spelled(table.columns[name])
+                if _fits(part, values, words[name]):
+                    found[part] = Part(name, values)
+                    break
+    return {} if list(found) == ["year"] else found
+
+
+def _spelled(cells: Any) -> np.ndarray:
+    """`March`, `M03`, `Q3` and `W03` as 3."""
+    if not is_text(cells):
+        return np.full(len(cells), np.nan)
+
+    def number(text: str) -> float:
+        if found := re.fullmatch(r"(?:m|q|w|week ?)(\d\d?)", text):
+            return int(found[1])
+        return _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else np.nan
+
+    distinct = cells.dictionary_encode()
+    known = [number(text.lower()) for text in distinct.dictionary.to_pylist()]
+    return np.array(known, float)[distinct.indices.to_numpy()]
+
+
+def _fits(part: str, values: np.ndarray, words: str) -> bool:
+    spelling = _PARTS[part]
+    good = (values >= spelling.low) & (values <= spelling.high) & (values % 1 == 0)
+    if part == "year":
+        good &= (values >= 1000) | ((values < 100) & (words in ("yy", "yr")))
+    elif part in ("hhmm", "hhmmss"):
+        good &= values % 100 < 60
+        # A measured time in whole numbers does not keep to the minutes of a clock.
+        if good.sum() < np.isfinite(values).sum():
+            return False
+    return bool(good.mean() >= 0.9)
+
+
+def dates_of(parts: dict[str, Part]) -> tuple[pd.DatetimeIndex, list[str]]:
+    """The days that a year and its divisions name, and the columns that were used."""
+    year = parts["year"].values
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    choices: tuple[list[str], ...]
+    choices = (["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], [])
+    used = next(choice for choice in choices if set(choice) <= set(parts))
+    values = {part: parts[part].values for part in used}
+    if "week" in values:
+        days = monday_of(year, values["week"])
+    else:
+        month = values.get("month", 3 * values.get("quarter", 1) - 2)
+        days = _days(year, month, values.get("day", 1))
+        days += pd.to_timedelta(values.get("day of year", 1) - 1, unit="D")
+    return days, [parts[part].column for part in ("year", *used)]
+
+
+def monday_of(years: np.ndarray, weeks: np.ndarray) -> pd.DatetimeIndex:
+    """The first day of each ISO week. Week 1 is the one with the 4th of January in it."""
+    fourth = _days(years, 1, 4)
+    return fourth + pd.to_timedelta(7 * (weeks - 1) - fourth.day_of_week.to_numpy(float), unit="D")
+
+
+def _days(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex:
+    fields = pd.DataFrame({"year": year, "month": month, "day": day})
+    return pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce"))
+
+
+def time_of_day(parts: dict[str, Part]) -> tuple[pd.TimedeltaIndex, list[str]] | None:
+    """The time since midnight, and the columns that were used."""
+    if "hour" in parts:
+        used = [part for part in _SECONDS if part in parts]
+        seconds = sum(_SECONDS[part] * parts[part].values for part in used)
+    elif "hhmm" in parts or "hhmmss" in parts:
+        used = ["hhmm" if "hhmm" in parts else "hhmmss"]
+        digits = parts[used[0]].values * (100 if used == ["hhmm"] else 1)
+        seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+    else:
+        return None
+    return pd.to_timedelta(seconds, unit="s"), [parts[part].column for part in used]
