@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxcpd import metrics, synthetic
+    from jaxcpd import adapters, metrics, synthetic
     from jaxcpd.detecting import detect, detect_many
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
@@ -25,6 +25,7 @@ __all__ = [
     "Change",
     "Detection",
     "Monitor",
+    "adapters",
     "detect",
     "detect_many",
     "metrics",

@@ -96,7 +96,13 @@ def test_the_library_imports_only_what_it_declares():
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared, owners = set(map(normal, project["dependencies"])), metadata.packages_distributions()
+    # An adapter's library is an extra, so nothing else may import it.
+    adapted = set(map(normal, project["optional-dependencies"]["sktime"]))
+    assert not adapted & packages(
+        imports(MODULES[one] for one in MODULES if part(one) != "adapters")
+    )
     used = packages(imports((ROOT / "jaxcpd").rglob("*.py"))) - sys.stdlib_module_names - {"jaxcpd"}
+    used -= adapted
     assert {name for name in used if not declared & set(map(normal, owners.get(name, [])))} == set()
 
 

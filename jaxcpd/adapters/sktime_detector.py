@@ -1,0 +1,66 @@
+"""`detect` as a detector of sktime."""
+
+import warnings
+from typing import Any, ClassVar
+
+import pandas as pd
+from sktime.detection.base import BaseDetector
+
+import jaxcpd
+
+
+class SktimeDetector(BaseDetector):
+    """Finds change points with `jaxcpd.detect`, whose arguments it takes.
+
+    Each series is judged alone, so `fit` learns nothing. A series that cannot be analysed, such as
+    a very short one, gives a warning and no change points.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from jaxcpd.adapters import SktimeDetector
+    >>> series = pd.Series([0.0, 0.1] * 25 + [5.0, 5.1] * 25)
+    >>> SktimeDetector().fit_predict(series)["ilocs"].tolist()
+    [50]
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "jaxcpd",
+        "maintainers": "jaxcpd",
+        "task": "change_point_detection",
+        "learning_type": "unsupervised",
+        "capability:multivariate": True,
+        "capability:missing_values": True,
+        "fit_is_empty": True,
+    }
+
+    def __init__(
+        self,
+        false_alarm: float = 0.05,
+        lag: int | None = None,
+        history: int | None = None,
+        method: Any = "onnc",
+        n_changes: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.false_alarm = false_alarm
+        self.lag = lag
+        self.history = history
+        self.method = method
+        self.n_changes = n_changes
+        self.seed = seed
+        super().__init__()
+
+    def _detect(self, X: Any) -> "jaxcpd.Detection":
+        (found,) = jaxcpd.detect_many([X], **self.get_params(deep=False))
+        if found.problem is not None:
+            warnings.warn(f"The series was not analysed: {found.problem}", stacklevel=4)
+        return found
+
+    def _predict(self, X: Any) -> pd.DataFrame:
+        return pd.DataFrame({"ilocs": self._detect(X).change_points}, dtype="int64")
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """The settings that sktime's `check_estimator` tries."""
+        return [{}, {"false_alarm": 0.01, "seed": 1}]
