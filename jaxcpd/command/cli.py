@@ -1,60 +1,21 @@
-"""The `jaxcpd` command. Nothing heavy is imported until a sub-command runs."""
+"""Where the `jaxcpd` command starts. It imports nothing slow before Ctrl-C is taken care of."""
 
-import io
-import sys
-from typing import Annotated
-
-import typer
-
-import jaxcpd
-from jaxcpd.command.cache import use_compile_cache
-from jaxcpd.command.console import say
-from jaxcpd.command.demo import demo
-from jaxcpd.command.detect import detect
-from jaxcpd.command.watch import watch
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    # Plain help loads in a third of the time, and an error stays on one line that can be searched.
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
-)
-app.command()(demo)
-app.command()(detect)
-app.command()(watch)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"jaxcpd {jaxcpd.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _about(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    """Find the points at which a time series changes. Start with: jaxcpd demo"""
+import signal
 
 
 def main() -> None:
-    """Whatever changes the whole process happens here, and not in `app`."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for names the terminal cannot show
-    use_compile_cache()
-    try:
-        app(prog_name="jaxcpd")
-    except OSError as error:
-        say(f"error: {error.filename or 'output'}: {error.strerror or error}.")
-        sys.exit(1)
-    except MemoryError:
-        say("error: there is not enough memory. Pass fewer files or columns at a time.")
-        sys.exit(1)
+    # Python turns Ctrl-C into an exception, which must wait for compiled code to return and is
+    # lost if it lands in JAX's garbage-collection callback. The system's own way ends the process.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from jaxcpd.command.application import run
+
+    run()
+
+
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from jaxcpd.command.application import app
+
+    return app

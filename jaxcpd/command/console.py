@@ -41,6 +41,7 @@ def progress(task: str, total: int, unit: str) -> Iterator[Callable[[int], None]
         transient=True,
         redirect_stdout=False,
     ) as bar:
+        bar.console.show_cursor(True)  # Ctrl-C leaves no chance to bring it back
         # One series has no steps to count, so its bar pulses.
         job = bar.add_task(task, total=total if total > 1 else None)
         yield lambda count: bar.advance(job, count)
