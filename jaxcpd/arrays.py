@@ -45,7 +45,9 @@ def _as_numbers(series: Any) -> np.ndarray:
 def as_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
     """The keys of a batch, if it has any, and its series. A table's columns are its series."""
     if isinstance(batch, Mapping) or hasattr(batch, "columns"):
-        keys = list(batch.keys())
+        keys = list(
+            batch if isinstance(batch, Mapping) else getattr(batch, "column_names", batch.columns)
+        )
         if len(set(keys)) < len(keys):
             raise ValueError("Two columns share a name, so one result would be lost. Rename one.")
         return keys, [batch[key] for key in keys]

@@ -1,28 +1,114 @@
 """The frames of other libraries, with their times, as pandas objects."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from jaxcpd.arrays import as_batch
+import numpy as np
+
+from jaxcpd.arrays import as_batch, as_rows
+from jaxcpd.reading import labelled_arrays
+from jaxcpd.reading.panels import split_long_table, split_panel, time_level
 
 
 def split_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
     """The keys of a batch, if it has any, and its series."""
-    return as_batch(with_time_index(batch))
+    if labelled_arrays.is_data_array(batch):
+        return None, labelled_arrays.as_series_list(batch)
+    if isinstance(batch, Mapping):
+        return as_batch(batch)
+    batch = _as_pandas(batch)
+    if is_pandas(batch) and (series := _series_in(batch)):
+        return list(series), list(series.values())
+    return as_batch(batch)
 
 
-def as_chunk(chunk: Any, *, fleet: bool) -> Any:
+def as_one_series(series: Any, subject: str) -> Any:
+    """Any frame as a pandas one, indexed by its times. Anything else is given back as it is."""
+    if labelled_arrays.is_data_array(series) or labelled_arrays.is_dataset(series):
+        return labelled_arrays.as_frame(series, subject)
+    series = _as_pandas(series)
+    if not is_pandas(series) or not (panel := _series_in(series)):
+        return series
+    if len(panel) > 1:
+        raise ValueError(
+            f"{subject} is a panel of {len(panel):,} series. Pass the panel itself to detect_many "
+            "or to a Monitor with streams, or pick one series. If it is one series, "
+            "give it an index of one level."
+        )
+    return next(iter(panel.values()))
+
+
+def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> Any:
     """A stream's rows without their times. What is no frame is given back as it is."""
-    return with_time_index(chunk)
-
-
-def with_time_index(table: Any) -> Any:
-    """A DataFrame's only column of dates becomes its index, unless it has a time index."""
-    if not is_pandas(table) or table.ndim == 1 or table.index.dtype.kind in "mM":
-        return table
-    dated = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
-    return table.set_index(dated[0]) if len(dated) == 1 else table
+    if labelled_arrays.is_data_array(chunk):
+        return labelled_arrays.as_chunk(chunk, fleet, channels)
+    if not fleet:
+        return as_one_series(chunk, "The chunk")
+    chunk = _as_pandas(chunk)
+    if not is_pandas(chunk) or not (panel := _series_in(chunk)):
+        return chunk
+    streams = list(panel.values())
+    if len({len(one) for one in streams}) > 1:
+        raise ValueError(
+            "The chunk's series differ in length, but a fleet's rows arrive together. Give each "
+            "series a row for every time, with NaN for what is missing."
+        )
+    if channels and streams[0].ndim == 2:
+        if set(streams[0].columns) != set(channels):
+            raise ValueError(
+                f"The chunk has the columns {list(streams[0].columns)}. Pass the monitor's "
+                f"channels, {list(channels)}, in any order."
+            )
+        streams = [one[list(channels)] for one in streams]
+    return np.stack([as_rows(one, "The chunk") for one in streams])
 
 
 def is_pandas(series: Any) -> bool:
     return hasattr(series, "iloc")
+
+
+def _series_in(table: Any) -> dict[Hashable, Any]:
+    return split_panel(table) or split_long_table(table)
+
+
+def _as_pandas(table: Any) -> Any:
+    if isinstance(table, np.ndarray | list | tuple):  # these need no library loaded
+        return table
+    if not is_pandas(table):
+        table = _converted(table)
+    return _with_time_index(table) if is_pandas(table) and table.ndim == 2 else table
+
+
+def _converted(table: Any) -> Any:
+    import narwhals as nw
+
+    frame = nw.from_native(table, pass_through=True, allow_series=True)
+    if frame is table and hasattr(table, "__arrow_c_stream__") and hasattr(table, "schema"):
+        frame = nw.from_arrow(table, backend="pyarrow")  # such as a batch of Arrow records
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, nw.Series):
+        return frame.to_pandas().rename(frame.name or None)
+    return frame.to_pandas() if isinstance(frame, nw.DataFrame) else table
+
+
+def _with_time_index(table: Any) -> Any:
+    """A DataFrame's only column of dates becomes its index, unless it has a time index."""
+    import pandas as pd
+
+    if (
+        table.index.dtype.kind in "mM"
+        or not table.columns.is_unique
+        or time_level(table) is not None
+    ):
+        return table
+    dated = [
+        name
+        for name, dtype in table.dtypes.items()
+        if dtype.kind == "M"
+        or (dtype.kind == "O" and pd.api.types.infer_dtype(table[name]) == "date")
+    ]
+    if len(dated) != 1:
+        return table
+    times = pd.DatetimeIndex(table[dated[0]], name=dated[0])
+    return table.drop(columns=dated).set_index(times)

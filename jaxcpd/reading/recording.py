@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.arrays import as_rows
-from jaxcpd.reading.frames import is_pandas, with_time_index
+from jaxcpd.reading.frames import as_one_series, is_pandas
+from jaxcpd.reading.labelled_arrays import is_data_array
 
 
 class Recording(NamedTuple):
@@ -18,13 +19,13 @@ class Recording(NamedTuple):
 
 
 def as_recording(series: Any, subject: str = "The series") -> Recording:
-    """Split an array, list, Series or DataFrame into numbers and names."""
+    """Split an array, a list or any frame into numbers and names."""
+    name = series.name if is_data_array(series) else None
+    series = as_one_series(series, subject)
     if not is_pandas(series):
         rows = as_rows(series, subject)
-        # Other table libraries have column names but no index.
-        names = getattr(series, "column_names", getattr(series, "columns", None))
+        names = getattr(series, "columns", None)  # of a table that narwhals does not know
         return Recording(rows, range(rows.shape[1]) if names is None else tuple(names))
-    series = with_time_index(series)
     if series.ndim == 1:
         channels = (0 if series.name is None else series.name,)
         return Recording(as_rows(series, subject), channels, _labels(series.index), series.name)
@@ -34,7 +35,7 @@ def as_recording(series: Any, subject: str = "The series") -> Recording:
     for channel, dtype in series.dtypes.items():
         if dtype.kind not in "biuf":
             _check_column(series[channel], subject)
-    return Recording(as_rows(series, subject), tuple(series.columns), _labels(series.index))
+    return Recording(as_rows(series, subject), tuple(series.columns), _labels(series.index), name)
 
 
 def warn_of_disorder(recordings: Sequence[Recording]) -> None:

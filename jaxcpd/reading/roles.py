@@ -62,6 +62,10 @@ def is_named_time(name: str) -> bool:
     return bool(_PERHAPS_TIME.fullmatch(words_of(name)) or _CALENDAR.fullmatch(words_of(name)))
 
 
+def is_named_calendar(name: str) -> bool:
+    return bool(_CALENDAR.fullmatch(words_of(name)))
+
+
 def is_named_date(name: str) -> bool:
     return bool(re.search(r"\b(date|datetime|datum|fecha|yyyymm\w*)\b", words_of(name)))
 
