@@ -1,6 +1,7 @@
 """Chooses a table's time, id and value columns, and says what was left out."""
 
 import difflib
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -93,7 +94,7 @@ def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
 
 
 def series_name(key: Sequence[str]) -> str:
-    return "/".join(part or "(blank)" for part in key)
+    return unicodedata.normalize("NFC", "/".join(part or "(blank)" for part in key))
 
 
 def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns:

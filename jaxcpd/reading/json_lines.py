@@ -69,7 +69,7 @@ class JsonSplitter:
                 self._places[name] = len(fields)
                 fields.append("")
                 check_size(1, len(fields))
-            text = item if isinstance(item, str) else _WORDS[item]
+            text = item.strip() if isinstance(item, str) else _WORDS[item]
             # JSON can spell half of a surrogate pair, which no text may hold.
             fields[self._places[name]] = (
                 text if text.isascii() else text.encode(errors="replace").decode()

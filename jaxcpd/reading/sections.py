@@ -82,6 +82,17 @@ def _differ(above: Row, below: Row) -> bool:
     return len(above) != len(below)
 
 
+def _numbered_headers(grid: Grid) -> np.ndarray:
+    """Rows such as `Country,2023,2024`: after a blank line, labels take the place of dates."""
+    rows = np.flatnonzero(np.diff(grid.lines[:-1]) > 1)[:_MOST_HEADINGS] + 1
+    above, own, below = (grid.columns[0].take(rows + step).to_pylist() for step in (-1, 0, 1))
+    found = [
+        is_date(date) and kind_of(name) == Kind.WORD and not is_date(label)
+        for date, name, label in zip(above, own, below, strict=True)
+    ]
+    return rows[np.array(found, bool)]
+
+
 def _sections(grid: Grid) -> list[Section]:
     length = len(grid.lines)
     wordy = np.arange(length)
@@ -89,7 +100,10 @@ def _sections(grid: Grid) -> list[Section]:
         cells = cells if len(wordy) == length else cells.take(wordy)
         wordy = wordy[~matches(cells, r"[^A-Za-z#]{0,3}\d.*")]
         if len(wordy) == 0:
-            return [Section(0, 0, length)]
+            break
+    wordy = np.union1d(wordy, _numbered_headers(grid))
+    if len(wordy) == 0:
+        return [Section(0, 0, length)]
     breaks = np.flatnonzero(np.diff(wordy) > 1)
     starts, stops = wordy[np.r_[0, breaks + 1]], wordy[np.r_[breaks, -1]] + 1
 

@@ -34,7 +34,7 @@ class RecordFilter:
         self._times = [places[name] for name in head.times]
         self._watched = [places[name] for name in head.watched]
         self._needed = 1 + max(*self._times, *self._watched, 0)
-        self._has_ids = bool(head.columns.ids)
+        self._ids = [places[name] for name in head.columns.ids]
         commas = matches(head.table.columns[head.watched[0]], ".*,.*")
         self._decimal_comma = request.decimal == "," or commas.sum() > min(1, len(commas) / 2)
         self._above: list[str] | None = None  # the last row of data
@@ -107,6 +107,11 @@ class RecordFilter:
         words = [row[at] for at in (*self._watched, *self._times) if kinds[at] == Kind.WORD]
         if set(kinds) <= {Kind.WORD, Kind.MISSING} and (words or len(fields) != len(self._names)):
             self._words = [*self._words[1 - MOST_HEADING_ROWS :], row]
+        elif self._apart and not self._words and self._times and kinds[self._times[0]] == Kind.WORD:
+            self._reject(
+                line, f"{row[self._times[0]][:40]!r} is not a time"
+            )  # a table of totals, say
+            return False
         elif self._starts_table(line, fields):
             return False
         elif not any(row) and self._times:
@@ -126,7 +131,7 @@ class RecordFilter:
             return f"its column count is {count}, not {width}"
         if words and set(kinds) <= {Kind.WORD, Kind.MISSING}:
             return f"{words[0][:40]!r} is not a number"
-        if TOTAL.fullmatch(row[0]) and not self._has_ids and (self._times or words):
+        if TOTAL.fullmatch(row[0]) and 0 not in self._ids and (self._times or words):
             return "it holds totals"
         if self._times and all(kind == Kind.MISSING for kind in kinds):
             return "it has no time and no number"

@@ -100,6 +100,7 @@ EXPORTS = {
     "units in cells": "time,temp,hum\n" + rows("{t},{a} °C,{b}%"),
     "units in spaced cells": "time temp hum\n" + rows("{t} {a} °C {b}"),
     "a longer table below": PLAIN + "\nCountry,Users,Share\n" + COUNTRIES,
+    "a table of years below": PLAIN + "\nCountry,2023,2024\n" + COUNTRIES,
     "a table below, no gap": PLAIN + "Country,Users,Share\n" + COUNTRIES,
     "a like table below": PLAIN + "\n# Indoors\ntime,co2,noise\n" + rows("{t},{b},{a}"),
     "a narrower table below": PLAIN + ",,\nSummary,,\nname,value\nlow,3\nhigh,9\n",
