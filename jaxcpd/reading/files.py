@@ -10,7 +10,7 @@ from jaxcpd.reading.columns import classify, group_rows, value_columns
 from jaxcpd.reading.formats import read_tables
 from jaxcpd.reading.grid import matches
 from jaxcpd.reading.keys import likely_ids
-from jaxcpd.reading.notices import account, ids_notice, report_cells, report_similar_ids
+from jaxcpd.reading.notices import SimilarIds, account, ids_notice, report_cells
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request, check_channels
 from jaxcpd.reading.sources import read_bytes
@@ -54,8 +54,7 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
     groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
-    report_similar_ids(table, groups, notify)
-    told = set()
+    similar, told = SimilarIds(notify), set()
 
     def tell(kind: str, text: str) -> None:
         if kind not in told:  # the series of a long table tend to share their faults
@@ -64,6 +63,7 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
 
     series = []
     for key, rows in groups.items():
+        similar.add(key, table.place(rows[0]))
         if index is not None:
             rows = in_time_order(index, rows, table, request.sort, tell)
         elif request.sort:

@@ -89,14 +89,18 @@ def _report_numbers_among_words(table: Table, name: str, notify: Notify) -> None
         )
 
 
-def report_similar_ids(table: Table, groups: dict[str, np.ndarray], notify: Notify) -> None:
-    """A slip in typing an id splits a series in two."""
-    seen: dict[str, str] = {}
-    for name, rows in groups.items():
-        letters = re.sub(r"\s", "", unicodedata.normalize("NFKC", name).casefold()).rstrip(".")
-        if (other := seen.setdefault(letters, name)) != name:
-            notify(
-                f"the ids '{other}' and '{name}' ({table.place(rows[0])}) look alike, but are "
-                "kept as two series"
+class SimilarIds:
+    """A slip in typing an id splits a series in two. The first such pair is reported."""
+
+    def __init__(self, notify: Notify) -> None:
+        self._notify = notify
+        self._seen: dict[str, str] = {}
+        self._told = False
+
+    def add(self, name: str, place: str) -> None:
+        letters = re.sub(r"\s|\.+(?=/|$)", "", unicodedata.normalize("NFKC", name).casefold())
+        if (other := self._seen.setdefault(letters, name)) != name and not self._told:
+            self._told = True
+            self._notify(
+                f"the ids '{other}' and '{name}' ({place}) look alike, but are kept as two series"
             )
-            return

@@ -57,8 +57,13 @@ def read_head(
     if not request.ids and (ids := likely_ids(table, columns, index, _FEWEST_TIMES - 1)):
         notify(ids_notice(ids))
         columns = classify(table, request, ids)
-    if isinstance(index, pd.DatetimeIndex) and index[-1] < index[0] and not columns.ids:
-        notify("time runs backwards, and a stream is watched as it comes. jaxcpd detect can sort")
+    if isinstance(index, pd.DatetimeIndex) and not columns.ids:
+        if searching and index.dropna().duplicated().sum() > len(index) / 3:
+            notify("times repeat. Every row is kept; pass --id if the stream holds several series")
+        elif index[-1] < index[0]:
+            notify(
+                "time runs backwards, and a stream is watched as it comes. jaxcpd detect can sort"
+            )
     watched = _watched(columns, layout, saved)
     check_channels(len(watched), "")
     labels = [name for name, role in columns.roles.items() if role in (Role.TEXT, Role.ID)]

@@ -6,16 +6,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from jaxcpd.reading.columns import series_name
 from jaxcpd.reading.delimited import check_width
 from jaxcpd.reading.grid import PADDING, Record
 from jaxcpd.reading.notices import left_out, with_unit
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
-from jaxcpd.reading.roles import Role
 from jaxcpd.reading.stream_columns import StreamColumns
 from jaxcpd.reading.stream_head import Channels, Head, read_head
+from jaxcpd.reading.stream_keys import SeriesKeys
 from jaxcpd.reading.stream_lines import LONGEST_LINE, TOO_LONG, Line
 from jaxcpd.reading.stream_records import RecordFilter
 from jaxcpd.reading.table import unique_names
@@ -111,7 +109,7 @@ class _Body:
         self.filter = RecordFilter(head, request, notify)
         names = unique_names(head.layout.names)
         self._columns = StreamColumns(head, names, request, notify)
-        self._series = _Series(head, names, request, notify)
+        self._series = SeriesKeys(head, names, request, notify)
         self._named = any(head.layout.names)
         self._times = {name: names.index(name) for name in head.times}
         kept = min(_MOST_KEPT, _KEPT_CELLS // len(names))
@@ -166,61 +164,3 @@ class _Body:
         self._times = {name: at for name, at in self._times.items() if name not in woken}
         self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")
         return True
-
-
-class _Series:
-    """Which series each row belongs to.
-
-    Where series follow one another, the first rows show no key. The next series begins where the
-    time starts again and a label that was constant changes.
-    """
-
-    def __init__(self, head: Head, names: list[str], request: Request, notify: Notify) -> None:
-        self._notify = notify
-        self._ids = [names.index(name) for name in head.columns.ids]
-        roles, cells = head.columns.roles, head.table.columns
-        searching = (
-            not request.ids and head.time_index is not None and head.time_index.dtype.kind != "m"
-        )
-        # Numbered times may yet turn out to be measurements, so they get less trust.
-        dated = isinstance(head.time_index, pd.DatetimeIndex)
-        kinds = (Role.TEXT, Role.ID, Role.CONSTANT) if dated else (Role.TEXT, Role.ID)
-        self._labels = {
-            names.index(name): role is not Role.CONSTANT
-            for name, role in roles.items()
-            if searching and role in kinds and len(cells[name].unique()) == 1
-        }
-        columns = (cells[name][: None if dated else 1].to_pylist() for name in head.times)
-        self._first_times = set(zip(*columns, strict=True))
-        self._first: list[str] | None = None
-        self._latest: list[str] = []
-        self._current: tuple[str, ...] = ()
-
-    def keys(self, records: Sequence[Record], times: list[int]) -> list[str | None]:
-        if not (self._ids or self._labels):
-            return [None] * len(records)
-        keys = []
-        for line, fields in records:
-            if self._first is None:
-                self._first = fields
-            elif any(fields[at] != self._latest[at] for at in self._labels):
-                self._look_for_restart(line, fields, self._first, times)
-            self._latest = fields
-            key = (*self._current, *(fields[at].strip(PADDING) for at in self._ids))
-            keys.append(series_name(key) if key else None)
-        return keys
-
-    def _look_for_restart(
-        self, line: int, fields: list[str], first: list[str], times: list[int]
-    ) -> None:
-        now, before = (
-            tuple(row[at].strip(PADDING) for at in times) for row in (fields, self._latest)
-        )
-        if now != before and now in self._first_times:
-            changed = [at for at in self._labels if fields[at] != first[at]]
-            naming = [at for at in changed if self._labels[at]] or changed
-            self._current = tuple(fields[at].strip(PADDING) for at in naming)
-            self._notify(
-                f"time starts again at line {line}, so another series begins there. "
-                "If not, pass --id none"
-            )

@@ -263,6 +263,37 @@ def test_a_long_table_with_two_keys(read, stream, shops, order):
         assert [one.rows[:, -1].tolist() for one in found] == [p["sold"].tolist() for p in parts]
 
 
+@pytest.mark.parametrize("count", [80, COUNT])
+@pytest.mark.parametrize("first", ["x", " x ", "X"])
+def test_series_that_follow_one_another_are_kept_apart_in_a_stream(stream, count, first):
+    parts = [rows(f"{{t}},{one},{other},{{a}}", count) for one in "xy" for other in "xy"]
+    found, _ = stream("time,from,to,load\n" + "".join(parts).replace(",x,", f",{first},", 1))
+    assert [one.rows[:, 0].tolist() for one in found] == [VALUES[:count, 0].tolist()] * 4
+
+
+def test_a_series_may_come_back_in_a_stream(stream):
+    one, other = (rows(form).splitlines(True) for form in ("{t},web,{a}", "{t},db,{b}"))
+    found, _ = stream(
+        "".join(["time,host,load\n", *one[:120], *other[:120], *one[120:], *other[120:]])
+    )
+    np.testing.assert_array_equal(np.hstack([series.rows for series in found]), VALUES)
+
+
+def test_the_end_of_summer_time_starts_no_series(either):
+    times = pd.date_range("2024-11-02 20:00", periods=COUNT, freq="15min", tz="America/New_York")
+    lines = (f"{t:%Y-%m-%d %H:%M,%Z},{a}\n" for t, a in zip(times, VALUES[:, 0], strict=True))
+    (found,), _ = either("time,zone,flow\n" + "".join(lines))
+    np.testing.assert_array_equal(found.rows, VALUES[:, :1])
+
+
+def test_doubts_about_keys_are_reported(either):
+    text = "time,shop,item,sold\n" + rows(
+        "{t},north,tea,{a}\n{t},north,rice,{b}\n{t},south,tea,{a}"
+    )
+    assert "look alike" in either(text.replace("south", "south.", 1))[1]
+    assert "pass --id" in either("time,sold\n" + rows("{t},{a}\n{t},{b}"))[1]
+
+
 def test_influx_annotations(read, stream):
     heading = (
         "#group,false,false,true,false,false,true,true\n"
