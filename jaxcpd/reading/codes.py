@@ -65,8 +65,10 @@ class CodeFilter:
         guessed = {}
         lows = np.fmin.reduce(rows, axis=0, initial=np.inf)
         highs = np.fmax.reduce(rows, axis=0, initial=-np.inf)
-        for place, ends in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
-            if self._guess and not _CODES.isdisjoint(ends):
+        least, most = lows.tolist(), highs.tolist()
+        suspect = self._guess and not _CODES.isdisjoint(least + most)
+        for place, ends in enumerate(zip(least, most, strict=True) if suspect else ()):
+            if not _CODES.isdisjoint(ends):
                 column = rows[:, place]
                 coded = np.isin(column, list(_CODES))
                 lows[place] = np.fmin.reduce(column[~coded], initial=self._low[place])

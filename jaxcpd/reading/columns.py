@@ -80,10 +80,9 @@ def declines(table: Table, *wanted: str | None) -> bool:
 def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
     """The rows of each series of a long table, in order of first appearance."""
     try:
-        keys = {name: table.columns[name].cast("string").fill_null("").to_pandas() for name in ids}
+        keys = {name: _composed(table.columns[name].cast("string").fill_null("")) for name in ids}
     except NotImplementedError:
         raise FileError(f"{listed(ids)} cannot name a series. Pass another --id.") from None
-    keys = {name: cells.str.normalize("NFC") for name, cells in keys.items()}
     groups = pd.DataFrame(keys).groupby(list(ids), sort=False).indices
     in_order = sorted(groups.items(), key=lambda group: group[1][0])
     parts = [key if isinstance(key, tuple) else (key,) for key, _ in in_order]
@@ -91,6 +90,14 @@ def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
     if len(set(names)) < len(names):
         names = [repr(key) for key in parts]
     return {name: rows for name, (_, rows) in zip(names, in_order, strict=True)}
+
+
+def _composed(cells: Any) -> pd.Series:
+    """An accent may be part of its letter, or follow it."""
+    coded = cells.dictionary_encode()
+    return (
+        coded.dictionary.to_pandas().str.normalize("NFC").take(coded.indices).reset_index(drop=True)
+    )
 
 
 def series_name(key: Sequence[str]) -> str:

@@ -71,6 +71,24 @@ def split_lines(lines: Iterable[str], dialect: Dialect) -> Iterator[Record]:
     return _records(lines, dialect.delimiter)
 
 
+def split_each_line(texts: list[str], dialect: Dialect) -> list[list[str]] | None:
+    """The fields of lines that have no line ends. None unless each line is one record."""
+    whole, mark = "\n".join(["", *texts, ""]), dialect.delimiter
+    if max(map(len, texts)) > csv.field_size_limit():
+        return None
+    if '"' in whole:
+        if any(text.count('"') % 2 for text in texts):
+            return None
+    elif not (dialect.closed or mark == " " or "\n\n" in whole or _has_indents(whole, mark)):
+        return [text.split(mark) for text in texts]  # as the csv module would, but sooner
+    rows = [fields for _, fields in split_lines(texts, dialect)]
+    return rows if len(rows) == len(texts) else None
+
+
+def _has_indents(text: str, delimiter: str) -> bool:
+    return " " in text and ("\n " in text or f"{delimiter} " in text)
+
+
 def check_width(line: str) -> None:
     """Refuses a line of too many fields without splitting it."""
     if len(line) > MOST_COLUMNS:
@@ -207,4 +225,4 @@ def _spaced_records(lines: Iterable[str], dialect: Dialect) -> Iterator[Record]:
             if len(named) != dialect.width:  # or a unit in brackets
                 named = re.split(r"\s+(?![\s(\[])", uncommented(line.strip()))
             fields, is_prose = (named, False) if len(named) == dialect.width else (fields, True)
-        yield number, [line] if is_prose else fields
+        yield number, [line.rstrip("\n")] if is_prose else fields

@@ -19,7 +19,9 @@ from jaxcpd.reading.stream_head import Head
 from jaxcpd.reading.table import Table
 from jaxcpd.text import printable
 
+Group = tuple[Style | None, np.ndarray, list[str]]  # a style, and its channels' places and names
 _JUDGED = 100  # earlier rows that are judged along with the new ones
+_TRIM = pc.TrimOptions(PADDING)
 _MOST_STRAYS_SHOWN = 10  # for each column
 # Other roles rest on a column's name, or on cells that are dates.
 _OPEN_ROLES = (
@@ -41,6 +43,7 @@ class StreamColumns:
         self._places = {name: place for place, name in enumerate(names)}
         self.watched = list(head.watched)
         self._styles = {name: one.style for name, one in head.columns.numbers.items()}
+        self._groups: list[Group] = []  # emptied when a style or the channels change
         self._codes = CodeFilter(len(self.watched), request)
         self._told: collections.Counter[tuple[str, str]] = collections.Counter()
         roles, taken = head.columns.roles, {*head.watched, *head.columns.ids}
@@ -78,17 +81,13 @@ class StreamColumns:
 
     def watch(self, names: list[str]) -> None:
         self.watched = sorted([*self.watched, *names], key=self._places.__getitem__)
-        self._codes = CodeFilter(len(self.watched), self._request)
+        self._codes, self._groups = CodeFilter(len(self.watched), self._request), []
 
     def values(self, records: Sequence[Record], first_new: int = 0) -> np.ndarray:
         """A row for each record. Those before `first_new` were reported on already."""
         rows = np.empty((len(records), len(self.watched)))
-        groups = collections.defaultdict(list)
-        for channel, name in enumerate(self.watched):
-            groups[self._styles.get(name)].append(channel)
-        # Columns of one style are read as one, or a wide stream would pay a call for each.
-        for style, channels in groups.items():
-            names = [self.watched[channel] for channel in channels]
+        self._groups = self._groups or self._by_style()
+        for style, channels, names in self._groups:
             cells = self._cells(records, names)
             if style is None or (style.decimal is None and _has_marks(cells)):
                 for channel, name in zip(channels, names, strict=True):
@@ -101,6 +100,16 @@ class StreamColumns:
         for channel, codes in self._codes.clean(rows).items():
             self._tell(self.watched[channel], "codes", code_notice(self.watched[channel], codes), 1)
         return rows
+
+    def _by_style(self) -> list[Group]:
+        """Columns of one style are read as one, or a wide stream would pay a call for each."""
+        groups = collections.defaultdict(list)
+        for channel, name in enumerate(self.watched):
+            groups[self._styles.get(name)].append(channel)
+        return [
+            (style, np.array(channels), [self.watched[channel] for channel in channels])
+            for style, channels in groups.items()
+        ]
 
     def _read(
         self,
@@ -133,7 +142,7 @@ class StreamColumns:
         if known is not None:
             style = known._replace(decimal=style.decimal)
         if known is not None or np.isfinite(read_numbers(table.columns[name], style).values).any():
-            self._styles[name] = style
+            self._styles[name], self._groups = style, []
         return style
 
     def _tell(self, name: str, kind: str, text: str, most: int) -> None:
@@ -149,7 +158,7 @@ class StreamColumns:
         # A JSON record lacks the keys that came after it.
         picked = [pick(row if len(row) >= needed else row + [""] * needed) for _, row in records]
         texts = picked if len(places) == 1 else list(itertools.chain.from_iterable(picked))
-        cells = pc.utf8_trim(pa.array(texts, pa.string()), PADDING)
+        cells = pc.utf8_trim(pa.array(texts, pa.string()), options=_TRIM)
         return without_missing_words(Table({"": cells}), self._request).columns[""]
 
     def _table(self, records: Sequence[Record], names: list[str]) -> Table:

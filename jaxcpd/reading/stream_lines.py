@@ -88,7 +88,8 @@ class LineSplitter:
             halved = self._after_return and text.startswith("\n")
             text, self._after_return = text[halved:], text.endswith("\r")
         # Joined files have a byte-order mark each.
-        *lines, rest = re.split(r"\r\n?|\n", self._rest + text.replace("\ufeff", ""))
+        text = self._rest + text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+        *lines, rest = text.split("\n")
         if self._overlong and lines:
             lines, self._overlong = lines[1:], False
         # A line over the limit is given at once, as it may never end.
@@ -97,6 +98,8 @@ class LineSplitter:
             self._overlong = True
         self._rest = "" if self._overlong else rest
         first, self._count = self._count + 1, self._count + len(lines)
+        if text.isascii():
+            return list(enumerate(lines, first))
         return [(number, self._legible(number, line)) for number, line in enumerate(lines, first)]
 
     def _legible(self, number: int, line: str) -> str:

@@ -1,12 +1,11 @@
 """Sorts a stream's lines into rows of data and the rest. A broken line is reported and left out."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 
 from jaxcpd.reading.cells import POINT_NUMBER, Kind, is_comment, kind_of
 from jaxcpd.reading.codes import missing_words
-from jaxcpd.reading.delimited import ONE_COLUMN, Dialect, split_lines
+from jaxcpd.reading.delimited import ONE_COLUMN, Dialect, split_each_line, split_lines
 from jaxcpd.reading.grid import PADDING, Record, Row, matches
 from jaxcpd.reading.json_lines import JsonSplitter
 from jaxcpd.reading.layout import RULE, TOTAL
@@ -18,7 +17,6 @@ from jaxcpd.reading.table import unique_names
 
 _NUMBER_START = frozenset("0123456789")
 _POINT_NUMBER = re.compile(rf"\D*(?:{POINT_NUMBER})\D*")
-_LONGEST_CELL = csv.field_size_limit()
 
 
 class RecordFilter:
@@ -77,13 +75,12 @@ class RecordFilter:
 
     def _split(self, lines: Sequence[Line], dialect: Dialect) -> Iterator[Record]:
         """A stream cannot wait for a quote to close, so each line is one record."""
-        if lines and lines[0][0] >= self._first_line:
-            texts = [text for _, text in lines]
-            if all(len(text) <= _LONGEST_CELL and text.count('"') % 2 == 0 for text in texts):
-                records = list(split_lines(texts, dialect))
-                if len(records) == len(lines):
-                    yield from ((lines[0][0] + n - 1, fields) for n, fields in records)
-                    return
+        is_data = lines and lines[0][0] >= self._first_line
+        if is_data and (rows := split_each_line([text for _, text in lines], dialect)):
+            return enumerate(rows, lines[0][0])
+        return self._split_singly(lines, dialect)
+
+    def _split_singly(self, lines: Sequence[Line], dialect: Dialect) -> Iterator[Record]:
         for line, text in self._short(lines):
             try:
                 yield from [(line, fields) for _, fields in split_lines([text + "\n"], dialect)]

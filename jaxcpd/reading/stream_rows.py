@@ -131,26 +131,31 @@ class _Body:
         self._kept.extend(zip(records, keys, strict=True))
         records, keys = [one for one, _ in earlier] + records, [key for _, key in earlier] + keys
         values = self._columns.values(records, len(earlier))
-        places = list(self._times.values())
-        times = [
-            " ".join([fields[at].strip(PADDING) for at in places]).strip() or None
-            for _, fields in records
-        ]
+        watched = self._columns.watched
+        channels = tuple(watched) if self._named else len(watched)
+        numbers, times = [line for line, _ in records], self._written_times(records)
+        if keys.count(keys[0]) == len(keys):
+            return [Block(keys[0], channels, values, numbers, times, len(earlier))]
         groups = collections.defaultdict(list)
         for row, key in enumerate(keys):
             groups[key].append(row)
-        watched = self._columns.watched
         return [
             Block(
                 series=key,
-                channels=tuple(watched) if self._named else len(watched),
+                channels=channels,
                 values=values[rows],
-                lines=[records[row][0] for row in rows],
+                lines=[numbers[row] for row in rows],
                 times=[times[row] for row in rows],
                 again=int(np.searchsorted(rows, len(earlier))),
             )
             for key, rows in groups.items()
         ]
+
+    def _written_times(self, records: Sequence[Record]) -> list[str | None]:
+        parts = [[row[at].strip(PADDING) for _, row in records] for at in self._times.values()]
+        if not parts:
+            return [None] * len(records)
+        return [time.strip() or None for time in map(" ".join, zip(*parts, strict=True))]
 
     def _add(self, woken: list[str], line: int) -> bool:
         if not woken:

@@ -3,11 +3,14 @@
 import csv
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+
+from jaxcpd.reading.delimited import Dialect, split_each_line, split_lines
 
 ROWS = 330
 STEPS = np.arange(ROWS)
@@ -81,3 +84,15 @@ def test_a_stream_gives_what_the_file_gives(read, stream, case, step):
     (watched,), _ = stream(content, step)
     assert list(watched.channels) == recording.channels == signals
     np.testing.assert_array_equal(watched.rows, recording.rows)
+
+
+@given(
+    st.lists(st.text('1a ,;\t#"\0', max_size=8), min_size=1, max_size=3),
+    st.sampled_from(",;\t "),
+    st.booleans(),
+)
+def test_lines_are_split_alike_one_at_a_time(lines, delimiter, closed):
+    dialect = Dialect(delimiter, 2, closed, False)
+    assume(all(line.count('"') == 0 or re.fullmatch('"[^"]*"', line) for line in lines))
+    expected = [fields for _, fields in split_lines([line + "\n" for line in lines], dialect)]
+    assert split_each_line(lines, dialect) == expected
