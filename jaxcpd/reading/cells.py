@@ -42,7 +42,7 @@ _VALUE = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{DATE}|{CLOCK}|{TRUTH}")
 _DATE = re.compile(DATE)
 _COMMENT = re.compile(r"(?:#+|//|%+(?= )) *(?:(?i:columns|fields|names) *[:=] *)?")
 _MISSING = re.compile(MISSING)
-_ORNAMENT = re.compile(r"^'|^R\$|[$€£¥₹%]")
+_ORNAMENT = re.compile(r"^'|^R\$|[$€£¥₹%]|(?<=\d)[*#†]$")
 
 
 class Kind(enum.IntEnum):
@@ -74,6 +74,11 @@ def is_comment(row: Sequence[str]) -> bool:
     return bool(_COMMENT.match(row[0])) and not _MISSING.fullmatch(row[0])
 
 
+def is_remark(row: Sequence[str]) -> bool:
+    """A comment, but not a row under a label such as #12."""
+    return is_comment(row) and not row[0][1:2].isdigit()
+
+
 def uncommented(cell: str) -> str:
     found = _COMMENT.match(cell)
     return cell[found.end() :] or cell if found else cell
@@ -85,7 +90,7 @@ def as_point_number(text: str) -> str:
 
 
 def bare(cell: str) -> str:
-    """A number without its currency or percent sign, in ASCII digits, and (5) as -5."""
+    """A number without its currency, percent or footnote sign, in ASCII digits, and (5) as -5."""
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("’", "'")
     cell = _ORNAMENT.sub("", cell).strip()
     cell = re.sub(r"^([+-]) +", r"\1", cell)

@@ -122,7 +122,18 @@ def _dialect(
         names = {len(_words(line, False)) for line in head if not re.search(r"\d[:.]\d", line)}
         if width not in names and not names.isdisjoint((narrower, narrower - 1)):
             return Dialect(delimiter, narrower, closed, True)
-    return Dialect(delimiter, width, closed, False)
+    return Dialect(delimiter, _without_remarks(width, sample, later), closed, False)
+
+
+def _without_remarks(width: int, sample: list[str], later: list[str]) -> int:
+    """The width less one, if the header and the first rows lack a word that ends the later rows."""
+    rows = [_words(line[:100_000], False) for line in later]
+    if width < 3 or not any(len(row) == width and _ends_in_remark(row, width - 1) for row in rows):
+        return width
+    rows = [_words(line[:100_000], False) for line in sample]
+    rows = list(itertools.takewhile(lambda row: len(row) != width, rows))
+    is_data = {Kind.VALUE in map(kind_of, row) for row in rows if len(row) == width - 1}
+    return width - (is_data == {True, False})
 
 
 def _usual(widths: Iterable[int]) -> int:
@@ -216,6 +227,13 @@ def _words(line: str, glue: bool) -> list[str]:
     return words
 
 
+def _ends_in_remark(fields: list[str], width: int) -> bool:
+    """Whether only words, such as `Provisional`, follow a full row of values."""
+    if Kind.WORD in map(kind_of, fields[:width]) or is_unit(fields[width]):
+        return False
+    return all(kind_of(field) == Kind.WORD for field in fields[width:])
+
+
 def _spaced_records(lines: Iterable[str], dialect: Dialect) -> Iterator[Record]:
     for number, line in enumerate(lines, 1):
         fields = _words(line, dialect.glued)
@@ -225,4 +243,6 @@ def _spaced_records(lines: Iterable[str], dialect: Dialect) -> Iterator[Record]:
             if len(named) != dialect.width:  # or a unit in brackets
                 named = re.split(r"\s+(?![\s(\[])", uncommented(line.strip()))
             fields, is_prose = (named, False) if len(named) == dialect.width else (fields, True)
+        elif len(fields) > dialect.width > 1 and _ends_in_remark(fields, dialect.width):
+            fields = fields[: dialect.width]
         yield number, [line.rstrip("\n")] if is_prose else fields

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.cells import Kind, is_comment, is_date, kind_of, uncommented
+from jaxcpd.reading.cells import Kind, is_comment, is_date, is_remark, kind_of, uncommented
 from jaxcpd.reading.grid import Row
 from jaxcpd.reading.roles import is_named_time
 from jaxcpd.reading.units import is_unit
@@ -46,7 +46,7 @@ def find_top(rows: list[Row], lines: np.ndarray, header: int | None, search: boo
             header = 0
         return Top(header, 0 if header is None else header + 1, valued)
     has_value, has_word = values[:, valued].any(1), words[:, valued].any(1)
-    remarks = np.array([is_comment(row) and not row[0][1:2].isdigit() for row in rows])
+    remarks = np.array([is_remark(row) for row in rows])
     clean = has_value & ~has_word & ~remarks
     starts = [row for row in np.flatnonzero(clean) if not has_word[row : row + _RUN].any()]
     anchor = int(starts[0] if starts else (clean if clean.any() else has_value).argmax())
@@ -144,6 +144,8 @@ def _belongs_below(header: Row, row: Row, used: np.ndarray, dated: np.ndarray) -
         return True
     if is_units(row):
         return not is_comment(header) or is_comment(row) or sum(map(bool, lower)) > 1
+    if Kind.VALUE in map(kind_of, row) and all(upper) and is_units(tuple(lower), 0.5):
+        return True  # an oscilloscope puts its settings beside the units
     if sum(map(bool, upper)) < sum(map(bool, lower)) or sum(map(bool, header)) > len(upper):
         return False
     if _names_time(header, dated) != _names_time(row, dated):

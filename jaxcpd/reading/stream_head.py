@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jaxcpd.reading.cells import is_comment
+from jaxcpd.reading.cells import is_remark
 from jaxcpd.reading.codes import without_missing_words
 from jaxcpd.reading.columns import Columns, classify, value_columns
 from jaxcpd.reading.delimited import Dialect, split_text
@@ -102,7 +102,7 @@ def _as_file(
     body = without_extras(body, layout, lambda _: None)
     width = len(layout.names)
     fits = [
-        not any(row[width:]) and not is_comment(row[:2]) for row in body.rows(0, len(body.lines))
+        not any(row[width:]) and not is_remark(row[:2]) for row in body.rows(0, len(body.lines))
     ]
     if sum(fits) <= len(fits) / 2:
         raise Unsettled(

@@ -73,10 +73,11 @@ class SeriesKeys:
         place = self._first_times.get(now)
         is_start = place == 0 if self._times_to_keep else place is not None
         restarts = bool(changed) and is_start and now != _cells(latest, times)
-        naming = sorted({*self._naming, *([at for at in changed if self._labels[at]] or changed)})
-        if restarts and naming != self._naming:
-            self._naming = naming
-            self._by_labels = {_cells(row, naming): key for key, row in self._left.items()}
+        if restarts:
+            # Words make the better name. Numbers join them if the words do not tell it apart.
+            self._name_by([at for at in changed if self._labels[at]])
+            if _cells(fields, self._naming) in (*self._by_labels, _cells(latest, self._naming)):
+                self._name_by(changed)
         labels, before = _cells(fields, self._naming), _cells(latest, self._naming)
         is_known = labels in self._by_labels
         if labels == before or not (is_known or restarts):
@@ -88,6 +89,11 @@ class SeriesKeys:
                 f"time starts again at line {line}, so another series begins there. "
                 "If not, pass --id none"
             )
+
+    def _name_by(self, labels: list[int]) -> None:
+        if not set(labels) <= set(self._naming):
+            self._naming = sorted({*self._naming, *labels})
+            self._by_labels = {_cells(row, self._naming): key for key, row in self._left.items()}
 
 
 def _cells(fields: list[str], places: list[int]) -> Row:

@@ -55,6 +55,9 @@ EXPORTS = {
     "ERDDAP": "time,temp,hum\nUTC,degree_C,furlongs\n" + rows(),
     "unknown units": "time,temp,hum\n,furlongs,firkins\n" + rows(),
     "units and types": "time,temp,hum\ndatetime,float64,float64\n,Celsius,percent\n" + rows(),
+    "settings beside the units": "X,temp,hum,Start,Increment\nSequence,Volt,Volt,-6e-3,1e-5\n" + rows(),
+    "footnotes": "yyyy mm dd hh temp hum\n" + rows("{t:%Y %m %d %H} {a}* {b}").replace("\n2025", "  Provisional\n2025"),
+    "numbered builds": "build,time,temp,hum\n" + rows("#{i},{t},{a},{b}"),
     "USGS": "# U.S. Geological Survey\n#\nagency_cd\tsite_no\tdatetime\ttz_cd\ttemp\thum\n"
     "5s\t15s\t20d\t6s\t14n\t14n\n" + rows("USGS\t01646500\t{t:%Y-%m-%d %H:%M}\tEST\t{a}\t{b}"),
     "NDBC": "#YY  MM DD hh mm temp hum\n#yr  mo dy hr mn degC %\n" + rows("{t:%Y %m %d %H %M} {a} {b}"),
@@ -269,6 +272,14 @@ def test_series_that_follow_one_another_are_kept_apart_in_a_stream(stream, count
     parts = [rows(f"{{t}},{one},{other},{{a}}", count) for one in "xy" for other in "xy"]
     found, _ = stream("time,from,to,load\n" + "".join(parts).replace(",x,", f",{first},", 1))
     assert [one.rows[:, 0].tolist() for one in found] == [VALUES[:count, 0].tolist()] * 4
+
+
+def test_a_numbered_key_that_changes_along_with_a_word(either):
+    keys = [f"{region},{shop},{item}" for region in "NS" for shop in (1, 2) for item in "xy"]
+    found, _ = either(
+        "time,region,shop,item,sold\n" + "".join(rows(f"{{t}},{key},{{a}}") for key in keys)
+    )
+    assert [one.rows[:, -1].tolist() for one in found] == [VALUES[:, 0].tolist()] * 8
 
 
 def test_a_series_may_come_back_in_a_stream(stream):
