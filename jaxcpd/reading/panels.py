@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from jaxcpd.reading.roles import is_named_calendar, is_named_time
+from jaxcpd.reading.roles import is_named_calendar, is_named_id, is_named_time
 
 
 def time_level(table: Any) -> int | None:
@@ -38,7 +38,7 @@ def split_panel(table: Any) -> dict[Hashable, Any]:
 
 
 def split_long_table(table: Any) -> dict[Hashable, Any]:
-    """The series of a table whose times repeat, but never for one value of its columns of text.
+    """The series of a table whose times repeat, but never for one value of its labels and ids.
 
     That is the form a panel takes in libraries that have no index.
     """
@@ -47,7 +47,11 @@ def split_long_table(table: Any) -> dict[Hashable, Any]:
     if table.ndim == 1 or table.index.dtype.kind not in "mM" or table.index.is_unique:
         return {}
     kinds = {name: pd.api.types.infer_dtype(column) for name, column in table.items()}
-    keys = [name for name, kind in kinds.items() if kind in ("string", "categorical")]
+    keys = [
+        name
+        for name, kind in kinds.items()
+        if kind in ("string", "categorical") or (kind == "integer" and is_named_id(str(name)))
+    ]
     if not 0 < len(keys) < len(kinds):
         return {}
     panel = table.set_index(keys, append=True)

@@ -123,3 +123,11 @@ def test_a_polars_table_through_the_public_calls(stand_in, tmp_path):
     monitors[0].update(pl.DataFrame(COLUMNS))
     monitors[1].update(CUBE[0, :, ::-1])
     np.testing.assert_equal(*(monitor.__getstate__() for monitor in monitors))
+
+
+def test_a_numbered_id_names_the_series_of_a_long_table():
+    days = pd.date_range("2024-01-01", periods=3)
+    table = pl.DataFrame({"shop_id": [7] * 3 + [9] * 3, "day": [*days, *days], "sold": range(6)})
+    keys, series = split_batch(table)
+    assert keys == [7, 9]
+    assert [one.to_dict("list") for one in series] == [{"sold": [0, 1, 2]}, {"sold": [3, 4, 5]}]
