@@ -2,6 +2,8 @@
 
 import numbers
 import os
+import threading
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -10,19 +12,25 @@ import numpy as np
 
 from jaxcpd import __version__
 from jaxcpd.arrays import as_rows
-from jaxcpd.kernel.checks import number_between, random_seed, whole_number
+from jaxcpd.kernel.checks import whole_number
 from jaxcpd.reading.frames import as_chunk
 from jaxcpd.results.alarm import Alarm
-from jaxcpd.streaming.alarm import alarm_rule, locate
-from jaxcpd.streaming.state_file import damaged, read_state, write_state
-from jaxcpd.streaming.step import REFERENCES
+from jaxcpd.streaming.locking import InUse, locked
+from jaxcpd.streaming.migration import from_format_1
+from jaxcpd.streaming.settings import Settings
+from jaxcpd.streaming.state_file import FORMAT, damaged, read_state, write_state
 from jaxcpd.streaming.streams import Streams
 
-_SETTINGS = ("channels", "streams", "lag", "rows_between_false_alarms", "seed")
+__all__ = ["InUse", "Monitor", "check_settings", "locked"]  # the others are for `watch`
+
+_FIRST_SETTINGS = ("channels", "streams", "lag", "rows_between_false_alarms", "seed")
+_SETTINGS = {1: _FIRST_SETTINGS, 2: (*_FIRST_SETTINGS, "season", "min_shift", "direction")}
 
 
 class Monitor:
-    """Watches a stream for changes of level, spread and correlation.
+    """Watches a stream for changes of level, slope, spread, correlation and shape.
+
+    Several threads may share one monitor: their calls take turns.
 
     Args:
         channels: how many numbers make a row, or their names.
@@ -30,7 +38,11 @@ class Monitor:
             fainter changes. No alarm comes within `lag` rows of the start or of another alarm.
         rows_between_false_alarms: the mean, for each stream, when nothing changes.
         streams: the size of a fleet of independent streams, whose rows arrive together.
-        seed: draws the first weights.
+        season: the rows in one cycle. Rows are then compared with those whole cycles before.
+        min_shift: report only a level or a deviation that moves this far, in the channel's
+            units or as a share such as "5%".
+        direction: report only one that moves "up" or "down".
+        seed: has no effect, since nothing here is random.
     """
 
     def __init__(
@@ -40,15 +52,18 @@ class Monitor:
         lag: int = 100,
         rows_between_false_alarms: float = 100_000,
         streams: int | None = None,
+        season: float | None = None,
+        min_shift: float | str | None = None,
+        direction: str = "both",
         seed: int = 0,
     ) -> None:
         self._names = _channel_names(channels)
         self._width = len(self._names) if self._names else whole_number("channels", channels)
-        self._lag, self._rows_between_false_alarms, self._streams, self._seed = checked_settings(
-            lag, rows_between_false_alarms, streams, seed
+        self._chosen = Settings(
+            self._width, streams, lag, rows_between_false_alarms, seed, season, min_shift, direction
         )
-        rule = alarm_rule(self._lag, self._rows_between_false_alarms)
-        self._running = Streams(rule, self._streams or 1, self._width, self._seed)
+        self._streams, self._running = self._chosen.streams, Streams(self._chosen)
+        self._turn, self._season_noticed = threading.RLock(), False
 
     @property
     def channels(self) -> int | tuple[str, ...]:
@@ -58,12 +73,12 @@ class Monitor:
     @property
     def lag(self) -> int:
         """The distance in rows between the rows compared."""
-        return self._lag
+        return self._chosen.lag
 
     @property
     def rows_between_false_alarms(self) -> float:
         """The mean number of rows between a stream's false alarms."""
-        return self._rows_between_false_alarms
+        return self._chosen.rows_between_false_alarms
 
     @property
     def streams(self) -> int | None:
@@ -72,8 +87,23 @@ class Monitor:
 
     @property
     def seed(self) -> int:
-        """What drew the first weights."""
-        return self._seed
+        """As it was given."""
+        return self._chosen.seed
+
+    @property
+    def season(self) -> float | None:
+        """The rows in one cycle, if that was given."""
+        return self._chosen.season
+
+    @property
+    def min_shift(self) -> float | str | None:
+        """The least shift that is reported."""
+        return self._chosen.min_shift
+
+    @property
+    def direction(self) -> str:
+        """Which way a shift must go to be reported."""
+        return self._chosen.direction
 
     @property
     def rows_seen(self) -> int:
@@ -83,7 +113,7 @@ class Monitor:
     @property
     def _reach(self) -> int:
         """How many rows before its alarm a change may be placed."""
-        return (REFERENCES + 1) * self._lag
+        return self._chosen.history
 
     def update(self, chunk: Any) -> list[Alarm]:
         """Take the next rows and give their alarms, in the order raised.
@@ -92,52 +122,77 @@ class Monitor:
         one channel the last axis may be left out. NaN and infinities count as missing. How the
         rows are cut into chunks makes no difference, and a refused chunk changes nothing.
         """
-        alarms = []
-        for crossing in self._running.advance(self._as_block(chunk)):
-            split, channels = locate(crossing.rows, crossing.coefficient, crossing.wander)
-            alarms.append(
-                Alarm(
-                    raised_at=crossing.row,
-                    change_point=crossing.row + 1 - len(crossing.rows) + split,
-                    channels=tuple(self._names[at] if self._names else at for at in channels),
-                    stream=crossing.stream,
-                )
-            )
+        alarms, notice = self._advance(chunk, "season={}")
+        if notice:
+            try:
+                warnings.warn(notice, stacklevel=2)
+            except UserWarning as warning:  # made an error, it would cost the chunk's alarms
+                warnings.showwarning(warning, UserWarning, __file__, 0)
         return alarms
+
+    def _advance(self, chunk: Any, option: str) -> tuple[list[Alarm], str | None]:
+        """Also gives the one notice of a season, in which `option` spells the setting."""
+        block = self._as_block(chunk)
+        with self._turn:
+            events = self._running.advance(block)
+            season = None if self._season_noticed else self._running.season
+            self._season_noticed |= season is not None
+        alarms = [
+            Alarm(
+                raised_at=row,
+                change_point=change_point,
+                channels=tuple(self._names[at] if self._names else at for at in kinds),
+                stream=stream,
+                kind=next(iter(kinds.values())),
+            )
+            for row, stream, (change_point, kinds) in events
+        ]
+        return alarms, _notice(*season, option) if season else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all that `load` needs. If this is interrupted, the earlier file stays whole."""
-        header = {
-            "written_by": f"jaxcpd {__version__}",
-            "settings": self._settings,
-            "rows_seen": self.rows_seen,
-        }
-        write_state(Path(path), header, self._running.arrays())
+        with self._turn:  # to the end, or an older state could replace a newer one
+            write_state(Path(path), *self.__getstate__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The monitor that `save` wrote, ready for the next row. No code in the file is run."""
-        header, arrays = read_state(Path(path))
+        state, monitor = read_state(Path(path)), cls.__new__(cls)
         try:
-            monitor = cls(**{name: header["settings"][name] for name in _SETTINGS})
-            monitor._running.restore(arrays, whole_number("rows_seen", header["rows_seen"], 0))
+            monitor.__setstate__(state)
         except KeyError as error:
             raise damaged(Path(path), f"it lacks {error}") from None
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise damaged(Path(path), str(error)) from None
         return monitor
 
     @property
     def _settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _SETTINGS}
+        return {name: getattr(self, name) for name in _SETTINGS[FORMAT]}
 
     def __getstate__(self) -> tuple:
         """For `copy` and for sending to another process. To keep a monitor, use `save`."""
-        return self._settings, self._running.arrays(), self.rows_seen
+        with self._turn:
+            header = {
+                "format": FORMAT,
+                "written_by": f"jaxcpd {__version__}",
+                "settings": self._settings,
+                "rows_seen": self.rows_seen,
+                "season_noticed": self._season_noticed,
+            }
+            return header, self._running.arrays()
 
     def __setstate__(self, state: tuple) -> None:
-        Monitor.__init__(self, **state[0])
-        self._running.restore(*state[1:])
+        header, arrays = state[:2]
+        if len(state) == 3:  # a pickle of release 0.1.0
+            header = {"format": 1, "settings": header, "rows_seen": state[2]}
+        names = _SETTINGS[header["format"]]
+        Monitor.__init__(self, **{name: header["settings"][name] for name in names})
+        rows_seen = whole_number("rows_seen", header["rows_seen"], 0)
+        if header["format"] == 1:
+            arrays = from_format_1(self._chosen, arrays, rows_seen, self._running.arrays())
+        self._running.restore(arrays, rows_seen)
+        self._season_noticed = bool(header.get("season_noticed"))
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
@@ -177,19 +232,17 @@ class Monitor:
         return values.reshape(self._streams or 1, *shape[-2:])
 
 
-def checked_settings(
-    lag: int, rows_between_false_alarms: float, streams: int | None, seed: int
-) -> tuple[int, float, int | None, int]:
-    """The same values as plain numbers, or an error that says what to pass."""
-    lag = whole_number("lag", lag, least=10)
-    rows = number_between("rows_between_false_alarms", rows_between_false_alarms, 0)
-    if rows < 2 * lag:
-        raise ValueError(
-            f"rows_between_false_alarms is {rows:g}, but no alarm comes within a lag of another. "
-            f"Pass {2 * lag} or more, or a shorter lag."
-        )
-    fleet = None if streams is None else whole_number("streams", streams)
-    return lag, rows, fleet, random_seed(seed)
+def check_settings(**settings: Any) -> Settings:
+    """Raise what `Monitor` would for these, before the channels are known."""
+    return Settings(**settings)
+
+
+def _notice(period: float, followed: bool, option: str) -> str:
+    effect = "is allowed for from now on" if followed else "may be raising alarms"
+    return (
+        f"A season of {period:g} rows shows in the stream, and {effect}. To allow for it from the "
+        f"start, pass {option.format(f'{period:g}')}."
+    )
 
 
 def _as_numbers(chunk: Any, axes: int) -> np.ndarray:

@@ -25,6 +25,10 @@ def _gappy(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     return np.where(rng.random(shape) < 0.1, np.nan, rows)
 
 
+def _wave(shape: Shape, period: float) -> np.ndarray:
+    return np.sin(2 * np.pi / period * np.arange(shape[1]))[:, None]
+
+
 NOISES: dict[str, Callable[[np.random.Generator, Shape], np.ndarray]] = {
     "Gaussian": lambda rng, shape: rng.normal(size=shape),
     "Cauchy": lambda rng, shape: rng.standard_cauchy(shape),
@@ -32,13 +36,17 @@ NOISES: dict[str, Callable[[np.random.Generator, Shape], np.ndarray]] = {
     "Poisson 0.1": lambda rng, shape: rng.poisson(0.1, shape),
     "correlated channels, 10% missing": _gappy,
     "AR(1) 0.7": lambda rng, shape: _autoregressive(rng, shape, 0.7),
+    "Poisson with a cycle of 24": lambda rng, shape: rng.poisson(
+        300 + 240 * _wave(shape, 24), shape
+    ),
+    "AR(1) 0.7 with a cycle of 168": lambda rng, shape: (
+        _autoregressive(rng, shape, 0.7) + 5 * _wave(shape, 168)
+    ),
     "AR(1) 0.95": lambda rng, shape: _autoregressive(rng, shape, 0.95),
     "AR(2) 0.4, 0.3": lambda rng, shape: _autoregressive(rng, shape, 0.4, 0.3),
     "exp of AR(1) 0.7": lambda rng, shape: np.exp(0.7 * _autoregressive(rng, shape, 0.7)),
     "GARCH(1, 1) 0.1, 0.85": _garch,
-    "sine of period 137 in noise": lambda rng, shape: (
-        rng.normal(size=shape) + np.sin(2 * np.pi / 137 * np.arange(shape[1]))[:, None]
-    ),
+    "sine of period 137 in noise": lambda rng, shape: rng.normal(size=shape) + _wave(shape, 137),
     "random walk": lambda rng, shape: _autoregressive(rng, shape, 1.0),
 }
 

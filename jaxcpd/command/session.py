@@ -1,5 +1,6 @@
 """One run of `jaxcpd watch`: resume, print alarms, save."""
 
+import contextlib
 import json
 import os
 import threading
@@ -11,27 +12,53 @@ from typing import Any
 import numpy as np
 
 from jaxcpd.command.console import say
-from jaxcpd.monitor import Monitor, checked_settings
+from jaxcpd.monitor import InUse, Monitor, check_settings, locked
 from jaxcpd.reading.request import Request
 from jaxcpd.reading.stream_head import Channels
 from jaxcpd.reading.stream_lines import read_lines
 from jaxcpd.reading.stream_rows import Block, RowReader
 
 _MOST_SERIES = 1000
+_MOST_LOCKS = 128  # each is an open file, and macOS allows 256
 _BLANK_ROWS = 100_000  # at a time
 
 
 class Session:
-    """Checks all it can before it reads a line, so that a mistake costs no rows."""
+    """Checks all it can before it reads a line, so that a mistake costs no rows.
 
-    def __init__(self, state: Path | None, save_every: float, settings: dict[str, Any]) -> None:
+    Its state files are locked until `locks` is closed.
+    """
+
+    def __init__(
+        self,
+        state: Path | None,
+        save_every: float,
+        settings: dict[str, Any],
+        locks: contextlib.ExitStack,
+    ) -> None:
         self._state, self._save_every, self._settings = state, save_every, settings
+        self._locks, self._locking = locks, True
         if state is not None and not os.access(state.resolve().parent, os.W_OK | os.X_OK):
             raise ValueError(
                 f"the folder of {state} is missing or read-only. Pass another --state."
             )
-        self._watchers: dict[str | None, Watcher] = {None: Watcher(None, state, settings)}
+        self._watchers: dict[str | None, Watcher] = {}
+        self._add(None, state)
         self._saved_at = time.monotonic()
+
+    def _add(self, series: str | None, state: Path | None) -> None:
+        if state is not None and self._locking and len(self._watchers) < _MOST_LOCKS:
+            try:
+                self._locks.enter_context(locked(state))
+            except InUse:
+                raise ValueError(
+                    f"{state} is in use by another jaxcpd watch. Stop that one, or pass another "
+                    "--state."
+                ) from None
+            except OSError as error:  # some network drives have no locks
+                say(f"could not lock {state}: {error.strerror}. Start no second watch on it.")
+                self._locking = False
+        self._watchers[series] = Watcher(series, state, self._settings)
 
     def run(self, request: Request, stop: threading.Event) -> None:
         """Watch until the input ends or `stop` is set."""
@@ -61,7 +88,7 @@ class Session:
                 # Each series of a long table has a state file of its own, beside the one named.
                 ending = urllib.parse.quote(str(block.series), safe="")
                 state = self._state and Path(f"{self._state}.{ending}")
-                self._watchers[block.series] = Watcher(block.series, state, self._settings)
+                self._add(block.series, state)
             self._watchers[block.series].take(block)
 
     def _save(self) -> None:
@@ -81,11 +108,7 @@ class Watcher:
         if state is not None and state.exists():
             self._monitor = self._resume(state)
         else:
-            try:
-                checked_settings(**{**(Monitor.__init__.__kwdefaults__ or {}), **settings})
-            except ValueError as error:
-                name, _, rest = str(error).partition(" ")
-                raise ValueError(f"{_flag(name)} {rest}") from None
+            _checked(settings)
         self._saved = (self._rows_seen, self.channels)
 
     @property
@@ -103,10 +126,15 @@ class Watcher:
                 f"{state} holds a fleet, and watch reads one stream. Use Monitor.load."
             )
         for name, value in self._settings.items():
-            if value != getattr(monitor, name):
+            saved = getattr(monitor, name)
+            if name == "min_shift":  # "4" and 4.0 are the same
+                value = _checked({name: value}).min_shift
+            if value != saved:
+                shown = f"{saved:.15g}" if isinstance(saved, float) else saved
+                how = f"without {_flag(name)}" if saved is None else f"with {_flag(name)} {shown}"
                 raise ValueError(
-                    f"{state} was saved with {_flag(name)} {getattr(monitor, name):.15g}. Leave "
-                    "the option out to resume, or pass another --state to start afresh."
+                    f"{state} was saved {how}. Leave the option out to resume, or pass another "
+                    "--state to start afresh."
                 )
         say(f"resuming {state} at row {monitor.rows_seen}")
         return monitor
@@ -138,7 +166,10 @@ class Watcher:
             self._monitor = self._widened(block)
         first = self._monitor.rows_seen
         self._times += block.times
-        for alarm in self._monitor.update(block.values):
+        alarms, notice = self._monitor._advance(block.values, "--season {}")
+        if notice:
+            say(notice if self._series is None else f"{self._series}: {notice}")
+        for alarm in alarms:
             # Of rows that are read again, only what the added channels show is news.
             if alarm.raised_at < told and not (
                 isinstance(known, tuple) and set(alarm.channels).isdisjoint(known)
@@ -149,6 +180,7 @@ class Watcher:
                 "raised_at": alarm.raised_at,
                 "change_point": alarm.change_point,
                 "channels": alarm.channels,
+                "kind": alarm.kind,
                 "raised_line": block.lines[raised],
                 "raised_time": block.times[raised],
                 "change_time": self._times[-back] if back <= len(self._times) else None,
@@ -161,6 +193,14 @@ class Watcher:
         if self._state and self._monitor and (self._rows_seen, self.channels) != self._saved:
             self._monitor.save(self._state)
             self._saved = (self._rows_seen, self.channels)
+
+
+def _checked(settings: dict[str, Any]) -> Any:
+    try:
+        return check_settings(**settings)
+    except ValueError as error:
+        name, _, rest = str(error).partition(" ")
+        raise ValueError(f"{_flag(name)} {rest}") from None
 
 
 def _flag(name: str) -> str:

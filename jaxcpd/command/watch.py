@@ -1,5 +1,6 @@
 """`jaxcpd watch`: its options. The work is imported only once they are parsed."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -27,7 +28,13 @@ def watch(
         "Rows between those compared. Longer finds fainter changes.  [default: 100]", "N")] = None,
     rows_between_false_alarms: Annotated[float | None, _option(
         "Their mean, when nothing changes.  [default: 100000]", "N")] = None,
-    seed: Annotated[int | None, _option("Draws the first weights.  [default: 0]", "N")] = None,
+    season: Annotated[float | None, _option(
+        "Rows in one cycle, such as 24 for hourly rows.  [default: sought]", "N")] = None,
+    min_shift: Annotated[str | None, _option(
+        "Report only shifts this large: in the column's units, or such as 5%.", "SIZE")] = None,
+    direction: Annotated[str | None, _option(
+        "Report only shifts that go this way.  [default: both]", "up|down|both")] = None,
+    seed: Annotated[int | None, _option("Has no effect.", "N", hidden=True)] = None,
     time: reading.Time = None,
     columns: reading.Columns = None,
     ignore: reading.Ignore = None,
@@ -52,6 +59,7 @@ def watch(
         encoding=encoding,
     )
     given = {"lag": lag, "rows_between_false_alarms": rows_between_false_alarms, "seed": seed}
+    wishes = {"season": season, "min_shift": min_shift, "direction": direction}
 
     if sys.stdin is not None and sys.stdin.isatty():
         say("reading rows of numbers from the keyboard; Ctrl-C stops. Usually they are piped in.")
@@ -73,10 +81,11 @@ def watch(
     try:
         from jaxcpd.command.session import Session
 
-        settings = {name: value for name, value in given.items() if value is not None}
-        session = Session(state, save_every, settings)
-        reading_began.set()
-        session.run(request, stop)
+        settings = {name: value for name, value in (given | wishes).items() if value is not None}
+        with contextlib.ExitStack() as locks:
+            session = Session(state, save_every, settings, locks)
+            reading_began.set()
+            session.run(request, stop)
     except FileError as error:
         say(f"error: stdin: {error}")
         raise typer.Exit(1) from None

@@ -15,3 +15,5 @@ class Alarm:
     """The channels that changed, the clearest first: names if they have any, or positions."""
     stream: int = 0
     """The stream's position in a fleet."""
+    kind: str = dataclasses.field(default="unknown", compare=False)
+    """Of the first channel's change: level, slope, spread, correlation or shape."""

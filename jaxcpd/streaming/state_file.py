@@ -1,10 +1,12 @@
 """The file of a saved `Monitor`: a ZIP archive of `header.json` and named `.npy` arrays."""
 
+import contextlib
 import io
 import json
 import os
 import secrets
 import shutil
+import sys
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +15,8 @@ from typing import Any
 import numpy as np
 
 KIND = "jaxcpd.Monitor"
-FORMAT = 1
+FORMAT = 2
+_READABLE = (1, FORMAT)
 
 
 def write_state(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
@@ -31,12 +34,31 @@ def write_state(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.n
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                         np.lib.format.write_array(entry, array, allow_pickle=False)
             file.flush()
-            os.fsync(file.fileno())
+            _flush(file.fileno())
         os.replace(partial, path)
+        # The new name lies in the folder. Not every system can open or flush one.
+        with contextlib.suppress(OSError):
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                _flush(folder)
+            finally:
+                os.close(folder)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _flush(descriptor: int) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        # On macOS, fsync leaves the bytes in the drive's cache. Some volumes have nothing better.
+        if full := getattr(fcntl, "F_FULLFSYNC", None):
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(descriptor, full)
+                return
+    os.fsync(descriptor)
 
 
 def read_state(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -55,16 +77,16 @@ def read_state(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
                     io.BytesIO(archive.read(name)), allow_pickle=False
                 )
                 for name in names
-                if ours and header["format"] == FORMAT and name.endswith(".npy")  # type: ignore[index]
+                if ours and header["format"] in _READABLE and name.endswith(".npy")  # type: ignore[index]
             }
     except Exception as error:  # zipfile and NumPy raise a dozen kinds on broken bytes
         raise damaged(path, str(error)) from None
     if not ours or header is None:
         raise foreign
-    if header["format"] != FORMAT:
+    if header["format"] not in _READABLE:
         raise ValueError(
-            f"{path} has format {header['format']!r}, from a newer jaxcpd; this one reads format "
-            f"{FORMAT}. Upgrade jaxcpd to load it."
+            f"{path} has format {header['format']!r}, from a newer jaxcpd; this one reads "
+            f"formats 1 to {FORMAT}. Upgrade jaxcpd to load it."
         )
     return header, arrays
 

@@ -1,206 +1,156 @@
-"""One step of a stream: ONNC's networks bet on which row of each group is the new one.
+"""What runs on the device: a tile of streams makes its bets, until one has evidence enough.
 
-A bet pays the new row's weight over its group's mean weight. Without a change the new row is
-any of the group with equal chance, so the payoff has mean 1 whatever the data's distribution
-and whatever the network has learnt. The Shiryaev-Roberts sum R <- (R + 1) * payoff then grows
-by 1 a row on average, and reaches a height A after about A rows.
-
-The networks have trained on the older members, but that cancels: the row j lags back was a
-positive example j lags ago and a negative one j - 1 lags ago, and the sum over j telescopes.
-
-Rows are float64, so this module needs JAX's 64-bit mode. The networks are float32.
+Payoffs feed Shiryaev-Roberts sums, R <- (R + 1) * payoff. Without a change a sum grows by 1 a
+row on average, and so reaches a height A after about A rows. No number here is wider than 32 bits.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
-from jaxcpd.kernel import onnc
-from jaxcpd.kernel.forgetting import Forgetful
-from jaxcpd.kernel.networks import MLP
-from jaxcpd.kernel.training import Learner, init_learner, outputs_on, score_then_train
-from jaxcpd.streaming.inputs import (
-    Serial,
-    learn_serial,
-    normal_scores,
-    serial_coefficient,
-    views,
+from jaxcpd.kernel.units import ORDERS
+from jaxcpd.streaming.network import (
+    HISTORY,
+    STAKES,
+    STEP,
+    Network,
+    network_bet,
+    stream_units,
 )
-from jaxcpd.streaming.wander import Wander, allowance, learn_wander, proven_share
+from jaxcpd.streaming.ranks import REFERENCES, SHARES, WATCHED, WATCHES, rank_bets, tally
+from jaxcpd.streaming.serial import Serial, coefficient, learn_serial
+from jaxcpd.streaming.vectors import apart, repeated, slices, total
 
-REFERENCES = 4  # older rows in a group
-STAKES = 4  # sizes of bet, which suit changes from faint to plain
+BLANK = STEP + HISTORY  # a tile's first values are NaN, and stand for references that it lacks
+CEILING = 1e6  # in thresholds; it keeps the sums finite while no alarm may be raised
+_ROWS = np.arange(STEP, dtype=np.int32)[:, None]
 
 
 class Rule(NamedTuple):
     """The settings. They are traced, so that other values compile nothing."""
 
-    lag: Array | np.ndarray
-    stakes: Array | np.ndarray  # (STAKES,), in standard deviations of a network's output
-    threshold: Array | np.ndarray
-    reach: Array | np.ndarray  # deviations of a stream's own wander that a change must exceed
+    table: Any  # see `log_payoffs`
+    rank_shares: Any  # what a row adds to each sum, in thresholds
+    network_shares: Any
+    memory: Any  # of the network, in steps
 
 
-class StreamState(NamedTuple):
-    """What one stream carries, besides its latest rows."""
+class Plan(NamedTuple):
+    """What the host asks of a tile. Rows are positions in its values."""
 
-    learners: tuple[Learner, ...]  # one for each view
-    wanders: tuple[Wander, ...]  # likewise
-    evidence: Array  # (views, STAKES) Shiryaev-Roberts sums
+    span: Any  # the first row of the next step, the row to stop before, and 1 in a season
+    offsets: Any  # how far back the references lie, and then a group's older members
+    marks: Any  # (3, streams): whether it runs, its first row to bet on and its first to cross
+    wander: Any  # (features, streams): what a log payoff is divided by
+
+
+class Carry(NamedTuple):
+    """What the streams carry from step to step. The last axis is the stream."""
+
+    rank_evidence: Any  # (bets, channels, streams), in thresholds
+    network_evidence: Any  # (stakes, streams)
     serial: Serial
-    age: Array  # rows since the last alarm; it stops once every group is whole
+    network: Network
 
 
-class Report(NamedTuple):
-    """What a step gives the host."""
+def fresh_carry(streams: int, channels: int) -> Carry:
+    """The carry before the first row, on the host."""
 
-    alarm: Array
-    age: Array  # rows since the last alarm, this step's included
-    coefficient: Array  # (channels,), the AR(1) coefficient in use
-    wander: Array  # (channels,), of the level or the spread, whichever is more
+    def zeros(*shape: int) -> Any:
+        return np.zeros((*shape, streams), np.float32)
 
-
-def init_stream(seed: Array, channels: int) -> StreamState:
-    """The state before the first row."""
-    inputs = jax.eval_shape(views, jax.ShapeDtypeStruct((channels,), jnp.float32))
-    with jax.enable_x64(False):
-        keys = jax.random.split(jax.random.key(seed), len(inputs))
-        learners = tuple(
-            init_learner(_network(view.size), _optimizer(1.0), key, view.size)
-            for view, key in zip(inputs, keys, strict=True)
-        )
-    serial = Serial(*jnp.zeros((2, 2, channels), jnp.float64))
-    evidence = jnp.zeros((len(inputs), STAKES), jnp.float64)
-    wanders = tuple(Wander(*jnp.zeros((2, view.size), jnp.float32)) for view in inputs)
-    return StreamState(learners, wanders, evidence, serial, jnp.zeros((), jnp.int64))
-
-
-def batch_size(lag: int) -> int:
-    """The paper's n: the rows that one step takes."""
-    return 10 if lag >= 50 else 5
-
-
-def row_offsets(lag: Any, size: int) -> Any:
-    """Where a step's `(2, 1 + REFERENCES, 1 + size)` rows lie, counted from its first new row.
-
-    First come the groups' batches, a lag apart, the newest first. Then come batches close
-    together, from a lag back, which show the wander. Each batch starts with the row before it.
-    """
-    order = np.arange(1 + REFERENCES)[None, :, None]
-    far, near = np.eye(2, dtype=int)[:, :, None, None]
-    spacing = size * (1 + lag // (15 * size))
-    back = far * order * lag + near * (lag + order * spacing)
-    return np.arange(-1, size)[None, None] - back
-
-
-def stream_step(rule: Rule, state: StreamState, rows: Array) -> tuple[StreamState, Report]:
-    """Take the rows at `row_offsets`, with the channels as their last axis."""
-    size, channels = rows.shape[2] - 1, rows.shape[3]
-    # Rows from before the last alarm count as missing, so a change is reported once.
-    rows = jnp.where(state.age + row_offsets(rule.lag, size)[..., None] >= 0, rows, jnp.nan)
-    coefficient = serial_coefficient(state.serial, size)
-    share = coefficient[None, None, None]
-    values = rows[:, :, 1:] - jnp.where(share == 0, 0.0, share * rows[:, :, :-1])
-    present, near_present = jnp.isfinite(values)
-    values = jnp.where(jnp.isfinite(values), values, jnp.nan)
-    scores, near = jax.vmap(normal_scores)(values.reshape(2, -1, channels)).reshape(values.shape)
-    serial = learn_serial(state.serial, coefficient, scores[0], present[0])
-    whole = near_present.any(axis=2).all(axis=1)
-    wanders = tuple(map(partial(learn_wander, whole=whole), state.wanders, views(near)))
-
-    # A gap must not mark a row out. An empty row leaves its group and stands in as a copy of
-    # the new row, which teaches nothing. A channel that another member lacks is hidden from all.
-    member = present.any(axis=2) & present[:1].any(axis=2)
-    shared = (present | ~member[..., None]).all(axis=0, keepdims=True)
-    scores = jnp.where(shared, jnp.where(member[..., None], scores, scores[:1]), 0.0)
-
-    optimizer = _optimizer((size / rule.lag).astype(jnp.float32))
-    bet = partial(_bet, rule, optimizer, member)
-    learners, payoffs, betting = zip(*map(bet, state.learners, wanders, views(scores)), strict=True)
-    fresh = jnp.stack(betting)[:, None]
-
-    def settle(evidence: Array, payoff: Array) -> tuple[Array, Array]:
-        evidence = (evidence + fresh) * payoff
-        return evidence, evidence.mean()
-
-    evidence, heights = jax.lax.scan(
-        settle, state.evidence, jnp.stack(payoffs, axis=1), unroll=True
+    units = len(stream_units(channels))
+    return Carry(
+        zeros(len(SHARES), channels),
+        zeros(len(STAKES)),
+        Serial(zeros(2, channels), zeros(2, channels)),
+        Network(zeros(units), zeros(units), zeros(ORDERS, channels), zeros()),
     )
-    alarm = heights.max() >= rule.threshold
-
-    age = jnp.minimum(state.age + size, REFERENCES * rule.lag + 1)
-    serial = serial._replace(pairs=serial.pairs.at[1].multiply(~alarm))
-    evidence = jnp.where(alarm, 0.0, evidence)
-    state = StreamState(learners, wanders, evidence, serial, jnp.where(alarm, 0, age))
-    wander = proven_share(wanders[0], size).reshape(2, channels).max(axis=0)
-    return state, Report(alarm, age, coefficient, wander)
 
 
-def scan_streams(
-    rule: Rule, states: StreamState, rows: Array, steps: Array
-) -> tuple[StreamState, Report]:
-    """Run the first `steps` entries of `(capacity, streams, ...)` rows, all streams in a `vmap`.
+def stream_step(
+    rule: Rule, plan: Plan, values: Array, carry: Carry, cursor: Array
+) -> tuple[Carry, Array]:
+    """The next carry, and the evidence at each of the step's rows from the rows up to it."""
+    _, channels, streams = values.shape
+    lanes, share = channels * streams, apart(coefficient(carry.serial))
+    own, unit_wander = map(apart, jnp.split(plan.wander, [WATCHES * channels]))
+    rank_wander = apart(own.reshape(WATCHES, lanes).T[:, WATCHED]).ravel()
 
-    `steps` is traced, so one program serves chunks of every length, with the same rounding.
-    """
-    step = jax.vmap(partial(stream_step, rule))
+    def windows(offsets: Array, before: int) -> Array:
+        """The step's rows and those at each offset, as `(1 + offsets, all else)`."""
+        firsts = jnp.maximum(cursor - before - jnp.pad(offsets, (1, 0)), 0) * lanes
+        return slices(values, firsts, (before + STEP) * lanes)
 
-    def body(index: Array, carry: tuple[StreamState, Report]) -> tuple[StreamState, Report]:
-        states, report = step(carry[0], rows[index])
-        return states, jax.tree.map(lambda all_, one: all_.at[index].set(one), carry[1], report)
+    def carried_over(rows: Array) -> Array:
+        shares = repeated(share.ravel(), rows.shape[-1] // lanes - 1)
+        return jnp.where(shares == 0, 0, shares * rows[..., :-lanes])
 
-    one = jax.eval_shape(step, states, rows[0])[1]
-    reports = jax.tree.map(lambda leaf: jnp.zeros((len(rows), *leaf.shape), leaf.dtype), one)
-    return jax.lax.fori_loop(0, steps, body, (states, reports))
+    # Differences come first, so that equal rows tie exactly however XLA rounds the filter.
+    rows = windows(plan.offsets[:REFERENCES], 1)
+    differences = apart(rows[:1] - rows[1:])
+    tallies = apart(sum(apart(tally(differences[:, lanes:], carried_over(differences)))))
+    log_payoffs, weights, ranks = map(apart, rank_bets(rule.table, tallies))
+    betting = cursor + _ROWS >= plan.marks[1]
+    weights = apart(weights.reshape(STEP, channels, streams) * betting[:, None])
+    payoffs = apart(jnp.exp(log_payoffs.reshape(STEP, -1) / rank_wander))
+    stakes = apart(weights[..., None] * rule.rank_shares).reshape(STEP, -1)
+    evidence, sums = apart(jnp.moveaxis(carry.rank_evidence, 0, -1)).ravel(), []
+    for stake, payoff in zip(stakes, payoffs, strict=True):
+        sums.append(evidence := apart((evidence + stake) * payoff))
+    heights = apart(jnp.stack(sums)).reshape(STEP, channels, streams, -1)
+    evidence, ranks = heights[-1], ranks.reshape(STEP, channels, streams)
 
+    rows = windows(plan.offsets[REFERENCES:], HISTORY)
+    groups = apart(rows[:, lanes:] - carried_over(rows))
+    # Members share their place in a season, so their mean takes it out.
+    present = ~jnp.isnan(groups)
+    mean = apart(
+        jnp.where(plan.span[2] > 0, total(jnp.where(present, groups, 0)) / total(present), 0)
+    )
+    scale = repeated(jax.lax.rsqrt(1 - share.ravel() ** 2), HISTORY - 1 + STEP)
+    groups = apart((groups - mean) * scale).reshape(len(rows), -1, channels, streams)
+    groups = apart(groups.swapaxes(1, 2)).reshape(len(rows), channels, -1)
+    network, log_payoff, bets = network_bet(rule.memory, carry.network, groups, unit_wander)
+    won = (carry.network_evidence + bets * rule.network_shares[:, None]) * jnp.exp(log_payoff)
+    won = jnp.where(betting[0], won, 0)
 
-def _bet(
-    rule: Rule,
-    optimizer: optax.GradientTransformation,
-    member: Array,
-    learner: Learner,
-    wander: Wander,
-    inputs: Array,
-) -> tuple[Learner, Array, Array]:
-    """The trained network, its `(size, STAKES)` payoffs, and whether it had anything to bet on."""
-    features = inputs.shape[-1]
-    network = _network(features)
-    with jax.default_matmul_precision("highest"):
-        older, _ = outputs_on(network, learner, inputs[2:].reshape(-1, features))
-    # Algorithm 1 on the latest pair of mini-batches, keeping each logit in place of their mean.
-    learner, pair = score_then_train(
+    # The network's bet needs the whole step, so it counts at the last row.
+    heights = heights.sum(axis=(1, 3)) + jnp.where(_ROWS == STEP - 1, total(won), 0)
+    after = Carry(
+        jnp.minimum(jnp.moveaxis(evidence, -1, 0), CEILING),
+        jnp.minimum(won, CEILING),
+        learn_serial(carry.serial, share, ranks),
         network,
-        optimizer,
-        learner,
-        inputs[1],
-        inputs[0],
-        dissimilarity=lambda reference, recent: jnp.concatenate([recent, reference]),
-        loss=onnc.loss,
-        epochs=1,
     )
-    logits = jnp.concatenate([pair, older]).reshape(member.shape)
-    count = jnp.maximum(member.sum(axis=0), 1).astype(logits.dtype)
-    # In a group of equal rows the logits differ by rounding alone.
-    counted = member & (inputs != inputs[:1]).any(axis=(0, 2))[None]
-    centred = jnp.where(counted, logits - ((logits * member).sum(axis=0) / count)[None], 0.0)
-    spread = jnp.sqrt((centred**2).sum() / count.sum())
-    betting = spread > 1e-7
-    standard = jnp.where(betting, centred / spread, 0.0)
-    standard = standard.at[0].add(-allowance(wander, inputs, standard, rule.reach))
-    weights = jnp.exp(standard[..., None] * rule.stakes[None, None]) * member[..., None]
-    payoffs = jnp.where(member[0, :, None], weights[0] * count[:, None] / weights.sum(axis=0), 1.0)
-    return learner, payoffs, betting
+    return after, heights
 
 
-def _network(features: int) -> MLP:
-    return MLP((min(max(32, 4 * features), 256),))
+def run_streams(rule: Rule, plan: Plan, values: Array, carry: Carry) -> tuple[Carry, Array, Array]:
+    """Step through `(rows, channels, streams)` values up to the stop, or until a stream crosses.
 
+    Gives the carry, the cursor followed by each stream's row of crossing or else the stop, and
+    the AR(1) coefficients. A step that crosses or is not yet whole is judged but not kept, so a
+    later call takes it again. One program thus serves every length of chunk, and rounds alike.
+    """
+    first, stop, _ = plan.span
+    active, armed = plan.marks[0] > 0, plan.marks[2]
 
-def _optimizer(share: float | Array) -> optax.GradientTransformation:
-    """The network remembers about one lag, and can move equally far in that time at any lag."""
-    return Forgetful(lambda rate: optax.adam(rate, b1=0.0), share)(0.1 * share)
+    def advance(state: tuple) -> tuple:
+        carry, cursor, *_ = state
+        after, heights = stream_step(rule, plan, values, carry, cursor)
+        row = cursor + _ROWS
+        crossed = (heights >= 1) & (row >= armed) & active
+        crossing = jnp.minimum(jnp.where(crossed, row, stop).min(axis=0), stop)
+        kept = crossing.min() >= cursor + STEP
+        cursor = jnp.where(kept, cursor + STEP, cursor)
+        carry = jax.tree.map(lambda *both: jnp.where(kept & active, *both), after, carry)
+        return carry, cursor, crossing, kept & (cursor < stop)
+
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        start = carry, first, jnp.full_like(armed, stop), first < stop
+        carry, cursor, crossing, _ = jax.lax.while_loop(lambda state: state[3], advance, start)
+        return carry, jnp.append(cursor, crossing), coefficient(carry.serial)

@@ -1,55 +1,51 @@
-"""Learns how much a stream wanders by itself, so that a change has to exceed that.
+"""Measures how much a stream wanders by itself, so that a change has to exceed that.
 
-Cycles, bursts of volatility and long memory outlast the AR(1) filter. They show as batches a
-little apart that differ more than rows in random order would. This is measured a lag back and
-never across an alarm, so reported changes do not count. On independent rows it has no effect.
+Cycles, bursts of volatility and long memory outlast the AR(1) filter. They show as sums over
+blocks of rows that vary more than those of rows in random order would. That ratio is a feature's
+*wander*, and log payoffs are divided by it. It is exactly 1 unless chance cannot explain it.
 """
 
-from typing import NamedTuple
+import numpy as np
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
+from jaxcpd.streaming.features import centred
+from jaxcpd.streaming.network import stream_units
+from jaxcpd.streaming.ranks import LEVEL, SPREAD, WATCHES
 
-_MEMORY = 2000  # steps
-_LARGEST_ALLOWANCE = 1.1  # ranks put even a huge change only about 2 deviations away
-
-
-class Wander(NamedTuple):
-    """For each input of a network."""
-
-    share: Array  # of its variance that lies between batches, beyond chance
-    steps: Array  # how many steps stand behind that
+BLOCKS = (8, 32, 128)  # rows
+MEMORY = 4000  # rows
+_CAUTION = 1.4  # wander comes in bursts, whose tails a variance understates
+_PROOF = 3.3  # deviations
 
 
-def learn_wander(wander: Wander, inputs: Array, whole: Array) -> Wander:
-    """Take `(batches, size, features)` inputs, of which only the `whole` batches count."""
-    size, count = inputs.shape[1], whole.sum().astype(inputs.dtype)
-    kept = whole[:, None].astype(inputs.dtype)
-    means = inputs.mean(axis=1) * kept
-    mean_squared = (means.sum(axis=0) / jnp.maximum(count, 1)) ** 2
-    between = (means**2).sum(axis=0) - count * mean_squared
-    total = ((inputs**2).mean(axis=1) * kept).sum(axis=0) - count * mean_squared
-    # For rows in random order this ratio has mean 1 exactly.
-    ratio = between * (count * size - 1) / jnp.maximum(total * (count - 1), 1e-6)
-    weight = jnp.where(total > 1e-4, jnp.maximum(count - 1, 0) / (len(inputs) - 1), 0.0)
-    steps = jnp.minimum(wander.steps + weight, _MEMORY)
-    seen = (ratio - 1) / (size - 1)
-    return Wander(wander.share + weight / jnp.maximum(steps, 0.1) * (seen - wander.share), steps)
+def wander_sums(features: np.ndarray) -> np.ndarray:
+    """From `(features, rows)`: chi-squared sums and their degrees of freedom, by size of block."""
+    features = centred(features)
+    variance = np.einsum("fr,fr->f", features, features) / max(features.shape[1] - 1, 1)
+    found = np.zeros((2, len(BLOCKS), len(features)), np.float32)
+    sums, summed = features, 1
+    for place, block in enumerate(BLOCKS):
+        count = features.shape[1] // block
+        if count < 3:
+            break
+        sums = sums[:, -count * block // summed :].reshape(len(sums), count, -1)
+        sums, summed = np.einsum("fbr->fb", sums), block
+        found[0, place] = count * sums.var(axis=1) / (block * np.maximum(variance, 1e-9))
+        found[1, place] = count - 1
+    return found * (variance > 1e-9)
 
 
-def proven_share(wander: Wander, size: int) -> Array:
-    """The share where chance does not explain it, and zero elsewhere."""
-    error = 2**0.5 / (size - 1) * jax.lax.rsqrt(wander.steps + 1)
-    return jnp.where(wander.share > 3.5 * error, wander.share, 0.0)
-
-
-def allowance(wander: Wander, inputs: Array, outputs: Array, reach: ArrayLike) -> Array:
-    """How far the standardised `outputs` may move by wander alone, at `reach` deviations."""
-    share = proven_share(wander, outputs.shape[1])
-    # Each input counts as far as the network leans on it, so one restless channel does not
-    # dull the watch on the others.
-    leaning = (inputs * outputs[..., None]).sum(axis=(0, 1)) ** 2
-    mixed = (leaning**2 * share).sum() / jnp.maximum((leaning**2).sum(), 1e-9)
-    return jnp.minimum(jnp.sqrt(mixed) * reach, _LARGEST_ALLOWANCE)
+def proven_wander(sums: np.ndarray, channels: int) -> np.ndarray:
+    """Each feature's wander: first what the rank bets watch, and then the units."""
+    freedom = np.maximum(sums[1], 1)
+    ratio, ninth = sums[0] / freedom, 2 / (9 * freedom)
+    proven = ratio > (1 - ninth + _PROOF * ninth**0.5) ** 3  # Wilson and Hilferty's quantile
+    # Too much costs delay and too little costs false alarms, so lean upwards.
+    leaning = ratio * (1 + np.minimum(np.sqrt(2 / freedom), 0.5))
+    wander = np.maximum((leaning * (proven | (freedom >= 4))).max(axis=0), 1) ** _CAUTION
+    wander = np.where(proven.any(axis=0), wander, 1)
+    # While a channel strays, all that is made of it strays too, but too seldom to be measured.
+    own = wander[: WATCHES * channels].reshape(WATCHES, channels)
+    shared = np.maximum(own[LEVEL], own[SPREAD]) ** 0.5
+    channel, _, order = np.moveaxis(stream_units(channels), -1, 0)
+    units = shared[channel].max(axis=1, where=order > 0, initial=1)
+    return np.maximum(wander, np.r_[shared, shared, shared**0.5, units])

@@ -3,14 +3,10 @@
 import re
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from jaxcpd import ONNC, ONNR
-from jaxcpd.streaming.alarm import alarm_rule
-from jaxcpd.streaming.step import init_stream, row_offsets, scan_streams
-from jaxcpd.streaming.streams import kernel_settings
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 
@@ -34,13 +30,6 @@ def test_a_scan_of_step_lowers(algorithm):
     state = jax.eval_shape(lambda: algorithm.init(jax.random.key(0), 3))
     batches = np.zeros((8, 10, 3), np.float32)
     check_lowering(lambda *inputs: jax.lax.scan(algorithm.step, *inputs), state, batches)
-
-
-def test_the_stream_scan_lowers():
-    with kernel_settings():
-        states = jax.eval_shape(jax.vmap(lambda: init_stream(jnp.uint32(0), 3), axis_size=4))
-        rows = np.zeros((8, 4, *row_offsets(100, 10).shape, 3))
-        check_lowering(scan_streams, alarm_rule(100, 100_000), states, rows, np.int32(8))
 
 
 def test_a_host_callback_would_be_seen():

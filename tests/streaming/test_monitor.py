@@ -1,4 +1,6 @@
 import copy
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -8,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxcpd import Monitor
-from jaxcpd.streaming.streams import _program
+from jaxcpd.running import programs
+from jaxcpd.streaming.judging import Stream
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
@@ -28,12 +31,13 @@ def test_a_change_of_correlation_names_both_channels():
     assert abs(alarm.change_point - 800) <= 10
 
 
-def test_any_chunking_gives_the_same_alarms_and_compiles_nothing(rows, assert_same_state):
+def test_any_chunking_gives_the_same_alarms_and_compiles_nothing(
+    rows, assert_same_state, monkeypatch
+):
     rows = np.tile(rows, (2, 1))  # longer than one call of the kernel
     whole = Monitor(2)
     expected = whole.update(rows)
-    program = _program(whole._running._device)
-    compiled = program._cache_size()
+    monkeypatch.setattr(programs, "compile_traced", lambda *_: pytest.fail("it compiled again"))
 
     @settings(max_examples=10)
     @given(st.lists(st.integers(0, len(rows)), max_size=30))
@@ -45,7 +49,6 @@ def test_any_chunking_gives_the_same_alarms_and_compiles_nothing(rows, assert_sa
 
     check()
     assert len(expected) == 5
-    assert program._cache_size() == compiled
 
 
 def test_an_alarm_comes_with_the_row_that_raises_it(rows):
@@ -66,7 +69,7 @@ def test_bad_values_neither_alarm_nor_poison(rows, bad):
     found = [alarm.change_point for alarm in monitor.update(rows)]
     np.testing.assert_allclose(found, [603, 1200], atol=5)
     arrays = monitor._running.arrays()
-    assert all(np.isfinite(arrays[name]).all() for name in arrays if name != "rows")
+    assert all(np.isfinite(arrays[name]).all() for name in arrays if name not in ("rows", "anchor"))
 
 
 @pytest.mark.parametrize("gap", [np.s_[300:700], np.s_[300:700, 1], np.s_[500:1500:3, 0]])
@@ -105,12 +108,12 @@ def test_a_constant_stream_is_silent_until_it_moves():
 )
 def test_a_wrong_chunk_is_refused_and_changes_nothing(rows, chunk, assert_same_state):
     monitor = Monitor(2)
-    monitor.update(rows[:615])
+    early = monitor.update(rows[:615])
     before = copy.copy(monitor)
     with pytest.raises(ValueError, match=r"\(rows, 2\)"):
         monitor.update(chunk)
     assert_same_state(monitor, before)
-    assert monitor.update(rows[615:]) == Monitor(2).update(rows)
+    assert early + monitor.update(rows[615:]) == Monitor(2).update(rows)
 
 
 def test_named_channels_take_columns_in_any_order(rows):
@@ -143,9 +146,46 @@ def test_masked_values_and_none_are_missing():
         {"rows_between_false_alarms": float("nan")},
         {"streams": 0},
         {"seed": -1},
+        {"season": 1},
+        {"season": "1D"},
+        {"min_shift": -1},
+        {"min_shift": "much"},
+        {"direction": "left"},
     ],
     ids=str,
 )
 def test_a_bad_setting_is_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         Monitor(**options)
+
+
+def test_threads_take_turns(rows, tmp_path, assert_same_state):
+    shared, alone, chunk = Monitor(2), Monitor(2), rows[:37]
+
+    def work(turn):
+        shared.update(chunk)
+        if turn % 8 == 0:
+            shared.save(tmp_path / "state")
+
+    with warnings.catch_warnings(action="ignore"):  # equal chunks make a season
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(work, range(40)))
+        alone.update(np.tile(chunk, (40, 1)))
+    assert_same_state(shared, alone)
+    assert Monitor.load(tmp_path / "state").rows_seen % len(chunk) == 0
+
+
+def test_an_interrupted_chunk_changes_nothing(rows, monkeypatch, assert_same_state):
+    monitor, judge = Monitor(2), Stream.judge
+    monitor.update(rows[:500])
+    before = copy.copy(monitor)
+
+    def interrupt(stream):
+        if judge(stream).change_point > 1000:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Stream, "judge", interrupt)
+        monitor.update(rows[500:])
+    assert_same_state(monitor, before)
+    assert monitor.update(rows[500:]) == Monitor(2).update(rows)

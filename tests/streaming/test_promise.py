@@ -7,45 +7,54 @@ from experiments.stream.noise import NOISES, with_change
 from jaxcpd import Monitor
 
 STREAMS = 8
+LEAST_RATIO = 0.8  # of the measured rows between false alarms to the promised
 
 
-def measured_over_promise(noise, lag, promise):
-    shape = (STREAMS, 50 * promise // STREAMS, 1)
-    monitor = Monitor(lag=lag, rows_between_false_alarms=promise, streams=STREAMS)
-    return 50 / len(monitor.update(NOISES[noise](np.random.default_rng(0), shape)))
+def measured_over_promise(noise, promise=2000, *, told=None, **settings):
+    """With 200 alarms expected, the standard error is 7%."""
+    shape = (STREAMS, 200 * promise // STREAMS, 1)
+    monitor = Monitor(rows_between_false_alarms=told or promise, streams=STREAMS, **settings)
+    return 200 / len(monitor.update(NOISES[noise](np.random.default_rng(0), shape)))
 
 
 @pytest.mark.parametrize(
-    ("noise", "lag", "promise"),
+    ("noise", "settings"),
     [
-        ("Gaussian", 100, 1000),
-        ("Gaussian", 300, 5000),
-        ("Cauchy", 100, 3000),
-        ("Poisson 0.1", 100, 3000),
-        ("AR(1) 0.7", 100, 3000),
+        ("Gaussian", {}),
+        ("Gaussian", {"lag": 300}),
+        ("Cauchy", {}),
+        ("Poisson 0.1", {}),
+        ("AR(1) 0.7", {}),
+        ("Poisson with a cycle of 24", {"season": 24}),
     ],
+    ids=str,
 )
-def test_false_alarms_keep_the_promise(noise, lag, promise):
-    assert 0.5 < measured_over_promise(noise, lag, promise) < 2
+def test_false_alarms_keep_the_promise(noise, settings):
+    assert LEAST_RATIO < measured_over_promise(noise, **settings) < 2
+
+
+def test_twice_the_promised_false_alarms_would_be_seen():
+    assert measured_over_promise("Gaussian", told=1000) < LEAST_RATIO
 
 
 @pytest.mark.parametrize("noise", ["AR(2) 0.4, 0.3", "exp of AR(1) 0.7"])
 def test_wander_that_the_filter_misses_is_allowed_for(noise):
-    assert measured_over_promise(noise, 100, 5000) > 0.5
+    assert measured_over_promise(noise) > LEAST_RATIO
 
 
-def test_a_shift_of_three_deviations_is_flagged_within_forty_rows():
+def test_a_shift_of_three_deviations_is_flagged_within_ten_rows():
     starts = 500 + 11 * np.arange(STREAMS)
     rows = with_change(np.random.default_rng(0), "mean", 3, starts, 1500)
     alarms = Monitor(streams=STREAMS).update(rows)
     assert sorted(alarm.stream for alarm in alarms) == list(range(STREAMS))
-    assert all(0 < alarm.raised_at - starts[alarm.stream] <= 40 for alarm in alarms)
+    assert all(0 < alarm.raised_at - starts[alarm.stream] <= 10 for alarm in alarms)
     assert all(abs(alarm.change_point - starts[alarm.stream]) <= 3 for alarm in alarms)
 
 
 def test_frequent_changes_do_not_dull_the_monitor():
     rows = np.random.default_rng(1).normal(size=(STREAMS, 4000)) + 3 * (np.arange(4000) // 200 % 2)
-    alarms = Monitor(streams=STREAMS).update(rows)
+    with pytest.warns(UserWarning, match="season of 400 rows .* may be raising alarms"):
+        alarms = Monitor(streams=STREAMS).update(rows)
     found = {(a.stream, a.raised_at // 200) for a in alarms if a.raised_at % 200 < 60}
     assert len(found) == len(alarms) == 19 * STREAMS
 

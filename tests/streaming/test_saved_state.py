@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxcpd import Alarm, Monitor
+from jaxcpd import Monitor
 from jaxcpd.streaming.state_file import read_state, write_state
+from tests.streaming.write_format_1 import SAVED_AT
+from tests.streaming.write_format_1 import rows as upgraded_rows
 
 FORMAT_1 = Path(__file__).parent / "format-1.state"
 
@@ -28,10 +30,22 @@ def test_a_file_of_format_1_opens_and_continues():
     monitor, rows = Monitor.load(FORMAT_1), format_1_rows()
     assert (monitor.channels, monitor.lag, monitor.rows_seen) == (("load", "heat"), 80, 2013)
     assert (monitor.rows_between_false_alarms, monitor.seed) == (50_000, 7)
-    assert monitor.update(rows[2013:2020]) == []
-    assert monitor._running.arrays()["evidence"].mean() == pytest.approx(793.5, rel=1e-3)
-    expected = Alarm(raised_at=2079, change_point=1999, channels=("load",))
-    assert monitor.update(rows[2020:]) == [expected]
+    (alarm,) = monitor.update(rows[2013:])
+    assert alarm.channels == ("load",) and abs(alarm.change_point - 2000) <= 3
+    assert alarm.raised_at <= 2079  # as release 0.1.0 had it
+
+
+@pytest.mark.parametrize(("name", "which"), [("fleet", np.s_[:]), ("serial", 1)])
+def test_an_upgrade_keeps_the_rows_raises_no_alarm_and_needs_no_warm_up(name, which, tmp_path):
+    path, rows = FORMAT_1.with_name(f"format-1-{name}.state"), upgraded_rows()[which]
+    monitor, held = Monitor.load(path), read_state(path)[1]["rows"]
+    assert monitor.rows_seen == SAVED_AT
+    np.testing.assert_equal(monitor._running.arrays()["rows"][:, -held.shape[1] :], held)
+    monitor.save(tmp_path / "state")
+    alarms = Monitor.load(tmp_path / "state").update(rows[..., SAVED_AT:])
+    assert alarms == monitor.update(rows[..., SAVED_AT:])
+    assert sorted(alarm.stream for alarm in alarms) == list(range(len(held)))
+    assert all(40 <= alarm.raised_at - SAVED_AT < 80 for alarm in alarms)
 
 
 @pytest.mark.parametrize("cut", [0, 7, 615, 650, 1213])
@@ -60,8 +74,7 @@ def test_counters_pass_every_limit(rows, limit, tmp_path):
     monitor.update(rows[:500])
     monitor.save(path)
     header, arrays = read_state(path)
-    skipped = (limit - 550) // 10 * 10
-    arrays["network0_steps"][:] = arrays["network1_steps"][:] = 2**31 - 3
+    skipped = (limit - 550) // 8 * 8
     write_state(path, header | {"rows_seen": 500 + skipped}, arrays)
     monitor = Monitor.load(path)
     found = [alarm.change_point - skipped for alarm in monitor.update(rows[500:])]
@@ -72,7 +85,7 @@ def test_counters_pass_every_limit(rows, limit, tmp_path):
 def test_the_file_is_json_and_plain_arrays(tmp_path):
     Monitor(2).save(tmp_path / "state")
     with zipfile.ZipFile(tmp_path / "state") as archive:
-        assert json.loads(archive.read("header.json"))["format"] == 1
+        assert json.loads(archive.read("header.json"))["format"] == 2
     with np.load(tmp_path / "state", allow_pickle=False) as arrays:
         assert {arrays[name].dtype.kind for name in arrays if name != "header.json"} == {"f", "i"}
 
@@ -103,15 +116,16 @@ def test_a_foreign_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("header_edit", "array_edit", "message"),
     [
-        ({"format": 2}, {}, "newer jaxcpd"),
+        ({"format": 3}, {}, "newer jaxcpd"),
         ({"settings": {}}, {}, "lacks 'channels'"),
         ({"rows_seen": -1}, {}, "damaged"),
-        ({}, {"evidence": np.zeros(3)}, "'evidence' is missing or does not fit"),
-        ({}, {"evidence": np.full((1, 2, 4), np.nan)}, "not finite"),
+        ({}, {"serial_pairs": np.zeros(3)}, "'serial_pairs' is missing or does not fit"),
+        ({}, {"serial_pairs": np.full((1, 2, 2), np.nan, np.float32)}, "not finite"),
     ],
 )
-def test_a_newer_or_inconsistent_file_is_named(header_edit, array_edit, message, tmp_path):
-    header, arrays = read_state(FORMAT_1)
+@pytest.mark.parametrize("old", [True, False], ids=["format 1", "format 2"])
+def test_a_newer_or_inconsistent_file_is_named(header_edit, array_edit, message, old, tmp_path):
+    header, arrays = read_state(FORMAT_1) if old else Monitor(2).__getstate__()
     write_state(tmp_path / "state", header | header_edit, arrays | array_edit)
     with pytest.raises(ValueError, match=message):
         Monitor.load(tmp_path / "state")
@@ -139,3 +153,12 @@ write_state(sys.argv[1], {}, Fatal())
 def test_a_failed_save_names_the_file(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"nowhere.+state'"):
         Monitor(2).save(tmp_path / "nowhere" / "state")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
+def test_the_file_and_its_folder_get_the_full_flush_of_macos(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr("fcntl.fcntl", lambda _, request: asked.append(request))
+    Monitor(2).save(tmp_path / "state")
+    assert asked == [51, 51]

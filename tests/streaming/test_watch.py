@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -39,8 +40,9 @@ def test_an_alarm_names_its_channels_line_and_times(rows):
         "raised_at": raised,
         "change_point": 603,
         "channels": ["heat"],
+        "kind": "level",
         "raised_line": raised + 3,
-        "raised_time": f"10:{raised - 600}",
+        "raised_time": f"10:{raised - 600:02}",
         "change_time": "10:03",
     }
     assert "line 302 skipped" in result.stderr
@@ -57,6 +59,8 @@ def test_a_second_run_resumes(rows, tmp_path):
     ("text", "options", "message"),
     [
         ("1,2\n", ["--lag", 50], "saved with --lag 100"),
+        ("1,2\n", ["--season", 24], "saved without --season"),
+        ("1,2\n", ["--direction", "up"], "saved with --direction both"),
         ("1,2,3\n", [], "has 3 channels"),
         ("a,c\n1,2\n", [], "saved with 2 channels (a, b)"),
         ('{"a": 1, "c": 2}\n', [], "has 2 channels (a, c)"),
@@ -81,6 +85,9 @@ def test_a_foreign_state_file_is_not_overwritten(tmp_path):
     "options",
     [
         ["--lag", 3],
+        ["--season", 1],
+        ["--min-shift", "much"],
+        ["--direction", "left"],
         ["--rows-between-false-alarms", 5],
         ["--state", "no/such/folder/state"],
         ["--encoding", "klingon"],
@@ -169,3 +176,48 @@ def test_each_series_of_a_long_table_has_its_own_alarms_and_state(rows, tmp_path
     assert places(output) == expected(rows)[:1] * 2
     assert [json.loads(line)["series"] for line in output.splitlines()] == ["a", "../b"]
     assert sorted(os.listdir(tmp_path)) == ["s...%2Fb", "s.a"]
+
+
+def test_wishes_are_passed_on_and_may_be_repeated_on_resuming(rows, tmp_path):
+    options = ["--state", tmp_path / "s", "--min-shift", 2, "--direction", "down"]
+    runs = [watch(as_text(-part), *options) for part in (rows[:400], rows[400:])]
+    assert [change for _, change in places(runs[1].stdout)] == [603]
+
+
+def test_a_season_is_suggested_once_and_not_when_given(rows, tmp_path):
+    rows = rows[:600] + 5 * np.sin(np.arange(600) * 2 * np.pi / 12)[:, None]
+    assert watch(as_text(rows), "--state", tmp_path / "s").stderr.count("--season 12.") == 1
+    assert (
+        "season" not in watch(as_text(rows), "--state", tmp_path / "s").stderr.split("row 600")[1]
+    )
+    given = watch(as_text(rows), "--season", 12)
+    assert (given.exit_code, given.stdout, "season" in given.stderr) == (0, "", False)
+
+
+def test_a_second_watch_is_refused_until_the_first_is_killed(rows, tmp_path):
+    path = tmp_path / "state"
+    watch(as_text(rows[:300]), "--state", path)
+    before = path.read_bytes()
+    command = [sys.executable, "-c", "from jaxcpd.command.cli import app; app()", "watch"]
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "--state", path], **pipes) as first:
+        try:
+            assert any("resuming" in line for line in first.stderr)
+            second = watch(as_text(rows[:60]), "--state", path)
+        finally:
+            first.kill()
+    assert (second.exit_code, path.read_bytes()) == (1, before)
+    assert "in use by another jaxcpd watch" in second.stderr
+    assert watch(as_text(rows[300:400]), "--state", path).exit_code == 0
+    assert read_state(path)[0]["rows_seen"] == 400
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
+def test_a_drive_without_locks_gets_a_notice(rows, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    result = watch(as_text(rows[:60]), "--state", tmp_path / "state")
+    assert "could not lock" in result.stderr
+    assert read_state(tmp_path / "state")[0]["rows_seen"] == 60

@@ -1,0 +1,137 @@
+"""The network's bet on which row of each group is the new one, for correlation and shape.
+
+A *group* is a new row with those 1, 2, 3 and 4 lags before it. A bet pays the new row's weight
+over its group's mean weight, before the network trains on it. The members are treated alike, so
+without a change the payoff has mean 1 whatever the distribution. The network has trained on the
+older members, but that cancels: each was a positive example once, and has been a negative since.
+
+The units, the optimiser and the loss are those of `detect`. The last axis is always the stream.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcpd.kernel import onnc
+from jaxcpd.kernel.sparse import Sparse, SparseState
+from jaxcpd.kernel.units import evenly, waves, wiring
+from jaxcpd.streaming.vectors import apart, repeated, slices, total
+
+STEP = 8  # rows; the paper's n
+HISTORY = 9  # rows that a unit may span
+STAKES = np.array([0.45, 1.0], np.float32)  # in deviations of the network's output
+_SLOW = 1 / 32  # the least rate of the running means, by the step
+
+
+class Network(NamedTuple):
+    """What a stream's network has learnt."""
+
+    gradients: Array  # (units, streams): the optimiser's state, from which the weights follow
+    variances: Array  # (units, streams)
+    wave_means: Array  # (orders, channels, streams)
+    steps: Array  # behind the running means
+
+
+def stream_units(channels: int) -> np.ndarray:
+    """The hidden layer for rows of this width."""
+    count = 20 if channels == 1 else min(64 * channels, 1200 + 12 * channels)
+    return wiring(channels, HISTORY, count)
+
+
+def older_members(channels: int) -> int:
+    """How many older rows a group has. Faint correlations need four."""
+    return 4 if channels > 1 else 2
+
+
+@functools.cache
+def correlations(channels: int) -> np.ndarray:
+    """Which units are the plain product of two channels in one row."""
+    _, delay, order = np.moveaxis(stream_units(channels), -1, 0)
+    return (order == [1, 1, 0]).all(axis=1) & ~delay.any(axis=1)
+
+
+def network_bet(
+    memory: Array, network: Network, groups: Array, wander: Array
+) -> tuple[Network, Array, Array]:
+    """Score `(members, channels, rows * streams)` values, and then train on them.
+
+    The rows are a step's and those before that a unit spans. Gives the network, each stake's log
+    payoff, and the number of rows bet on.
+    """
+    channels = groups.shape[1]
+
+    def by_row(flat: Array) -> list[Array]:
+        return jnp.split(flat, STEP, axis=-1)
+
+    gaps, older, leftover = _hidden_gaps(groups, network.wave_means)
+    count = apart(total(older))
+    weights = _weights(memory, network, wander, channels)
+    readout = repeated(apart(weights * _standard(network)), STEP)
+    logits = apart(jnp.stack([apart(total(apart(gap * readout))) for gap in gaps]))
+    odds = (apart(older * jnp.exp(stake * jnp.clip(logits, -8, 8))) for stake in STAKES)
+    payoffs = apart(jnp.stack([(1 + count) / (1 + total(one)) for one in odds]))
+    log_payoff = jnp.log(math.prod(by_row(payoffs)) + 1e-30)
+    log_payoff /= jnp.maximum(total(weights**2 * wander), 1)
+    # In a group of equal rows the logits differ by rounding alone.
+    bets = apart(jnp.minimum(4 * total(jnp.abs(logits) > 1e-4) / jnp.maximum(count, 1), 1))
+
+    # The stakes set the size of the weights, so the loss is taken where they are small. There a
+    # reference's slope is the same for every row, and the new row's is its opposite.
+    slope = jax.grad(onnc.loss)(*np.zeros((2, 1), np.float32))[0]
+    contrast = by_row(apart(sum(gaps) * apart(1 / jnp.maximum(count, 1))))
+    members = sum(by_row(count)) / STEP
+    steps = jnp.minimum(network.steps + jnp.minimum(members, 1), 1 / _SLOW)
+    rate = apart(jnp.minimum(members, 1) / jnp.maximum(steps, 1))
+    scatter = apart(sum(row**2 for row in contrast)) * apart(members / (members + 1) / STEP)
+    after = Network(
+        (1 - 1 / memory) * network.gradients + apart(slope) * apart(sum(contrast)),
+        network.variances + rate * (scatter - network.variances),
+        network.wave_means + rate * apart(sum(by_row(leftover)) / STEP),
+        steps,
+    )
+    return after, log_payoff, jnp.asarray(sum(by_row(bets)))
+
+
+def _standard(network: Network) -> Array:
+    return jax.lax.rsqrt(network.variances + 0.05)
+
+
+def _weights(memory: Array, network: Network, wander: Array, channels: int) -> Array:
+    """The optimiser's weights for the standardised units. Plain correlations are favoured."""
+    favour = np.where(correlations(channels), 1 + 1 / channels, 1).astype(np.float32)
+    clear = apart(network.gradients * favour[:, None] * _standard(network) * jax.lax.rsqrt(wander))
+    update = jax.vmap(Sparse(memory)(1.0).update, in_axes=-1, out_axes=-1)
+    nothing = jnp.zeros_like(clear)
+    return apart(update(clear, SparseState(nothing), nothing)[0])
+
+
+def _hidden_gaps(groups: Array, wave_means: Array) -> tuple[list[Array], Array, Array]:
+    """Each older member's units less the new row's, who takes part, and one member's waves."""
+    members, channels, length = groups.shape
+    streams = wave_means.shape[-1]
+    size = STEP * streams
+    # A gap must not mark a row out. An empty row leaves its group, and a value that another
+    # member lacks is hidden from all.
+    missing = jnp.isnan(groups)
+    member = apart(jnp.minimum(total(apart(1.0 - missing).swapaxes(0, 1)), 1))
+    hidden = apart(total(missing * member[:, None]))
+    shown = apart(jnp.where(missing | (hidden > 0), 0, np.float32(1)))
+    table = apart(waves(apart(jnp.where(shown > 0, evenly(groups), 0))))
+    # Unless the waves have mean zero, products at neighbouring rows share a term.
+    means = repeated(wave_means, length // streams)
+    centred = [apart((table[order] - means[order - 1]) * shown) for order in range(1, len(table))]
+    table = apart(jnp.stack([table[0], *centred]))
+
+    channel, delay, order = np.moveaxis(stream_units(channels), -1, 0)
+    wave = (order * members + np.arange(members)[:, None, None]) * channels + channel
+    firsts = (wave + 1) * length - size - delay * streams
+    factors = (slices(table, firsts[..., i], size) for i in range(3) if order[:, i].any())
+    units: Array = apart(math.prod(factors))
+    older = apart(member[1:, -size:] * member[:1, -size:])
+    gaps = [apart((units[1 + i] - units[0]) * older[i]) for i in range(members - 1)]
+    return gaps, older, apart(table[1:, 1, :, -size:])

@@ -1,0 +1,58 @@
+"""Array steps written so that XLA's CPU code for them is vectorised.
+
+Fused with a gather, a transpose or a broadcast along an inner axis, plain arithmetic is compiled
+to scalar code that is up to fifteen times as slow. Nothing here changes a result.
+"""
+
+import contextvars
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
+
+_identity = jax.jit(jax.lax.optimization_barrier)
+_on_cpu = contextvars.ContextVar("on_cpu", default=False)
+
+
+def for_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`apart` acts only inside this. An accelerator is best left to fuse what it likes."""
+
+    def marked(*arguments: Any) -> Any:
+        context = contextvars.copy_context()
+        context.run(_on_cpu.set, True)
+        return context.run(function, *arguments)
+
+    return marked
+
+
+def apart(array: Any) -> Array:
+    """Keep XLA from fusing across this value. On a CPU it drops a plain barrier too early."""
+    return set_xla_metadata(_identity(array), inlineable="false") if _on_cpu.get() else array
+
+
+def repeated(array: Array, rows: int) -> Array:
+    """From `(..., streams)` to `(..., rows * streams)`."""
+    copies = apart(
+        jnp.broadcast_to(array[..., None, :], (*array.shape[:-1], rows, array.shape[-1]))
+    )
+    return apart(copies.reshape(*array.shape[:-1], -1))
+
+
+def slices(array: Array, firsts: Any, size: int) -> Array:
+    """`size` neighbouring values of the flat array from each of `firsts`, along a new last axis."""
+    numbers = jax.lax.GatherDimensionNumbers((1,), (), (0,))
+    firsts, shape = firsts.reshape(-1, 1).astype("int32"), (*firsts.shape, size)
+    found = jax.lax.gather(array.ravel(), firsts, numbers, (size,), mode="promise_in_bounds")
+    return apart(found.reshape(shape))
+
+
+def total(terms: Array) -> Array:
+    """The float32 sum along the first axis, written out in stages."""
+    terms = terms.astype(jnp.float32)
+    while len(terms) > 32:
+        terms = jnp.pad(terms, [(0, -len(terms) % 16)] + [(0, 0)] * (terms.ndim - 1))
+        terms = apart(total(apart(terms.reshape(16, -1, *terms.shape[1:]))))
+    return sum(terms[1:], terms[0])
