@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from theory import adversary
 from theory.convex import (
     Optimizer,
     best_rate,
@@ -48,17 +49,21 @@ def check_corollary_2_2(
         "premise_from": _holds_from(window, met),
         "negative_from": _holds_from(window, regret < 0),
     }
-    statement = "Corollary 2.2"
+    statement, turns = "Corollary 2.2", _turns(optimizer)
+    # The contrapositive, since it is the runs with R ≥ 0 that press on the threshold.
+    most = max((turn.gain for turn in turns if not turn.regret < 0), default=0.0)
+    setting, claim = f"adversary: turns, N={adversary.WINDOW}", "C ≤ threshold wherever R ≥ 0"
+    attack = at_most(statement, setting, claim, most, threshold(adversary.WINDOW))
     if not met.any():
         line = statement, f"{label}, N={window.max()}", "C > √(2N)‖F‖‖∇L‖"
         row = Row(*line, float(gain[-1].max()), float(limit[-1, 0]), Verdict.PREMISE_NOT_MET)
-        return Result([row], numbers)
+        return Result([row, attack], numbers)
     setting = f"{label}, {met.sum()} runs meet the premise"
     rows = [at_most(statement, setting, "R < 0", regret[met], 0.0, -np.finfo(float).tiny)]
     if numbers["premise_from"] and numbers["negative_from"]:
         line = statement, f"{label}, all seeds", "N from which R < 0; the premise holds"
         rows.append(Row(*line, numbers["negative_from"], numbers["premise_from"], Verdict.OBSERVED))
-    return Result(rows, numbers)
+    return Result([*rows, attack], numbers)
 
 
 def check_corollary_2_3(
@@ -74,6 +79,9 @@ def check_corollary_2_3(
     claim = "(R + C*)/N ≤ √(2/N)‖F‖‖∇L‖"
     setting = f"{label}, N={window.min()} to {window.max()}"
     rows = [at_most(statement, setting, claim, average, limit)]
+    steps, worst = adversary.WINDOW, np.max([turn.total for turn in _turns(optimizer)])
+    setting = f"adversary: turns, N={steps}"
+    rows.append(at_most(statement, setting, claim, worst / steps, bound(steps) / steps))
     return Result(rows, {"window": window[:, 0].copy(), "average": average, "bound": limit[:, 0]})
 
 
@@ -81,6 +89,14 @@ def _holds_from(window: np.ndarray, holds: np.ndarray) -> int | None:
     """The least N from which every run holds, if there is one."""
     from_here_on = np.flip(np.cumprod(np.flip(holds.all(axis=1)))) == 1
     return int(window[from_here_on].min()) if from_here_on.any() else None
+
+
+@functools.lru_cache(maxsize=4)
+@in_float64
+def _turns(optimizer: Optimizer) -> list[adversary.Outcome]:
+    """At the stated η. C grows with the haste, and R + C hardly does."""
+    rate = best_rate(adversary.WINDOW)
+    return [adversary.turn(rate, optimizer, haste) for haste in (1.0, 1.25, 1.5, 2.5)]
 
 
 @functools.lru_cache(maxsize=4)

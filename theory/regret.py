@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from theory import adversary
 from theory.convex import (
     Optimizer,
     best_rate,
@@ -36,7 +37,7 @@ def check_theorem_2(
     bound: Callable[[Any, Any], Any] = regret_bound,
     optimizer: Optimizer = projected_descent,
 ) -> Result:
-    """R + C stays under the bound over a grid of changes, N, ν, η and seeds."""
+    """R + C stays under the bound over a grid of changes, N, ν, η and seeds, and under attack."""
     generator = options.generator("Theorem 2")
     factors = RATE_FACTORS[::2] if options.quick else RATE_FACTORS
     windows = [max(options.window // 4, 4), options.window, 16 * options.window]
@@ -63,6 +64,16 @@ def check_theorem_2(
         rows.append(Row(*line, float(np.max(fractions)), 1.0, Verdict.OBSERVED))
         numbers[change.kind] = {"largest_fraction_of_bound": np.array(fractions)}
 
+    slow = best_rate(adversary.WINDOW) / 8
+    for name, rate, outcome in (
+        ("turn", slow, adversary.turn(slow, optimizer, haste=1.25)),
+        ("bounce", adversary.bouncing_rate(), adversary.bounce(optimizer)),
+    ):
+        setting = f"adversary: {name}, N={adversary.WINDOW}, η={rate:.3g}"
+        limit = bound(rate, adversary.WINDOW)
+        rows.append(at_most("Theorem 2", setting, "R + C ≤ bound", outcome.total, limit))
+        numbers[name] = {"fraction_of_bound": outcome.total / limit}
+
     before, after = regrets[len(factors) // 2]
     setting = f"{changes(options)[0].label}, ν={options.changed_rows}, stated η"
     claim = "R, loss after the update; before"
@@ -71,13 +82,14 @@ def check_theorem_2(
     return Result(rows, numbers)
 
 
+@in_float64
 def check_corollary_2_1(
     options: Options = DEFAULTS,
     *,
     rate: Callable[[Any], Any] = best_rate,
     least: Callable[[Any], Any] = least_bound,
 ) -> Result:
-    """A numerical search of the bound finds the stated η and the stated value."""
+    """A numerical search of the bound finds the stated η and value, and an adversary nears it."""
     rows, numbers = [], {}
     for window in (options.window, 1000 * options.window):
         search = optimize.minimize_scalar(
@@ -91,4 +103,8 @@ def check_corollary_2_1(
         reach = search.fun * ROUNDING
         rows.append(equal(*line, "least bound = √(2N)‖F‖‖∇L‖", search.fun, least(window), reach))
         numbers[str(window)] = {"rate": found, "bound": float(search.fun)}
+    window = adversary.WINDOW
+    total = adversary.turn(rate(window), projected_descent).total
+    line = "Corollary 2.1", f"adversary: turn, N={window}"
+    rows.append(at_most(*line, "R + C ≤ √(2N)‖F‖‖∇L‖", total, least(window)))
     return Result(rows, numbers)

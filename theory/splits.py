@@ -8,7 +8,7 @@ from theory.convex import feature_pairs
 from theory.gaussians import changes
 from theory.minima import TOLERANCE, Solver, minimise
 from theory.options import DEFAULTS, Options
-from theory.results import Result, Row, Verdict, at_most, in_float64
+from theory.results import Result, Row, Verdict, at_most, equal, in_float64
 
 # C, from the least loss of the whole window, of its first part and of its second part.
 Gain = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -45,6 +45,13 @@ def check_theorem_1(
         extremes = int(peaks.min()), int(peaks.max())
         rows.append(Row(*line, float(np.median(peaks)), nu, Verdict.OBSERVED, extremes))
         numbers[change.kind] = {"split": np.arange(1, window), "gain": gains, "peak": peaks}
+
+    # The inequality is tight: a window that repeats itself gains nothing from a split.
+    reference, recent = pairs[0]
+    half = solver(reference, recent, None)
+    twice = solver(np.tile(reference, (2, 1)), np.tile(recent, (2, 1)), None)
+    gain = formula(*np.array([[twice.lower], [half.upper], [half.upper]]))[0]
+    rows.append(equal("Theorem 1", "a window that repeats", "C = 0", gain, 0.0, 2 * tolerance))
     return Result(rows, numbers)
 
 

@@ -22,6 +22,10 @@ def labels_swapped(reference, recent):
     return onnc.loss(recent, reference)
 
 
+def three_fifths(window):
+    return 0.6 * convex.least_bound(window)
+
+
 def verdicts(result):
     return [row.verdict for row in result.rows]
 
@@ -48,6 +52,7 @@ WRONG = {
         {"loss": lambda reference, recent: onnc.loss(reference[:1], recent[:1])},
     ),
     "a frozen learner under the bound": (theory.check_theorem_2, {"optimizer": frozen}),
+    "no projection": (theory.check_theorem_2, {"optimizer": optax.sgd}),
     "a bound without its first term": (
         theory.check_theorem_2,
         {"bound": lambda rate, window: convex.GRADIENT_BOUND**2 / 2 * rate * window},
@@ -62,6 +67,8 @@ WRONG = {
     ),
     "a frozen learner with negative regret": (theory.check_corollary_2_2, {"optimizer": frozen}),
     "the premise C > 0": (theory.check_corollary_2_2, {"threshold": lambda n: 0 * n}),
+    "a premise 40% too low": (theory.check_corollary_2_2, {"threshold": three_fifths}),
+    "a bound at the best split 40% too low": (theory.check_corollary_2_3, {"bound": three_fifths}),
     "a frozen learner converges": (theory.check_corollary_2_3, {"optimizer": frozen}),
     "a logarithmic bound": (theory.check_corollary_2_3, {"bound": np.log}),
     "online score 2% off": (
@@ -99,6 +106,25 @@ def test_a_fault_is_caught(fault):
     assert check(QUICK, **arguments).failed
 
 
+@pytest.mark.parametrize(
+    ("check", "constant", "factor"),
+    [
+        ("theorem-2", "DIAMETER", 0.5),
+        ("theorem-2", "DIAMETER", 0.85),
+        ("theorem-2", "GRADIENT_BOUND", 0.85),
+        ("corollary-2.1", "DIAMETER", 0.5),
+        ("corollary-2.1", "GRADIENT_BOUND", 0.5),
+    ],
+)
+def test_a_constant_that_is_too_small_is_caught(check, constant, factor, monkeypatch):
+    monkeypatch.setattr(convex, constant, factor * getattr(convex, constant))
+    assert theory.CHECKS[check](SHORT).failed
+
+
+def test_theorem_1_catches_a_gain_that_is_a_little_too_large():
+    assert theory.check_theorem_1(SHORT, formula=lambda whole, a, b: whole - a - b + 1e-4).failed
+
+
 def test_theorem_1_catches_a_wrong_sign():
     assert theory.check_theorem_1(SHORT, formula=lambda whole, a, b: a + b - whole).failed
 
@@ -111,7 +137,7 @@ def test_theorem_1_catches_a_solver_that_stops_early():
 def test_an_unmet_premise_is_no_pass():
     # With ν = N the whole window is one problem, so a split gains next to nothing.
     result = theory.check_corollary_2_2(Options(quick=True, nu=200))
-    assert verdicts(result) == [Verdict.PREMISE_NOT_MET]
+    assert verdicts(result)[0] == Verdict.PREMISE_NOT_MET
     assert verdicts(theory.check_corollary_4_1(QUICK))[3:] == [Verdict.PREMISE_NOT_MET] * 3
 
 

@@ -23,7 +23,7 @@ def test_a_failed_check_sets_the_exit_status(tmp_path, capsys, monkeypatch):
     wrong = functools.partial(theory.check_corollary_2_1, rate=lambda window: 1 / window)
     monkeypatch.setitem(theory.CHECKS, "corollary-2.1", wrong)
     assert main(["--only", "corollary-2.1", "--output", str(tmp_path)]) == 1
-    assert "FAIL: 2" in capsys.readouterr().out
+    assert "FAIL: 3" in capsys.readouterr().out
     assert json.loads((tmp_path / "results.json").read_text())["failed"] == ["corollary-2.1"]
 
 
