@@ -24,10 +24,19 @@ def kepler(seed: int) -> list[Labelled]:
         if star not in planets:
             raise BadData(f"{catalogue} has no planet for {path.name}. Add kepid {star}'s row.")
         curve = read_light_curve(path)
-        start = seed % max(len(curve) // ROWS, 1) * ROWS
+        start = first_row(len(curve), seed)
         time, flux = curve[start : start + ROWS].T
         series.append(Labelled(f"kepler-{star}", flux[:, None], transits(time, planets[star])))
     return series
+
+
+def first_row(length: int, seed: int) -> int:
+    """The first seeds take stretches that do not overlap. Later ones move into the spare rows."""
+    stretches = max(length // ROWS, 1)
+    turn, stretch = divmod(seed, stretches)
+    spare = max(length - stretches * ROWS, 0)
+    # Multiples of the golden ratio spread evenly, however many are taken.
+    return stretch * ROWS + int(turn * (5**0.5 - 1) / 2 % 1 * (spare + 1))
 
 
 def transits(time: np.ndarray, planets: list[Planet]) -> np.ndarray:

@@ -96,6 +96,13 @@ def test_kepler_labels_the_first_row_of_each_transit(empty_folder):
     assert one.change_points.tolist() == [9, 19]
 
 
+@pytest.mark.parametrize("length", [4134, 7999, 8500, 18441])
+def test_each_seed_takes_another_whole_stretch_of_a_kepler_curve(length):
+    starts = [kepler.first_row(length, seed) for seed in range(20)]
+    assert len(set(starts)) == 20
+    assert min(starts) == 0 and max(starts) <= length - kepler.ROWS
+
+
 @pytest.mark.parametrize("row", ["12,nan,0,3", "12,10,inf,3", "12,0,0,3", "12,10,0,", "12,10"])
 def test_an_impossible_orbit_is_refused(row, tmp_path):
     path = write(tmp_path / "ephemerides.csv", f"kepid,koi_period,koi_time0bk,koi_duration\n{row}")
