@@ -6,6 +6,7 @@ from importlib import import_module
 
 EXPERIMENTS = {
     "speed": "score_many beside roerich",
+    "devices": "an accelerator's results against the CPU's, and its throughput",
     "defaults": "detect with no settings, beside ruptures and changeforest",
     "ablation": "what each part of detect is worth",
     "paper": "the paper's tables and figures",

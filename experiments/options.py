@@ -7,12 +7,13 @@ from experiments import reporting
 
 
 def make_parser(
-    name: str, description: str | None, *, quick: str, page: str
+    name: str, description: str | None, *, quick: str, page: str | None = None
 ) -> argparse.ArgumentParser:
     """With `--quick`, whose help is `quick`, `--output`, and `--write-docs` for a `page`."""
     parser = argparse.ArgumentParser(prog=f"python -m experiments {name}", description=description)
     add = parser.add_argument
     add("--quick", action="store_true", help=quick)
     add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    add("--write-docs", action="store_true", help=f"rewrite its part of docs/{page}")
+    if page:
+        add("--write-docs", action="store_true", help=f"rewrite its part of docs/{page}")
     return parser
