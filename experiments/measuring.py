@@ -55,6 +55,10 @@ def measure(
 
 def peak_bytes() -> int:
     """The most memory that this process has held so far."""
+    if sys.platform == "win32":  # which has no `resource`
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
     status = Path("/proc/self/status")
     # On Linux `ru_maxrss` starts at the parent's size, and this figure does not.
     if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):

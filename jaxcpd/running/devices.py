@@ -20,10 +20,17 @@ Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_first_process = functools.cache(os.getpid)  # a fork inherits the answer
 
 
 def local_devices() -> list[Any]:
     """All of this host's devices, or those the caller chose with `jax.default_device`."""
+    if _first_process() != os.getpid():
+        raise RuntimeError(
+            "This process was forked after JAX had started, so it would wait for ever for JAX's "
+            "threads. Start workers with multiprocessing.get_context('spawn'), or pass all the "
+            "series to one call of detect_many or score_many, which use every core."
+        )
     chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return list(jax.local_devices(backend=chosen))

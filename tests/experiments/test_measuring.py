@@ -1,5 +1,7 @@
 import os
+import sys
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +15,15 @@ def test_peak_memory_is_the_childs_own():
     assert len(result.value) == 30_000_000
     assert result.peak_bytes - result.bytes_before > 25_000_000
     assert result.peak_bytes < ballast.nbytes
+
+
+def test_windows_needs_no_resource_module(monkeypatch):
+    psutil = mock.Mock()
+    psutil.Process().memory_info().peak_wset = 123
+    monkeypatch.setitem(sys.modules, "psutil", psutil)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    with mock.patch.object(sys, "platform", "win32"):
+        assert measuring.peak_bytes() == 123
 
 
 def test_failures_in_the_child_reach_the_caller():

@@ -1,5 +1,6 @@
 """One compilation for each device and set of shapes, whatever the threads do."""
 
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import jax
 import numpy as np
 import pytest
 
+import jaxcpd
 from jaxcpd.running import backends, devices, programs
 
 
@@ -27,6 +29,13 @@ def test_threads_share_a_compilation_and_other_ones_run_beside_it(monkeypatch):
         results = pool.map(lambda n: program(device, {"rows": np.ones(2)}, factor=n), factors)
         assert [result[0] for result in results] == factors
     assert len(seen) == 2
+
+
+def test_a_forked_process_gets_an_error_in_place_of_a_hang(monkeypatch):
+    devices.local_devices()
+    monkeypatch.setattr(os, "getpid", os.getppid)
+    with pytest.raises(RuntimeError, match=r"forked.*spawn"):
+        jaxcpd.score(jaxcpd.ONNC(), np.zeros(200))
 
 
 def test_shapes_and_the_float_mode_select_the_executable():
