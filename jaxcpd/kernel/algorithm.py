@@ -141,7 +141,7 @@ class Algorithm(abc.ABC):
 
     @property
     def _transformation(self) -> optax.GradientTransformation:
-        if self.optimizer is optax.adam and self.network is None:
+        if self.optimizer is optax.adam and isinstance(self._module, MLP):
             return adam(self.learning_rate)
         return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
 

@@ -17,7 +17,7 @@ class MLP(nn.Module):
         dtype = rows.dtype
         for depth, width in enumerate(self.hidden):
             # Random biases spread the kinks out; with one channel they would all sit at zero.
-            draw = _uniform(rows.shape[-1] ** -0.5)
+            draw = uniform(rows.shape[-1] ** -0.5)
             weights = self.param(f"weights_{depth}", draw, (rows.shape[-1], width), dtype)
             bias = self.param(f"bias_{depth}", draw, (width,), dtype)
             if depth < len(self.hidden) - 1:
@@ -30,7 +30,8 @@ class MLP(nn.Module):
         return _relu_readout(rows, weights, bias, readout) + offset
 
 
-def _uniform(bound: float) -> nn.initializers.Initializer:
+def uniform(bound: float) -> nn.initializers.Initializer:
+    """Draws weights evenly between `-bound` and `bound`."""
     return lambda key, shape, dtype: jax.random.uniform(key, shape, dtype, -bound, bound)
 
 
@@ -54,16 +55,18 @@ def _backward(saved: tuple, cotangent: Array) -> tuple[Array, ...]:
     factors = with_ones.T * cotangent[None, :]
     pattern = jnp.where(active, jnp.ones((), rows.dtype), 0)
     sums = factors @ pattern
-    weight_sums, bias_sums = sums[:-1], sums[-1]
+    through_rows = cotangent[:, None] * (pattern @ (weights * readout[None, :]).T)
+    return through_rows, *gradients_from_sums(sums[:-1], sums[-1], weights, bias, readout)
+
+
+def gradients_from_sums(
+    weight_sums: Array, bias_sums: Array, weights: Array, bias: Array, readout: Array
+) -> tuple[Array, Array, Array]:
+    """From each unit's sums, over its active rows, of cotangent × row and of the cotangent."""
     products = weight_sums * weights
     # Written out, a short sum fuses with the optimiser's update; a reduction does not.
     through_weights = sum(products) if len(products) <= 16 else products.sum(axis=0)
-    return (
-        cotangent[:, None] * (pattern @ (weights * readout[None, :]).T),
-        weight_sums * readout[None, :],
-        bias_sums * readout,
-        through_weights + bias_sums * bias,
-    )
+    return weight_sums * readout[None, :], bias_sums * readout, through_weights + bias_sums * bias
 
 
 _relu_readout.defvjp(_forward, _backward)

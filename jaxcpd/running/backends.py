@@ -14,6 +14,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.forgetting import Forgetful
+from jaxcpd.kernel.networks import MLP
 from jaxcpd.running.devices import outside_mesh
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -29,7 +30,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 _QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 NARROW_PLATFORMS: tuple[str, ...] = ("cpu",)  # checks empty this, to run a CPU as an accelerator
-_PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
+PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
 
 _LEAST_STEPS = 16
 
@@ -109,7 +110,7 @@ def program_structure(algorithm: Algorithm) -> Any:
 def is_plain(algorithm: Algorithm) -> bool:
     """Whether a step is known to be products and arithmetic, with counters that ignore the data."""
     own = isinstance(algorithm.optimizer, Forgetful)
-    return algorithm.network is None and (own or algorithm.optimizer in _PLAIN_OPTIMIZERS)
+    return isinstance(algorithm._module, MLP) and (own or algorithm.optimizer in PLAIN_OPTIMIZERS)
 
 
 def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -128,7 +129,7 @@ def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _can_fuse(algorithm: Algorithm, features: int) -> bool:
-    if not is_plain(algorithm) or len(algorithm.hidden) != 1:
+    if algorithm.network is not None or not is_plain(algorithm) or len(algorithm.hidden) != 1:
         return False
     # Inside one function, XLA has fast code only for products up to these sizes.
     sides = max(2 * algorithm.batch_size, features + 1), algorithm.hidden[0]

@@ -75,10 +75,17 @@ def worker_count(devices: Sequence[Any]) -> int:
     return max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
 
 
-def spread(run: Callable[[Work, Any], Result], pieces: Sequence[Work]) -> Iterator[Result]:
-    """Yield `run(piece, device)` for each piece, in order."""
+def spread(
+    run: Callable[[Work, Any], Result], pieces: Sequence[Work], *, spare_thread: bool = False
+) -> Iterator[Result]:
+    """Yield `run(piece, device)` for each piece, in order.
+
+    With short calls a core idles each time a thread hands over to XLA or waits for Python's
+    lock. A spare thread fills those gaps.
+    """
     devices = local_devices()
-    workers = min(worker_count(devices), len(pieces))
+    workers = worker_count(devices)
+    workers = min(workers + (spare_thread and len(devices) == 1 and workers > 1), len(pieces))
     if workers <= 1:
         for piece in pieces:
             with outside_mesh():  # as in a new thread

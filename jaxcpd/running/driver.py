@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
 from jaxcpd.running.backends import (
+    PLAIN_OPTIMIZERS,
     Tiling,
     as_one_function,
     is_plain,
@@ -23,6 +24,7 @@ from jaxcpd.running.backends import (
     program_structure,
     tiling,
 )
+from jaxcpd.running.cpu_network import with_cpu_network
 from jaxcpd.running.programs import Program
 
 
@@ -122,6 +124,8 @@ class Tile:
         values = [[getattr(algorithm, name) for algorithm in filled] for name in first._traced]
         settings = np.array(values, dtype).reshape(len(values), -1, self.shape.group)
         self.settings = jax.device_put(settings, device) if is_wide(device) else settings
+        if self.shape.fused and first.optimizer in PLAIN_OPTIMIZERS:
+            first = with_cpu_network(first)
         self._structure = structure = program_structure(first)
         options = {"structure": structure, "features": features, "fused": self.shape.fused}
         self._learners = _init(device, self.settings, np.uint32(seed), **options)

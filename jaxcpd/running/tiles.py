@@ -31,7 +31,8 @@ def score_lanes(batches: Sequence[Lanes], aligned: bool, scaling: Scaling, seed:
     # In turns, since each batch may be bound to a device of its own.
     turns = itertools.zip_longest(*map(_tiles, batches))
     pieces = [piece for turn in turns for piece in turn if piece]
-    return [name for names in spread(run, pieces) for name in names]
+    wide = is_wide(local_devices()[0])
+    return [name for names in spread(run, pieces, spare_thread=not wide) for name in names]
 
 
 def _tiles(batch: Lanes) -> Iterator[tuple[Lanes, int, Any]]:
