@@ -45,9 +45,9 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("ONNC", 1, 10, 500),
-    Case("ONNC", 8, 10, 200),
-    Case("ONNC", 1, 1, 2000),
+    Case("ONNC", 1, 10, 900),
+    Case("ONNC", 8, 10, 330),
+    Case("ONNC", 1, 1, 3300),
     Case("ONNR", 1, 10),
     Case("ONNR", 8, 10),
     Case("ONNR", 1, 1),
