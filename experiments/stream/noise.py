@@ -39,6 +39,9 @@ NOISES: dict[str, Callable[[np.random.Generator, Shape], np.ndarray]] = {
     "Poisson with a cycle of 24": lambda rng, shape: rng.poisson(
         300 + 240 * _wave(shape, 24), shape
     ),
+    "Poisson with a cycle of 30.44": lambda rng, shape: rng.poisson(
+        300 + 240 * _wave(shape, 30.44), shape
+    ),
     "AR(1) 0.7 with a cycle of 168": lambda rng, shape: (
         _autoregressive(rng, shape, 0.7) + 5 * _wave(shape, 168)
     ),

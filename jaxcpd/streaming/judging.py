@@ -13,7 +13,7 @@ from jaxcpd.streaming import drift
 from jaxcpd.streaming.features import centred, filtered, normal_scores, rank_features, unit_features
 from jaxcpd.streaming.locating import Place, locate, sharpened
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.notes import FIRST_REVIEW, standardised
+from jaxcpd.streaming.notes import FIRST_REVIEW, deseasoned, standardised
 from jaxcpd.streaming.ranks import REFERENCES, WATCHED, WATCHES
 from jaxcpd.streaming.seasons import plain_season, without_season
 from jaxcpd.streaming.settings import Settings
@@ -59,7 +59,9 @@ class Stream:
         self._settings, self._note, self._carry = settings, notes[0], carry
         self._stop, self._coefficient, self._season = stop, coefficient, float(notes[0]["season"])
         self._first = max(int(self._note["start"]), stop - len(rows))
-        self._seen = standardised(notes, rows[self._first - stop :], self._first)[..., 0]
+        rows = rows[self._first - stop :]
+        self._whole = standardised(notes, rows, self._first)[..., 0]
+        self._seen = standardised(notes, deseasoned(notes, rows, self._first), self._first)[..., 0]
         self._offsets = settings.offsets(self._season)
 
     def judge(self) -> Finding | None:
@@ -104,7 +106,7 @@ class Stream:
         """Follow what the rows since the last change show, unless a season was given."""
         if self._settings.season is not None:
             return False
-        note, season = self._note, plain_season(self._seen)
+        note, season = self._note, plain_season(self._whole)
         # Too few rows cannot tell that a season has gone.
         telling = season or len(self._seen) > max(32 * self._season, FIRST_REVIEW)
         if not telling or abs(season - self._season) <= 1e-4 * season:
@@ -113,7 +115,7 @@ class Stream:
             note["wander"], note["wander_sums"] = 1, 0
             for leaf in jax.tree.leaves(self._carry):
                 leaf[...] = 0
-        note["season"], note["armed"] = season, self._stop
+        note["season"], note["armed"], note["harmonics"] = season, self._stop, 0
         note["due"] = min(note["due"], _next_step(self._stop + 1))
         return True
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcpd.streaming.harmonics import HARMONICS, cycle_values
 from jaxcpd.streaming.network import STEP, stream_units
 from jaxcpd.streaming.ranks import WATCHES
 from jaxcpd.streaming.settings import Settings
@@ -25,6 +26,7 @@ def fresh_notes(settings: Settings, streams: int) -> np.ndarray:
         ("origin", np.int64),  # where the trend is zero
         ("onset", np.int64),  # the last change, reported or not
         ("season", np.float64),  # in rows, or 0
+        ("harmonics", np.float64, (2 * HARMONICS, channels)),  # of a season that is not whole
         ("centre", np.float64, (channels,)),
         ("scale", np.float64, (channels,)),
         ("slope", np.float64, (channels,)),  # of the trend, by the row
@@ -50,8 +52,19 @@ def detrended(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
     )
 
 
+def deseasoned(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
+    """`(rows, channels, streams)` from row `first` on, less the harmonics."""
+    if not (uneven := notes["season"] % 1 > 0).any():
+        return rows
+    rows = rows.copy()
+    for stream in np.flatnonzero(uneven):
+        note = notes[stream]
+        rows[..., stream] -= cycle_values(note["harmonics"], first, len(rows), note["season"])
+    return rows
+
+
 def standardised(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
-    """The same in deviations from the centre, so that float32 holds them whatever their units."""
+    """Detrended, in deviations from the centre, so that float32 holds them whatever their units."""
     with np.errstate(over="ignore", invalid="ignore"):
         values = detrended(notes, rows, first) - notes["centre"].T
         values /= notes["scale"].T

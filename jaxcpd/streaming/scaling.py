@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxcpd.streaming.notes import detrended
+from jaxcpd.streaming.harmonics import fit_harmonics
+from jaxcpd.streaming.notes import deseasoned, detrended
 
 _SAMPLE = 192  # rows
 _YOUNG = 400  # rows since the start, up to which every check brings a better estimate
@@ -28,7 +29,10 @@ def rescale(notes: np.ndarray, rows: np.ndarray, stop: int, season: float) -> np
     """Update the `notes` whose rows, which end before `stop`, have moved away. Gives which did."""
     cycle = round(season)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = detrended(notes, rows, stop - len(rows))
+        values = detrended(notes, rows, first := stop - len(rows))
+        if uneven := season % 1 > 0:
+            notes["harmonics"] = [fit_harmonics(one.T, first, season) for one in values.T]
+            values = deseasoned(notes, values, first)
         least, low, centre, high, most = quantiles(values, 0, 0.16, 0.5, 0.84, 1)
         if cycle:
             steps = (values[cycle:] - values[:-cycle]) / 2**0.5
@@ -43,4 +47,4 @@ def rescale(notes: np.ndarray, rows: np.ndarray, stop: int, season: float) -> np
     moved |= stop - notes["start"] <= _YOUNG
     for name, value in (("centre", centre), ("scale", scale)):
         notes[name] = np.where(moved, value, notes[name].T).T
-    return moved.any(axis=0)
+    return moved.any(axis=0) | uneven

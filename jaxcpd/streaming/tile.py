@@ -13,7 +13,7 @@ from jaxcpd.running.programs import Program
 from jaxcpd.streaming.features import normal_scores
 from jaxcpd.streaming.judging import Finding, Stream
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.notes import FIRST_REVIEW, fresh_notes, standardised
+from jaxcpd.streaming.notes import FIRST_REVIEW, deseasoned, fresh_notes, standardised
 from jaxcpd.streaming.scaling import rescale, sample_size
 from jaxcpd.streaming.seasons import has_rhythm, plain_season
 from jaxcpd.streaming.settings import Settings
@@ -89,7 +89,7 @@ class Tile:
             rows = self._rows[new]
             rows[:], chunk = chunk[:, :count].transpose(1, 2, 0), chunk[:, count:]
             rows[np.isinf(rows)] = np.nan
-            self._values[new, :, : self.count] = standardised(self.notes, rows, first)
+            self._values[new, :, : self.count] = standardised(self.notes, deseasoned(self.notes, rows, first), first)
             events += self._run(first + count, device)
             self.rows_seen += count
             if self.rows_seen % BLOCK == 0:
@@ -199,10 +199,9 @@ class Tile:
     def _refresh(self, streams: np.ndarray) -> None:
         """Bring what the device is sent into line with these streams' notes."""
         if len(streams):
-            rows = self._rows[BLANK:, :, streams]
-            self._values[BLANK:, :, streams] = standardised(
-                self.notes[streams], rows, self._base + BLANK
-            )
+            notes, first = self.notes[streams], self._base + BLANK
+            rows = deseasoned(notes, self._rows[BLANK:, :, streams], first)
+            self._values[BLANK:, :, streams] = standardised(notes, rows, first)
             self._wander[:, streams] = self.notes["wander"][streams].T
             if self._settings.season is None and (found := self.notes["season"][streams]).any():
                 self.season = self.season or Season(float(found.max()), followed=True)

@@ -108,7 +108,7 @@ def test_a_ramp_is_reported_once_it_has_moved_by_min_shift():
 @pytest.mark.parametrize("settings", [{}, {"min_shift": 3}, {"season": 24}], ids=str)
 def test_chunks_and_saves_make_no_difference_to_any_kind(settings, assert_same_state):
     rows = noise()
-    rows[0], rows[1] = traffic()[0], traffic(50)[1]
+    rows[0], rows[1] = traffic()[0], traffic(50.3)[1]
     rows[2] += 0.03 * np.clip(TIME - 500, 0, 1500)
     rows[3] = rows[3].cumsum()
     rows[4] += 3.2 * (TIME // 430 % 2)

@@ -26,6 +26,7 @@ def measured_over_promise(noise, promise=2000, *, told=None, **settings):
         ("Poisson 0.1", {}),
         ("AR(1) 0.7", {}),
         ("Poisson with a cycle of 24", {"season": 24}),
+        ("Poisson with a cycle of 30.44", {"season": 30.44}),
     ],
     ids=str,
 )
