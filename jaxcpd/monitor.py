@@ -200,7 +200,8 @@ class Monitor:
 
     def _as_block(self, chunk: Any) -> np.ndarray:
         """The chunk as `(streams, rows, channels)`."""
-        chunk = as_chunk(chunk, fleet=self._streams is not None, channels=self._names)
+        if type(chunk) not in (np.ndarray, np.float64, float, int):
+            chunk = as_chunk(chunk, fleet=self._streams is not None, channels=self._names)
         if self._names and hasattr(chunk, "columns") and self._streams is None:
             if set(chunk.columns) != set(self._names):
                 raise ValueError(

@@ -17,12 +17,14 @@ from jaxcpd.streaming.notes import FIRST_REVIEW, deseasoned, fresh_notes, standa
 from jaxcpd.streaming.scaling import rescale, sample_size
 from jaxcpd.streaming.seasons import has_rhythm, plain_season
 from jaxcpd.streaming.settings import Settings
-from jaxcpd.streaming.step import BLANK, Plan, fresh_carry, run_streams
+from jaxcpd.streaming.step import BLANK, Carry, Plan, fresh_carry, run_streams
 from jaxcpd.streaming.vectors import for_cpu
 
 BLOCK = 1024  # the most rows in one call
 _LONGEST_REVIEW = 32_768  # rows of age; a review comes each time that the age has grown by half
-_WIDE, _NARROW = Program(run_streams), Program(as_one_function(for_cpu(run_streams)))
+_WIDE, _NARROW = Program(run_streams), Program(for_cpu(run_streams))
+# One native function saves launching kernels, but its loops are half as fast.
+_TINY = Program(as_one_function(for_cpu(run_streams)))
 
 
 class Event(NamedTuple):
@@ -56,6 +58,7 @@ class Tile:
         self._coefficients = np.zeros((settings.width, width), np.float32)
         self._wander = np.ones((self.notes["wander"].shape[1], width), np.float32)
         self._programs: dict[Any, Callable] = {}
+        self._on_device: dict[Any, Carry] = {}  # the carry, until the host writes to its own
 
     @property
     def _base(self) -> int:
@@ -71,7 +74,7 @@ class Tile:
         """Go on after these rows, with the notes and the carry as they stand."""
         self.rows_seen, self._rows = rows_seen, np.full_like(self._rows, np.nan)
         self.held()[-len(held) :] = held[-self._settings.history :]
-        self._values = np.full_like(self._values, np.nan)
+        self._values, self._on_device = np.full_like(self._values, np.nan), {}
         self._refresh(np.arange(self.count))
 
     def draft(self) -> "Tile":
@@ -132,11 +135,14 @@ class Tile:
         plan = Plan(span, self._settings.offsets(season), marks, self._wander)
         if device not in self._programs:
             rule = jax.device_put(self._settings.rule, device)
-            program = (_WIDE if is_wide(device) else _NARROW).compiled(
-                device, rule, plan, self._values, self.carry
-            )
-            self._programs[device] = functools.partial(program, rule)
-        carry, reached, coefficients = self._programs[device](plan, self._values, self.carry)
+            tiny = self._settings.width == 1 and self._values.shape[-1] <= 4
+            program = _WIDE if is_wide(device) else _TINY if tiny else _NARROW
+            compiled = program.compiled(device, rule, plan, self._values, self.carry)
+            self._programs[device] = functools.partial(compiled, rule)
+        carry, reached, coefficients = self._programs[device](
+            plan, self._values, self._on_device.get(device, self.carry)
+        )
+        self._on_device = {device: carry}
         reached = np.asarray(reached).astype(np.int64) + base
         if reached[0] > first or reached[1:].min() < stop:
             self.carry, self._coefficients = jax.tree.map(np.array, (carry, coefficients))
@@ -191,7 +197,7 @@ class Tile:
 
     def _stream(self, stream: int, stop: int) -> Stream:
         one, end = slice(stream, stream + 1), stop - self._base
-        carry = jax.tree.map(lambda leaf: leaf[..., one], self.carry)
+        carry, self._on_device = jax.tree.map(lambda leaf: leaf[..., one], self.carry), {}
         rows = self._rows[end - self._settings.history : end, :, one]
         coefficient = self._coefficients[:, stream]
         return Stream(self._settings, self.notes[one], carry, rows, stop, coefficient)
