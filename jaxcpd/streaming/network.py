@@ -72,7 +72,7 @@ def network_bet(
     count = apart(total(older))
     weights = _weights(memory, network, wander, channels)
     readout = repeated(apart(weights * _standard(network)), STEP)
-    logits = apart(jnp.stack([apart(total(apart(gap * readout))) for gap in gaps]))
+    logits = apart(jnp.stack([apart(total(gap * readout)) for gap in gaps]))
     odds = (apart(older * jnp.exp(stake * jnp.clip(logits, -8, 8))) for stake in STAKES)
     payoffs = apart(jnp.stack([(1 + count) / (1 + total(one)) for one in odds]))
     log_payoff = jnp.log(math.prod(by_row(payoffs)) + 1e-30)
@@ -103,7 +103,7 @@ def _standard(network: Network) -> Array:
 
 def _weights(memory: Array, network: Network, wander: Array, channels: int) -> Array:
     """The optimiser's weights for the standardised units. Plain correlations are favoured."""
-    favour = np.where(correlations(channels), 1 + 1 / channels, 1).astype(np.float32)
+    favour = np.where(correlations(channels), 1 + 2.4 / channels, 1).astype(np.float32)
     clear = apart(network.gradients * favour[:, None] * _standard(network) * jax.lax.rsqrt(wander))
     update = jax.vmap(Sparse(memory)(1.0).update, in_axes=-1, out_axes=-1)
     nothing = jnp.zeros_like(clear)
@@ -121,17 +121,17 @@ def _hidden_gaps(groups: Array, wave_means: Array) -> tuple[list[Array], Array, 
     member = apart(jnp.minimum(total(apart(1.0 - missing).swapaxes(0, 1)), 1))
     hidden = apart(total(missing * member[:, None]))
     shown = apart(jnp.where(missing | (hidden > 0), 0, np.float32(1)))
-    table = apart(waves(apart(jnp.where(shown > 0, evenly(groups), 0))))
+    table = waves(apart(jnp.where(shown > 0, apart(evenly(groups)), 0)))
     # Unless the waves have mean zero, products at neighbouring rows share a term.
     means = repeated(wave_means, length // streams)
-    centred = [apart((table[order] - means[order - 1]) * shown) for order in range(1, len(table))]
+    centred = [((table[order] - means[order - 1]) * shown) for order in range(1, len(table))]
     table = apart(jnp.stack([table[0], *centred]))
 
     channel, delay, order = np.moveaxis(stream_units(channels), -1, 0)
     wave = (order * members + np.arange(members)[:, None, None]) * channels + channel
     firsts = (wave + 1) * length - size - delay * streams
     factors = (slices(table, firsts[..., i], size) for i in range(3) if order[:, i].any())
-    units: Array = apart(math.prod(factors))
+    units: Array = math.prod(factors)
     older = apart(member[1:, -size:] * member[:1, -size:])
     gaps = [apart((units[1 + i] - units[0]) * older[i]) for i in range(members - 1)]
     return gaps, older, apart(table[1:, 1, :, -size:])
