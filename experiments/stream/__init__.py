@@ -1,45 +1,72 @@
-"""`python -m experiments stream`: Monitor's false alarms and delays, beside river."""
+"""`python -m experiments stream`: Monitor's false alarms, delays and speed, beside river."""
 
 import argparse
 import shutil
+import warnings
+from typing import Any
 
-from experiments.reporting import DOCS, report, rewrite_blocks
+from experiments.reporting import DOCS, Table, report, rewrite_blocks
+
+_PARTS = ("false-alarms", "events", "delays", "throughput")
 
 
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments stream", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few cases, at a short promise")
+    parser.add_argument("--only", choices=_PARTS, help="run one part; delays has the real streams")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
     parser.add_argument("--write-docs", action="store_true", help="rewrite docs/streams.md")
     options = parser.parse_args(arguments)
     if options.quick and options.write_docs:
         parser.error("the docs hold the full run: leave out --quick")
-    from experiments.stream import delays, false_alarms
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A season of")
+        tables, data = _run([options.only] if options.only else _PARTS, options.quick, options.seed)
+    folder = report("stream", list(tables.values()), data, seeds=[options.seed])
+    if "delays" in data:
+        from experiments.stream.delays import draw_delays
 
-    quick, seed = options.quick, options.seed
-    cases = false_alarms.QUICK_CASES if quick else false_alarms.CASES
-    sizes = delays.QUICK_SIZES if quick else delays.SIZES
-    promise, runs = (5_000, 8) if quick else (100_000, 100)
-    counts = [
-        false_alarms.count_false_alarms(case, 50, seed + place) for place, case in enumerate(cases)
-    ]
-    matched = delays.match_peers(list(sizes), promise, 20, seed + 100)
-    results = [
-        delays.measure_delays(kind, size, matched, promise, runs, seed + 200)
-        for kind in sizes
-        for size in sizes[kind]
-    ]
-    tables = [false_alarms.false_alarm_table(counts), *delays.delay_tables(results, matched)]
-    note = (
-        f"Delays: {runs} runs a row, at {promise:,} rows between false alarms. In brackets, the "
-        f"share found within {delays.AFTER:,} rows, if under 95%. A peer that is told watches x² "
-        "for the variance and the channels' product for the correlation."
-    )
-    data = {"false_alarms": counts, "peers": matched, "delays": results}
-    folder = report("stream", tables, data, seeds=[seed], notes=[note])
-    delays.draw_delays(results, folder / "delays.png")
+        draw_delays(data["delays"], folder / "delays.png")
     if options.write_docs:
-        names = ("false-alarms", "delays", "peers")
-        blocks = {name: table.markdown() for name, table in zip(names, tables, strict=True)}
+        blocks = {name: table.markdown() for name, table in tables.items()}
         rewrite_blocks(DOCS / "streams.md", blocks)
-        shutil.copy(folder / "delays.png", DOCS / "figures" / "stream-delays.png")
+        if "delays" in data:
+            shutil.copy(folder / "delays.png", DOCS / "figures" / "stream-delays.png")
+
+
+def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str, Any]]:
+    """The tables, by their blocks in the docs, and the figures behind them."""
+    from experiments.defaults.shapes import HELD_OUT
+    from experiments.stream import delays, events, false_alarms, real, throughput
+
+    tables: dict[str, Table] = {}
+    data: dict[str, Any] = {}
+    if "false-alarms" in parts:
+        cases = false_alarms.QUICK_CASES if quick else false_alarms.CASES
+        data["false_alarms"] = [
+            false_alarms.count_false_alarms(case, 50, seed + place)
+            for place, case in enumerate(cases)
+        ]
+        tables["false-alarms"] = false_alarms.false_alarm_table(data["false_alarms"])
+    if "events" in parts:
+        runs, laws = (3, list(HELD_OUT)[:1]) if quick else (30, list(HELD_OUT))
+        data["events"] = [events.count_alarms(case, runs, seed + 300) for case in events.CASES]
+        data["shapes"] = [events.score_shapes(law, runs // 3, seed + 400) for law in laws]
+        tables["events"] = events.event_table(data["events"], data["shapes"])
+    if "delays" in parts:
+        sizes = delays.QUICK_SIZES if quick else delays.SIZES
+        promise, runs = (5_000, 8) if quick else (100_000, 100)
+        data["peers"] = matched = delays.match_peers(list(sizes), promise, 20, seed + 100)
+        data["delays"] = [
+            delays.measure_delays(kind, size, matched, promise, runs, seed + 200)
+            for kind in sizes
+            for size in sizes[kind]
+        ]
+        tables["delays"], tables["peers"] = delays.delay_tables(data["delays"], matched)
+        data["real"] = real.watch_sets(matched, 2 if quick else None)
+        if data["real"]:
+            tables["real"] = real.real_table(data["real"])
+    if "throughput" in parts:
+        data["throughput"] = throughput.measure_rates(1 if quick else 9, seed + 500)
+        tables["throughput"] = throughput.rate_table(data["throughput"])
+    return tables, data

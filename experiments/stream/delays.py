@@ -107,7 +107,11 @@ def delay_tables(results: list[dict[str, Any]], matched: list[dict[str, Any]]) -
         for match in matched
     ]
     return [
-        Table("Median delay in rows", ["Change", *_methods(), "Misplaced by", "Repeats"], rows),
+        Table(
+            "Median delay in rows (share found, if under 95%)",
+            ["Change", *_methods(), "Misplaced by", "Repeats"],
+            rows,
+        ),
         Table(
             "The tuned peers' rows between false alarms ÷ promise",
             ["Peer", "Watching", "Gaussian", "AR(1) 0.7"],

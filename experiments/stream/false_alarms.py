@@ -17,21 +17,24 @@ class Case(NamedTuple):
     channels: int = 1
     lag: int = 100
     promise: int = 100_000
+    season: float | None = None
 
 
 CASES = [
-    *map(Case, ("Gaussian", "AR(1) 0.7", "Cauchy", "Poisson 3", "Poisson 0.1")),
+    *map(Case, ("Gaussian", "AR(1) 0.7", "Cauchy", "Poisson 0.1")),
     Case("Gaussian", promise=1_000),
-    Case("Gaussian", promise=10_000),
     Case("Gaussian", lag=20),
     Case("Gaussian", lag=1000),
     Case("Gaussian", channels=3),
-    Case("AR(1) 0.7", channels=3),
+    Case("AR(1) 0.7", channels=3, promise=10_000),
     Case("correlated channels, 10% missing", channels=3, promise=10_000),
     Case("Gaussian", channels=20, promise=10_000),
+    Case("Poisson with a cycle of 24", season=24),
+    Case("Poisson with a cycle of 30.44", promise=10_000, season=30.44),
+    Case("AR(1) 0.7 with a cycle of 168", season=168),
     *map(Case, ("AR(1) 0.95", "AR(2) 0.4, 0.3", "exp of AR(1) 0.7", "GARCH(1, 1) 0.1, 0.85")),
     Case("sine of period 137 in noise"),
-    Case("random walk"),
+    Case("random walk", promise=10_000),
 ]
 QUICK_CASES = [Case("Gaussian", promise=5_000), Case("AR(1) 0.7", promise=5_000)]
 
@@ -41,7 +44,11 @@ def count_false_alarms(case: Case, expected: int, seed: int) -> dict[str, Any]:
     notice(f"False alarms: {case}")
     shape = (_STREAMS, expected * case.promise // _STREAMS, case.channels)
     monitor = Monitor(
-        case.channels, lag=case.lag, rows_between_false_alarms=case.promise, streams=_STREAMS
+        case.channels,
+        lag=case.lag,
+        rows_between_false_alarms=case.promise,
+        streams=_STREAMS,
+        season=case.season,
     )
     alarms = monitor.update(NOISES[case.noise](np.random.default_rng(seed), shape))
     early = sum(alarm.raised_at < 5000 for alarm in alarms)

@@ -15,18 +15,20 @@ SIGNALS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 PEERS = ("ADWIN", "Page-Hinkley")
 
 
-def _detector(peer: str, strictness: float) -> Any:
-    """`strictness` runs from 0 to 1."""
+def _detector(peer: str, strictness: float | None) -> Any:
+    """`strictness` runs from 0 to 1. None gives river's defaults."""
     from river import drift
 
-    if peer == "ADWIN":  # it checks every 10 rows, as Monitor does; river's default is 32
+    if strictness is None:
+        return drift.ADWIN() if peer == "ADWIN" else drift.PageHinkley()
+    if peer == "ADWIN":  # river's default clock, 32 rows, would add to its delay
         return drift.ADWIN(delta=10 ** (-12 * strictness), clock=10)
     # The textbook test, for shifts from half a deviation. With river's default fading, the sums
     # level off and then drift freely, which forces a threshold several times higher.
     return drift.PageHinkley(delta=0.25, alpha=1.0, threshold=5 * 20**strictness)
 
 
-def alarms(peer: str, strictness: float, signal: np.ndarray) -> Iterator[int]:
+def alarms(peer: str, strictness: float | None, signal: np.ndarray) -> Iterator[int]:
     """The rows at which the peer raises an alarm."""
     detector = _detector(peer, strictness)
     for row, value in enumerate(signal.tolist()):

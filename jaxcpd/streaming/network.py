@@ -131,7 +131,7 @@ def _hidden_gaps(groups: Array, wave_means: Array) -> tuple[list[Array], Array, 
     wave = (order * members + np.arange(members)[:, None, None]) * channels + channel
     firsts = (wave + 1) * length - size - delay * streams
     factors = (slices(table, firsts[..., i], size) for i in range(3) if order[:, i].any())
-    units: Array = math.prod(factors)
+    units = jnp.asarray(math.prod(factors))
     older = apart(member[1:, -size:] * member[:1, -size:])
     gaps = [apart((units[1 + i] - units[0]) * older[i]) for i in range(members - 1)]
     return gaps, older, apart(table[1:, 1, :, -size:])

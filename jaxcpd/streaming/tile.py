@@ -92,7 +92,9 @@ class Tile:
             rows = self._rows[new]
             rows[:], chunk = chunk[:, :count].transpose(1, 2, 0), chunk[:, count:]
             rows[np.isinf(rows)] = np.nan
-            self._values[new, :, : self.count] = standardised(self.notes, deseasoned(self.notes, rows, first), first)
+            self._values[new, :, : self.count] = standardised(
+                self.notes, deseasoned(self.notes, rows, first), first
+            )
             events += self._run(first + count, device)
             self.rows_seen += count
             if self.rows_seen % BLOCK == 0:

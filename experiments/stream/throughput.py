@@ -1,0 +1,67 @@
+"""Rows a second, against one ADWIN on one core."""
+
+import functools
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from experiments.reporting import Table
+from jaxcpd import Monitor
+
+_CHUNK = 4096
+
+
+def _median_rate(work: Callable[[], int], repeats: int) -> float:
+    """`work` gives the rows that it took. Its first run may compile, and is left out."""
+    rates = []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        rates.append(work() / (time.perf_counter() - start))
+    return float(np.median(rates[1:]))
+
+
+def measure_rates(repeats: int, seed: int) -> dict[str, float]:
+    """On Gaussian noise, with the cost of its false alarms."""
+    from river import drift
+
+    rng = np.random.default_rng(seed)
+
+    def adwin(clock: int) -> float:
+        detector, values = drift.ADWIN(clock=clock), rng.normal(size=200_000).tolist()
+
+        def work() -> int:
+            for value in values:
+                detector.update(value)
+                detector.drift_detected  # noqa: B018 - a caller has to look
+            return len(values)
+
+        return _median_rate(work, repeats)
+
+    def monitor(streams: int, channels: int, rows: int, calls: int) -> float:
+        watcher = Monitor(channels, streams=streams)
+        batches = list(rng.normal(size=(1 + repeats, calls, streams, rows, channels)))
+
+        def work() -> int:
+            for chunk in batches.pop():
+                watcher.update(chunk)
+            return calls * streams * rows
+
+        return _median_rate(work, repeats)
+
+    chunked = functools.partial(monitor, rows=_CHUNK)
+    return {
+        "ADWIN, checking every 32 rows (its default)": adwin(32),
+        "ADWIN, checking every 10 rows (as tuned above)": adwin(10),
+        "Fleet of 256": chunked(256, 1, calls=1),
+        "Fleet of 256, a row a call": monitor(256, 1, 1, 256),
+        "One stream": chunked(1, 1, calls=32),
+        "One stream of 8 channels": chunked(1, 8, calls=4),
+        "One stream, a row a call": monitor(1, 1, 1, 256),
+    }
+
+
+def rate_table(rates: dict[str, float]) -> Table:
+    first = next(iter(rates.values()))
+    rows = [[name, f"{rate / 1e3:,.0f}", f"{rate / first:.2g}"] for name, rate in rates.items()]
+    return Table("Throughput", ["Detector", "Thousand rows a second", "Ratio"], rows)
