@@ -66,7 +66,7 @@ def false_alarm_table(results: list[dict[str, Any]]) -> Table:
             high = 2 * expected / chi2.ppf(0.025, 2 * alarms)
             ratio = f"{expected / alarms:.2f} ({low:.2f} to {high:.2f})"
         settings = (result["noise"], result["channels"], result["lag"], f"{result['promise']:,}")
-        rows.append([*settings, alarms, result["early"], ratio])
-    columns = ["Stream", "Channels", "Lag", "Promise", "Alarms", "In first 5,000 rows"]
+        rows.append([*settings, alarms, ratio])
+    columns = ["Stream", "Channels", "Lag", "Promise", "Alarms"]
     title = "Rows between false alarms"
     return Table(title, [*columns, "Measured ÷ promise (95%)"], rows)
