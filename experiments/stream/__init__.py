@@ -36,7 +36,7 @@ def main(arguments: list[str]) -> None:
 
 def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str, Any]]:
     """The tables, by their blocks in the docs, and the figures behind them."""
-    from experiments.defaults.shapes import HELD_OUT
+    from experiments.defaults.shapes import DEVELOPED, HELD_OUT
     from experiments.stream import delays, events, false_alarms, real, throughput
 
     tables: dict[str, Table] = {}
@@ -49,7 +49,7 @@ def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str
         ]
         tables["false-alarms"] = false_alarms.false_alarm_table(data["false_alarms"])
     if "events" in parts:
-        runs, laws = (3, list(HELD_OUT)[:1]) if quick else (30, list(HELD_OUT))
+        runs, laws = (3, list(HELD_OUT)[:1]) if quick else (30, [*DEVELOPED, *HELD_OUT])
         data["events"] = [events.count_alarms(case, runs, seed + 300) for case in events.CASES]
         data["shapes"] = [events.score_shapes(law, runs // 3, seed + 400) for law in laws]
         tables["events"] = events.event_table(data["events"], data["shapes"])

@@ -71,8 +71,8 @@ def event_table(results: list[dict[str, Any]], scores: list[dict[str, Any]]) -> 
             f"median delay {np.median(first):.0f}"
         )
         rows.append([result["name"], given or None, outcome])
-    worst = min(scores, key=lambda score: score["f1"])
+    weak = "; ".join(score["name"] for score in scores if score["f1"] < 0.75) or "none"
     mean = np.mean([score["f1"] for score in scores])
-    outcome = f"mean F1 {mean:.2f}; the least is {worst['f1']:.2f} ({worst['name']})"
+    outcome = f"mean F1 {mean:.2f}. Under 0.75: {weak}"
     rows.append([f"{len(scores)} changes of shape", "`lag=200`", outcome])
     return Table("Seasons, drifts and shapes", ["Change", "Settings", "Result"], rows)

@@ -37,10 +37,16 @@ class Network(NamedTuple):
     steps: Array  # behind the running means
 
 
+@functools.cache
 def stream_units(channels: int) -> np.ndarray:
-    """The hidden layer for rows of this width."""
-    count = 20 if channels == 1 else min(64 * channels, 1200 + 12 * channels)
-    return wiring(channels, HISTORY, count)
+    """The hidden layer for rows of this width. Every row pays for every unit, so it is capped."""
+    units = wiring(channels, HISTORY, min(96 * channels, 1200 + 12 * channels))
+    if channels > 1:
+        return units
+    # Large fleets have one channel. They keep the simplest, and the curves of one row in the last.
+    _, delay, order = np.moveaxis(units, -1, 0)
+    curve = (delay.max(axis=1) == 1) & (order[:, :2].min(axis=1) == 1)
+    return units[(np.arange(len(units)) < 20) | curve]
 
 
 def older_members(channels: int) -> int:

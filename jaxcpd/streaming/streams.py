@@ -16,7 +16,7 @@ from jaxcpd.streaming.step import Carry
 from jaxcpd.streaming.tile import BLOCK, Event, Season, Tile
 
 # The most units of all members of all a tile's streams: for a core's cache, and for an accelerator.
-_NARROW_TILE, _WIDE_TILE = 8000, 2**21
+_NARROW_TILE, _WIDE_TILE = 10_000, 2**21
 _WIDE_VALUES = 2**24  # sent in one call
 _WORTH_THREADS = 2048  # values in a chunk
 _SLAB = 32 * BLOCK  # the rows between two chances to interrupt

@@ -162,3 +162,20 @@ def test_the_file_and_its_folder_get_the_full_flush_of_macos(tmp_path, monkeypat
     monkeypatch.setattr("fcntl.fcntl", lambda _, request: asked.append(request))
     Monitor(2).save(tmp_path / "state")
     assert asked == [51, 51]
+
+
+def format_2_rows():
+    """`format-2.state` holds a monitor after 1,003 of these rows. Never rewrite it."""
+    rows = np.random.RandomState(3).normal(size=(1400, 2))
+    rows[:, 0] += 6 * np.sin(np.arange(1400) * 2 * np.pi / 30.5)
+    rows[:, 1] += 0.05 * np.maximum(np.arange(1400) - 300, 0)
+    rows[1000:, 0] -= 4
+    return rows
+
+
+def test_a_file_of_format_2_opens_and_continues():
+    monitor = Monitor.load(FORMAT_1.with_name("format-2.state"))
+    assert (monitor.season, monitor.min_shift, monitor.direction) == (30.5, 2, "down")
+    (alarm,) = monitor.update(format_2_rows()[monitor.rows_seen :])
+    assert (alarm.change_point, alarm.channels) == (1000, ("load",))
+    assert alarm.raised_at < 1012
