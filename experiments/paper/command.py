@@ -14,6 +14,9 @@ SETS = (*PAPER_SETS, "magic_literal")
 METHODS = (*published.METHODS, "detect")
 _QUICK_SETS = ("mean_jumps", "variance_jumps", "kepler")  # one channel each, so few programs
 _QUICK_SERIES = 2
+SEEDS = (3, 4, 5)
+
+Data = dict[str, list[list[Labelled]]]  # by data set, then by seed
 
 
 def main(arguments: list[str]) -> None:
@@ -31,38 +34,45 @@ def main(arguments: list[str]) -> None:
         for per_series in (True, False)
         for metric in ("f1", "rand_index")
     }
-    notes = ["Entries are mean ± standard error [the same protocol on shuffled rows].", *skipped]
+    notes = ["Entries are mean ± deviation over seeds [the same on shuffled rows].", *skipped]
     if options.quick:
         notes.append("A quick run has few series and a part of the grid: it only tests the code.")
     else:
-        blocks |= {"verdict": tables.verdict(results), "misses": tables.misses(results, data)}
+        blocks["verdict"] = tables.verdict(results)
+    summaries = {
+        name: {method: list(map(cells.summary, seeds)) for method, seeds in row.items()}
+        for name, row in results.items()
+    }
     folder = reporting.report(
         name,
         [table for table in blocks.values() if table.rows],
-        {"cells": results, "skipped": skipped},
-        seeds=[options.seed],
+        {"cells": summaries, "skipped": skipped},
+        seeds=options.seeds,
         notes=notes,
         folder=options.output,
     )
     pictures = []
     if set(published.OURS) <= set(options.methods):
-        pictures.append(figures.two_changes(folder, options.seed))
+        seed = options.seeds[0]
+        pictures.append(figures.two_changes(folder, seed))
         for shown in filter(data.__contains__, figures.SHOWN):
-            pictures.append(figures.example(folder, shown, data[shown][0], results[shown]))
+            one, row = data[shown][0][0], {key: of[0] for key, of in results[shown].items()}
+            pictures.append(figures.example(folder, shown, one, row, seed, options.quick))
     if options.write_docs:
         texts = {key: table.markdown() for key, table in blocks.items()}
-        texts["machine"] = f"{reporting.describe(reporting.environment())} Seed {options.seed}."
+        seeds = ", ".join(map(str, options.seeds))
+        texts["machine"] = f"{reporting.describe(reporting.environment())} Seeds {seeds}."
         reporting.rewrite_blocks(reporting.DOCS / "reproduction.md", texts)
         for picture in pictures:
             shutil.copy(picture, reporting.DOCS / "figures")
 
 
-def _load(options: argparse.Namespace) -> tuple[dict[str, list[Labelled]], list[str]]:
-    data, skipped = {}, []
+def _load(options: argparse.Namespace) -> tuple[Data, list[str]]:
+    data, skipped, download = {}, [], not (options.offline or options.quick)
     for name in options.sets:
         try:
-            series = load(name, options.seed, download=not (options.offline or options.quick))
-            data[name] = series[:_QUICK_SERIES] if options.quick else series
+            draws = [load(name, seed, download=download) for seed in options.seeds]
+            data[name] = [series[:_QUICK_SERIES] if options.quick else series for series in draws]
         except MissingData as error:
             skipped.append(f"Skipped {name}: {error}")
             reporting.notice(skipped[-1])
@@ -71,22 +81,16 @@ def _load(options: argparse.Namespace) -> tuple[dict[str, list[Labelled]], list[
     return data, skipped
 
 
-def _run(
-    data: dict[str, list[Labelled]], options: argparse.Namespace, folder: Path
-) -> tables.Cells:
-    results: dict[str, dict[str, cells.Cell]] = {name: {} for name in data}
+def _run(data: Data, options: argparse.Namespace, folder: Path) -> tables.Cells:
+    results: dict[str, dict[str, list[cells.Cell]]] = {name: {} for name in data}
     work = [(name, method) for name in data for method in options.methods]
+    how = {"quick": options.quick, "fresh": options.fresh or options.quick}
     for done, (name, method) in enumerate(work, 1):
         start = time.perf_counter()
-        results[name][method] = cells.cached(
-            folder,
-            name,
-            method,
-            data[name],
-            seed=options.seed,
-            quick=options.quick,
-            fresh=options.fresh or options.quick,
-        )
+        results[name][method] = [
+            cells.compute(folder, name, method, series, seed=seed, **how)
+            for seed, series in zip(options.seeds, data[name], strict=True)
+        ]
         seconds = time.perf_counter() - start
         reporting.notice(f"[{done}/{len(work)}] {method} on {name}: {seconds:.0f} s")
     return results
@@ -102,12 +106,16 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("--sets", nargs="+", choices=SETS, metavar="SET", help=f"some of: {', '.join(SETS)}")
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
-    add("--seed", type=int, default=0, help="draws the series and the weights (default: 0)")
+    about = f"each draws the series and the weights (default: {' '.join(map(str, SEEDS))})"
+    add("--seeds", "--seed", nargs="+", type=int, metavar="SEED", help=about)
     add("--fresh", action="store_true", help="compute stored cells again")
     add("--offline", action="store_true", help="skip a missing data set, do not download it")
     options = parser.parse_args(arguments)
-    if options.seed < 0:
-        parser.error("--seed must be 0 or more.")
+    options.seeds = list(dict.fromkeys(options.seeds or (SEEDS[:1] if options.quick else SEEDS)))
+    if min(options.seeds) < 0:
+        parser.error("Each seed must be 0 or more.")
+    if options.write_docs and len(options.seeds) < len(SEEDS):
+        parser.error(f"--write-docs needs {len(SEEDS)} seeds or more. Leave out --seeds.")
     if options.write_docs and (options.quick or options.sets or options.methods != METHODS):
         parser.error("--write-docs needs the full run. Leave out --quick, --sets and --methods.")
     options.sets = options.sets or (_QUICK_SETS if options.quick else SETS)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 import jaxcpd
 from experiments.datasets import Labelled
-from experiments.paper import choices
-from experiments.paper.cells import Cell, choose
+from experiments.paper import choices, methods
+from experiments.paper.cells import Cell
 from experiments.paper.published import OURS
 
 SHOWN = ("mean_jumps", "variance_jumps", "kepler", "wisdm", "htru2")
@@ -33,15 +33,17 @@ def two_changes(folder: Path, seed: int) -> Path:
     return _save(figure, folder / "paper-two-changes.png")
 
 
-def example(folder: Path, name: str, one: Labelled, cells: Mapping[str, Cell]) -> Path:
+def example(
+    folder: Path, name: str, one: Labelled, cells: Mapping[str, Cell], seed: int, quick: bool
+) -> Path:
     """A series, and each method's shifted score and peaks at the setting chosen for it."""
     figure, axes = _canvas(one)
     for axis, method in zip(axes, OURS, strict=True):
-        cell = cells[method]
-        score, found = np.array(cell["first_score"]), cell["found"][0]
+        setting, found = cells[method]["chosen"][0], cells[method]["found"][0]
+        scores = methods.network_scores(method, [one.values], methods.lag_of(name), seed, quick)
+        score = next(score for _, at, _, score in scores if setting.startswith(at + methods.THEN))
         axis.plot(score, color=_COLOURS[method], linewidth=1)
         axis.plot(found, score[found], "kv", markersize=4)
-        setting = cell["settings"][choose(cell["real"], per_series=True)[0]]
         axis.set_title(f"{method}, {setting}; ▼ detected", loc="left", fontsize=9)
         axis.set_ylabel("shifted score")
     return _save(figure, folder / f"paper-{name.replace('_', '-')}.png")

@@ -1,27 +1,20 @@
 """Runs one method on a list of series, at every setting of its grid. No label is seen here."""
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from sklearn.preprocessing import scale
 
 import jaxcpd
 from experiments.paper import baselines, choices, rulsif
+from experiments.paper.baselines import Grid
 
 POWERS_OF_TEN = [10.0**power for power in range(-3, 4)]
 LEARNING_RATES = (0.1, 0.01)
+THEN = "; "  # in a setting's name, between the method's part and the peak picker's
 
-
-class Answer(NamedTuple):
-    """What one setting gives for one series."""
-
-    change_points: np.ndarray
-    score: np.ndarray | None = None
-
-
-Answers = dict[str, Answer]  # by setting
+_SEARCHES = {"Binseg": baselines.binseg, "Pelt": baselines.pelt, "Window": baselines.window}
 
 
 def lag_of(name: str) -> int:
@@ -29,30 +22,41 @@ def lag_of(name: str) -> int:
     return {"kepler": 20, "higgs": 200}.get(name, 100)
 
 
+def sources(method: str) -> tuple[str, ...]:
+    """Patterns for the files that a method's answers depend on."""
+    if method in _SEARCHES:
+        return ("experiments/paper/baselines.py",)
+    own = "experiments/paper/methods.py", "experiments/paper/choices.py"
+    if method == "RuLSIF":
+        return *own, "experiments/paper/rulsif.py", "jaxcpd/kernel/onnr.py"
+    if method == "detect":
+        return *own, "jaxcpd/**/*.py"
+    return *own, "jaxcpd/arrays.py", "jaxcpd/kernel/*.py", "jaxcpd/running/*.py"
+
+
 def run(
     method: str, batch: Sequence[np.ndarray], lag: int, seed: int, quick: bool = False
-) -> list[Answers]:
+) -> list[Grid]:
     """`quick` keeps one mini-batch size and one number of epochs, as each pair is compiled."""
-    if method in ("ONNC", "ONNR"):
-        return _networks(method, batch, lag, seed, (10,) if quick else (1, 10))
+    if method in _SEARCHES:
+        return [_SEARCHES[method](values, lag) for values in batch]
     if method == "RuLSIF":
         return [_rulsif(values, lag) for values in batch]
     if method == "detect":
         detections = jaxcpd.detect_many(list(batch))
-        return [{"none": Answer(np.array(found.change_points, int))} for found in detections]
-    search = {"Binseg": baselines.binseg, "Pelt": baselines.pelt, "Window": baselines.window}[
-        method
-    ]
-    grids = (search(values, lag) for values in batch)
-    return [{setting: Answer(points) for setting, points in grid.items()} for grid in grids]
+        return [{"none": np.array(found.change_points, int)} for found in detections]
+    grids: list[Grid] = [{} for _ in batch]
+    for index, setting, size, score in network_scores(method, batch, lag, seed, quick):
+        grids[index] |= _named(setting, choices.peaks(score, lag, size, choices.LEARNING_DELAY))
+    return grids
 
 
-def _networks(
-    method: str, batch: Sequence[np.ndarray], lag: int, seed: int, sizes: tuple[int, ...]
-) -> list[Answers]:
-    answers: list[Answers] = [{} for _ in batch]
+def network_scores(
+    method: str, batch: Sequence[np.ndarray], lag: int, seed: int, quick: bool
+) -> Iterator[tuple[int, str, int, np.ndarray]]:
+    """Over the paper's grid: a series' index, the setting, its mini-batch size and the score."""
     lanes = list(itertools.product(LEARNING_RATES, range(len(batch))))
-    for size, epochs in itertools.product(sizes, sizes):
+    for size, epochs in itertools.product((10,) if quick else (1, 10), repeat=2):
         scores = jaxcpd.score_many(
             [choices.algorithm(method, lag, size, epochs, rate) for rate, _ in lanes],
             [batch[index] for _, index in lanes],
@@ -61,16 +65,18 @@ def _networks(
             seed=seed,
         )
         for (rate, index), score in zip(lanes, scores, strict=True):
-            points = choices.peaks(score, lag, size, choices.LEARNING_DELAY)
-            answers[index][f"n={size} epochs={epochs} lr={rate}"] = Answer(points, score)
-    return answers
+            yield index, f"n={size} epochs={epochs} lr={rate}", size, score
 
 
-def _rulsif(values: np.ndarray, width: int) -> Answers:
+def _rulsif(values: np.ndarray, width: int) -> Grid:
     # The grid of kernel widths means nothing until the channels have a known scale.
     scores = rulsif.scores(scale(values), width, POWERS_OF_TEN, POWERS_OF_TEN)
     settings = itertools.product(POWERS_OF_TEN, POWERS_OF_TEN)
-    return {
-        f"sigma={sigma:g} lambda={ridge:g}": Answer(choices.peaks(score, width))
-        for (sigma, ridge), score in zip(settings, scores.reshape(-1, len(values)), strict=True)
-    }
+    grid: Grid = {}
+    for (sigma, ridge), score in zip(settings, scores.reshape(-1, len(values)), strict=True):
+        grid |= _named(f"sigma={sigma:g} lambda={ridge:g}", choices.peaks(score, width))
+    return grid
+
+
+def _named(setting: str, peaks: Grid) -> Grid:
+    return {setting + THEN + picker: points for picker, points in peaks.items()}

@@ -4,52 +4,45 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from experiments.datasets import PAPER_SETS, Labelled, evaluate
+from experiments.datasets import PAPER_SETS
 from experiments.paper import published
-from experiments.paper.cells import Cell, chosen_marks
+from experiments.paper.cells import Cell, by_picker, chosen_marks
 from experiments.reporting import Table
-from jaxcpd import metrics
 
-Cells = Mapping[str, Mapping[str, Cell]]  # by data set, then by method
+Cells = Mapping[str, Mapping[str, Sequence[Cell]]]  # by data set, then by method, then by seed
 _TITLES = {"f1": "F1", "rand_index": "Rand index"}
 _DIGITS = {"f1": 2, "rand_index": 3}
+_KINDS = ("real", "shuffled")
 
 
 def quality(cells: Cells, metric: str, *, per_series: bool) -> Table:
-    """Each entry is `mean ± standard error [chance]`, with the published value in the row below."""
+    """Each entry is `mean ± deviation over seeds [chance]`, above the published value."""
     methods = list(next(iter(cells.values())))
     digits = _DIGITS[metric]
     rows: list[list] = []
 
-    def marks(name: str, method: str, kind: str) -> np.ndarray:
-        return chosen_marks(cells[name][method][kind], metric, per_series=per_series)
+    def entry(names: list[str], method: str) -> str:
+        real, chance = (
+            np.mean([_means(cells[name][method], metric, kind, per_series) for name in names], 0)
+            for kind in _KINDS
+        )
+        spread = f" ± {real.std(ddof=1):.{digits}f}" if len(real) > 1 else ""
+        return f"{real.mean():.{digits}f}{spread} [{chance.mean():.{digits}f}]"
 
     for name in cells:
-        row = [name]
-        for method in methods:
-            real, chance = marks(name, method, "real"), marks(name, method, "shuffled").mean()
-            error = f" ± {real.std(ddof=1) / len(real) ** 0.5:.{digits}f}" if len(real) > 1 else ""
-            row.append(f"{real.mean():.{digits}f}{error} [{chance:.{digits}f}]")
-        rows.append(row)
+        rows.append([name, *(entry([name], method) for method in methods)])
         if per_series and name in PAPER_SETS:
             rows.append(["*published*", *(published.value(metric, name, m) for m in methods)])
     if names := [name for name in cells if name in PAPER_SETS]:
-        row = [f"**mean of {len(names)}**"]
-        for method in methods:
-            means = [np.mean([marks(n, method, k).mean() for n in names]) for k in _KINDS]
-            row.append(f"{means[0]:.{digits}f} [{means[1]:.{digits}f}]")
-        rows.append(row)
+        rows.append([f"**mean of {len(names)}**", *(entry(names, method) for method in methods)])
     choice = "series" if per_series else "data set"
     return Table(f"{_TITLES[metric]}, settings chosen per {choice}", ["Data set", *methods], rows)
 
 
-_KINDS = ("real", "shuffled")
-
-
-def reproduces(cell: Cell, name: str, method: str) -> bool:
-    """Whether both unrounded means reach the published ones, less the tolerance."""
+def reproduces(seeds: Sequence[Cell], name: str, method: str) -> bool:
+    """Whether both unrounded means over seeds reach the published ones, less the tolerance."""
     return all(
-        chosen_marks(cell["real"], metric).mean() >= (target or 0) - tolerance - 1e-12
+        _means(seeds, metric).mean() >= (target or 0) - tolerance - 1e-12
         for metric, tolerance in published.TOLERANCE.items()
         for target in [published.value(metric, name, method)]
     )
@@ -61,49 +54,45 @@ def verdict(cells: Cells) -> Table:
     methods = [method for method in next(iter(cells.values())) if method in published.METHODS]
 
     def f1(name: str, method: str, kind: str = "real") -> float:
-        return float(chosen_marks(cells[name][method][kind], "f1").mean())
+        return float(_means(cells[name][method], "f1", kind).mean())
 
     def above_chance(name: str, method: str) -> float:
         return f1(name, method) - f1(name, method, "shuffled")
 
     rows = []
-    for method in methods:
-        misses = [name for name in names if not reproduces(cells[name][method], name, method)]
+    for method in methods if names else []:
+        column = {name: cells[name][method] for name in names}
+        misses = [name for name in names if not reproduces(column[name], name, method)]
+        alone = np.array([[reproduces([cell], n, method) for cell in column[n]] for n in names])
+        some = [name for name, on in zip(names, alone, strict=True) if not on.all()]
+        missed = ", ".join(name if name in misses else f"({name})" for name in some)
         rivals = [other for other in methods if other != method and other not in published.OURS]
         wins = [
-            f"{sum(all(by(n, method) > by(n, r) for r in rivals) for n in names)} of {len(names)}"
+            sum(all(by(name, method) > by(name, rival) for rival in rivals) for name in names)
             if rivals and method in published.OURS
             else None
             for by in (f1, above_chance)
         ]
-        reproduced = f"{len(names) - len(misses)} of {len(names)}"
-        rows.append([method, reproduced, ", ".join(misses) or None, *wins])
-    columns = ["Method", "Reproduced", "Missed", "F1 above every baseline", "The same, less chance"]
+        counts = f"{len(names) - len(misses)} of {len(names)}", ", ".join(map(str, alone.sum(0)))
+        rows.append([method, *counts, missed or None, _with_one_picker(column, method), *wins])
+    columns = ["Method", "Reproduced", "By seed", "Missed (on some seeds)", "One picker setting"]
+    columns += ["F1 above every baseline", "The same, less chance"]
     return Table("Against the published values", columns, rows)
 
 
-def misses(cells: Cells, data: Mapping[str, Sequence[Labelled]]) -> Table:
-    """Where ONNC or ONNR falls short: whether for too many peaks, misplaced ones or the choice."""
-    rows = []
-    for name, row in cells.items():
-        for method in published.OURS:
-            if method in row and not reproduces(row[method], name, method):
-                cell = row[method]
-                pairs = zip(data[name], cell["found"], strict=True)
-                causes = np.mean([_causes(name, one, found) for one, found in pairs], axis=0)
-                f1 = chosen_marks(cell["real"], "f1").mean()
-                by_f1 = np.max(cell["real"]["f1"], axis=1).mean()
-                rows.append([name, method, published.value("f1", name, method), f1, *causes, by_f1])
-    columns = ["Data set", "Method", "Published F1", "F1", "Peaks a change", "Recall"]
-    columns += ["F1, true count", "F1, margin 100", "F1, chosen by F1"]
-    return Table("The misses of ONNC and ONNR", columns, rows)
-
-
-def _causes(name: str, one: Labelled, sharpest_first: list[int]) -> list[float]:
-    true = one.change_points
-    return [
-        len(sharpest_first) / max(len(true), 1),
-        metrics.recall(true, sharpest_first),
-        evaluate(name, one, sharpest_first[: len(true)])["f1"],
-        metrics.f1(true, sharpest_first, margin=100),
+def _with_one_picker(column: Mapping[str, Sequence[Cell]], method: str) -> int | None:
+    """The most sets that are reproduced when all share one setting of the peak picker."""
+    held = {name: list(map(by_picker, seeds)) for name, seeds in column.items()}
+    counts = [
+        sum(reproduces([seed[picker] for seed in held[name]], name, method) for name in held)
+        for picker in next(iter(held.values()))[0]
     ]
+    return max(counts) if len(counts) > 1 else None
+
+
+def _means(
+    seeds: Sequence[Cell], metric: str, kind: str = "real", per_series: bool = True
+) -> np.ndarray:
+    """One mean over series for each seed."""
+    marks = (chosen_marks(cell[kind], metric, per_series=per_series) for cell in seeds)
+    return np.array([by_series.mean() for by_series in marks])

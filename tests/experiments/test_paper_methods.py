@@ -46,10 +46,21 @@ def test_rulsif_peaks_at_a_change():
     assert score.shape == (800,) and abs(score.argmax() - 450) <= 5
 
 
-def test_peaks_are_found_on_a_drifting_level_sharpest_first():
-    rows = np.arange(600)
-    triangles = [h * np.maximum(1 - abs(rows - at) / 100, 0) for at, h in ((200, 1), (400, 5))]
-    assert choices.peaks(sum(triangles) + rows / 100, 100).tolist() == pytest.approx(
-        [400, 200], abs=3
+def triangle(at, height, reach=100):
+    return height * np.maximum(1 - abs(np.arange(2000) - at) / reach, 0)
+
+
+def test_peaks_are_found_on_a_drifting_level_and_thinned_by_height():
+    ripple = 0.03 * np.sin(np.arange(2000) / 25)
+    peaks = choices.peaks(
+        triangle(600, 1) + triangle(1400, 5) + np.arange(2000) / 2e3 + ripple, 100
     )
-    assert choices.peaks(np.full(600, np.nan), 100).tolist() == []
+    assert len(peaks["signed width=0.25 height=0"]) > 5
+    assert peaks["signed width=0.25 height=4"] == pytest.approx([600, 1400], abs=3)
+    assert peaks["signed width=0.25 height=32"] == pytest.approx([1400], abs=3)
+    assert not any(map(len, choices.peaks(np.full(600, np.nan), 100).values()))
+
+
+def test_a_swing_of_both_signs_is_one_peak_of_the_absolute_score():
+    swing = triangle(975, 1, 25) - triangle(1025, 1, 25) + 0.01 * np.sin(np.arange(2000) / 50)
+    assert choices.peaks(swing, 100)["absolute width=0.5 height=8"] == pytest.approx([1000], abs=3)
