@@ -32,10 +32,10 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
 
 
 def noise_variance(residuals: np.ndarray) -> float:
-    """The variance by the row of long sums."""
-    block = min(max(len(residuals) // 12, 1), 64)
+    """The variance by the row of long sums. Neighbours are compared, so a step adds little."""
+    block = min(max(len(residuals) // 12, 1), 20)
     sums = residuals[len(residuals) % block :].reshape(-1, block).sum(axis=1)
-    return float(max(residuals.var(), sums.var() / block))
+    return float(max(residuals.var(), (np.diff(sums) ** 2).sum() / (2 * len(sums) * block)))
 
 
 def fit(values: np.ndarray) -> Fit:

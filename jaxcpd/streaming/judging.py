@@ -24,6 +24,7 @@ from jaxcpd.streaming.wishes import Move, is_wanted, measure
 # Gains, as chi-squared.
 _SIGNIFICANT = 16
 _CLEARLY_BETTER = 5
+_STEP_LEAD = 7  # more would take stairs for a ramp, and less would report a gentle ramp again
 _HINT = 4
 
 _YOUNG_SERIAL = 2000  # pairs of rows
@@ -70,8 +71,7 @@ class Stream:
             return None
         values = without_season(self._seen, self._season)
         place = self._locate(values)
-        # The first rows may be left from before the last change.
-        skipped = max(min(self._settings.lag // 2, len(values) // 4), len(values) - 2 * self._reach)
+        skipped = max(len(values) - 2 * self._reach, 0)
         fits = {channel: drift.fit(values[skipped:, channel]) for channel in place.kinds}
         verdicts = {at: self._goes_on(at, place.kinds[at], fit) for at, fit in fits.items()}
         if any(verdicts.values()):
@@ -161,7 +161,8 @@ class Stream:
             self._note["heading"][channel] * fit.slope > 0
         ):  # the last change may have been its start
             rival = max(fit.step, fit.late_ramp)
-            if fit.line < _HINT or beyond > self._settings.proof or rival > fit.line + _SIGNIFICANT:
+            lead = max(_STEP_LEAD, 1.5 * fit.line**0.5)  # chance moves large gains further
+            if fit.line < _HINT or beyond > self._settings.proof or rival > fit.line + lead:
                 return False
             return True if fit.line > max(rival + _CLEARLY_BETTER, _SIGNIFICANT) else None
         clear = fit.line > max(fit.step, fit.ramp) + _CLEARLY_BETTER
@@ -190,7 +191,8 @@ class Stream:
             )
             note["anchor"][channel], self._carry.rank_evidence[:, channel] = np.nan, 0
         self._carry.network_evidence[...] = self._carry.network.gradients[...] = 0
-        note["armed"], note["due"] = self._stop, _next_step(self._stop)
+        note["armed"] = self._stop + self._settings.lag * bool(reached)
+        note["due"] = _next_step(self._stop)
         oldest = self._stop - self._settings.history
         return Finding(max(int(note["onset"]), oldest), reached) if reached else None
 
@@ -216,7 +218,7 @@ class Stream:
         units, back = unit_features(scores), self._offsets[REFERENCES]
         if self._season:  # a unit may follow the season too
             units = units[:, back:] - units[:, :-back]
-        sums = np.concatenate([wander_sums(ranks), wander_sums(units)], axis=-1)
+        sums = np.concatenate([wander_sums(ranks), wander_sums(units, by_neighbours=True)], axis=-1)
         return sums + past * np.exp(-(self._stop - int(self._note["start"])) / MEMORY)
 
     def _temper(self, wander: np.ndarray) -> bool:
@@ -272,8 +274,9 @@ class Stream:
 
     def _restart(self, change_point: int) -> None:
         note, carry = self._note, self._carry
-        # The place is only a guess, so leave a margin.
-        note["onset"], note["start"] = change_point, change_point + (self._stop - change_point) // 3
+        # The place is only a guess, and a distant one may hide a second change.
+        kept = min(2 * (self._stop - change_point) // 3 + 1, self._settings.lag // 2)
+        note["onset"], note["start"] = change_point, self._stop - kept
         note["betting"] = note["armed"] = self._stop + self._settings.warm_up(self._season)
         note["due"] = _next_step(self._stop)
         note["review"] = min(note["review"], note["start"] + FIRST_REVIEW)

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from jaxcpd import Monitor
+from jaxcpd import Monitor, metrics, synthetic
 
 STREAMS = 8
 TIME = np.arange(3000)
@@ -70,7 +70,7 @@ def test_a_huge_step_is_found_at_once_and_placed_exactly(lag):
         assert alarm.raised_at - start <= 6
 
 
-@pytest.mark.parametrize("slope", [0.003, 0.05, -5])
+@pytest.mark.parametrize("slope", [0.003, 0.01, 0.05, -5])
 def test_a_ramp_raises_an_alarm_where_it_starts_and_another_where_it_ends(slope):
     for start, end in alarms_by_stream(noise() + slope * np.clip(TIME - 500, 0, 1700)):
         assert 500 < start.raised_at < 900 and end.raised_at > 2200
@@ -120,3 +120,14 @@ def test_chunks_and_saves_make_no_difference_to_any_kind(settings, assert_same_s
         cut = pickle.loads(pickle.dumps(cut))
     assert list(map(repr, alarms)) == list(map(repr, whole.update(rows))) != []
     assert_same_state(cut, whole)
+
+
+@pytest.mark.parametrize(
+    "generate", [synthetic.mean_jumps, synthetic.variance_jumps, synthetic.cov_jumps]
+)
+def test_close_changes_pass_for_neither_a_drift_nor_wander(generate):
+    scores = []
+    for rows, changes in map(generate, range(100, 112)):
+        found = [alarm.change_point for alarm in Monitor(rows.shape[1]).update(rows)]
+        scores.append(metrics.f1(changes, found))
+    assert np.mean(scores) > 0.75
