@@ -1,5 +1,6 @@
 """The frames of other libraries, with their times, as pandas objects."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from jaxcpd.arrays import as_batch, as_rows
 from jaxcpd.reading import labelled_arrays
-from jaxcpd.reading.panels import split_long_table, split_panel, time_level
+from jaxcpd.reading.panels import is_unlabelled, split_long_table, split_panel, time_level
 
 
 def split_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
@@ -28,6 +29,13 @@ def as_one_series(series: Any, subject: str) -> Any:
         return labelled_arrays.as_frame(series, subject)
     series = _as_pandas(series)
     if not is_pandas(series) or not (panel := _series_in(series)):
+        return series
+    if len(panel) > 1 and is_unlabelled(series.index):
+        warnings.warn(
+            "The index has several levels, with no names or dates, so the rows are taken as one "
+            "series. If they are a panel of many, pass it to detect_many.",
+            stacklevel=4,
+        )
         return series
     if len(panel) > 1:
         raise ValueError(

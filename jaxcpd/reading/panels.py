@@ -23,6 +23,12 @@ def time_level(table: Any) -> int | None:
     return None if labelled and len(index) > 1 else time
 
 
+def is_unlabelled(index: Any) -> bool:
+    """Whether nothing but its several levels suggests that an index is a panel's."""
+    levels = getattr(index, "levels", ())
+    return bool(len(levels)) and not any(index.names) and not any(map(_holds_times, levels))
+
+
 def split_panel(table: Any) -> dict[Hashable, Any]:
     """The series of a table indexed by series and time, in order of first appearance."""
     if (time := time_level(table)) is None:
