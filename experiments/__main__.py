@@ -7,8 +7,9 @@ from importlib import import_module
 EXPERIMENTS = {
     "speed": "score_many beside roerich",
     "devices": "an accelerator's results against the CPU's, and its throughput",
-    "defaults": "detect with no settings, beside ruptures and changeforest",
+    "defaults": "detect with no settings, beside ruptures, changeforest and skchange",
     "ablation": "what each part of detect is worth",
+    "calibration": "fits the constants that set detect's false-alarm rate",
     "paper": "the paper's tables and figures",
     "scaling": "time and memory against length, for the paper's six methods",
     "stream": "Monitor's false alarms and delays, beside river",
@@ -19,7 +20,7 @@ EXPERIMENTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m experiments",
-        epilog="\n".join(f"{name:10}{summary}" for name, summary in EXPERIMENTS.items()),
+        epilog="\n".join(f"{name:13}{summary}" for name, summary in EXPERIMENTS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("name", choices=EXPERIMENTS, help="add --help after it for its options")

@@ -14,7 +14,7 @@ RESULTS = Path("results")
 DOCS = Path(__file__).parent.parent / "docs"
 _PACKAGES = (
     "jaxcpd jax jaxlib flax optax numpy scipy "
-    "scikit-learn ruptures changeforest river roerich torch"
+    "scikit-learn ruptures changeforest skchange river roerich torch"
 )
 
 

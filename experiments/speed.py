@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,13 @@ STARTS = {
     "`import jax`": "import jax",
     "Imports and a first `score`": "import jaxcpd as j; j.score(j.ONNC(), {series})",
     "Imports and a first `detect`": "import jaxcpd as j; j.detect({series})",
+    "The same, the first time on a machine": (
+        "import jax, jaxcpd as j; jax.config.update('jax_enable_compilation_cache', False); "
+        "j.detect({series})"
+    ),
+    "`jaxcpd detect` on a file, run again": (
+        "import sys; from jaxcpd.command.cli import main; sys.argv[1:] = 'detect', {file!r}; main()"
+    ),
 }
 
 
@@ -187,9 +195,16 @@ def growth_table(case: Case, series: int, rounds: int) -> Table:
 
 def start_table(rounds: int) -> Table:
     reporting.notice("Time to a first result")
-    scripts = [script.format(series="j.synthetic.mean_jumps()[0]") for script in STARTS.values()]
-    calls = [partial(subprocess.run, [sys.executable, "-c", s], check=True) for s in scripts]
-    times = np.median([[seconds(call) for call in calls] for _ in range(rounds)], axis=0)
+    with tempfile.TemporaryDirectory() as folder:
+        names = {"series": "j.synthetic.mean_jumps()[0]", "file": f"{folder}/series.csv"}
+        np.savetxt(names["file"], jaxcpd.synthetic.mean_jumps()[0], header="level", comments="")
+        commands = [[sys.executable, "-c", script.format(**names)] for script in STARTS.values()]
+        stored = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true"}
+        calls = [partial(subprocess.check_output, command, env=stored) for command in commands]
+        # The first round stores the programs.
+        times = np.median(
+            [[seconds(call) for call in calls] for _ in range(1 + rounds)][1:], axis=0
+        )
     rows = [
         [name, taken, f"{taken / times[0]:.1f}"] for name, taken in zip(STARTS, times, strict=True)
     ]

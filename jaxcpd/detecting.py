@@ -6,9 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jaxcpd.deciding.decision import Decision, Settings
+from jaxcpd.deciding.decision import Decision, Duration, Settings
 from jaxcpd.deciding.pipeline import decide_many
+from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.reading.frames import split_batch
+from jaxcpd.reading.lengths_of_time import duration_seconds, index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.results.detection import Detection
 
@@ -19,9 +22,13 @@ def detect(
     false_alarm: float = 0.05,
     lag: int | None = None,
     history: int | None = None,
-    method: Literal["onnc", "onnr"] = "onnc",
+    method: "Literal['onnc', 'onnr'] | Algorithm" = "onnc",
     n_changes: int | None = None,
     seed: int = 0,
+    season: Any = "auto",
+    min_length: Any = None,
+    min_shift: float | str | None = None,
+    direction: Literal["both", "up", "down"] = "both",
 ) -> Detection:
     """Find the rows at which one series changes.
 
@@ -30,24 +37,35 @@ def detect(
             DataFrame. NaN and infinities count as missing. A pandas index and column names
             come back in the result.
         false_alarm: the chance that a series with no change gets any report.
-        lag: the rows between the two windows that a network compares. Chosen from the data
-            unless given.
-        history: the consecutive rows that make one observation. Chosen from the data unless
-            given.
-        method: the paper's classifier, `"onnc"`, or its density-ratio regression, `"onnr"`.
+        lag: the rows between the two windows that a network compares. Several are used
+            unless one is given.
+        history: the consecutive rows that make one observation.
+        method: the paper's classifier, `"onnc"`, or its density-ratio regression, `"onnr"`; or a
+            configured `ONNC` or `ONNR`, whose network replaces the default ones.
         n_changes: the number of changes, if it is known.
         seed: the same seed gives the same result.
+        season: `"auto"` finds each channel's seasons, and None allows for none. Or a period in
+            rows, a duration such as `"1D"`, or a list of those.
+        min_length: rows or a duration. A shorter excursion is passed over.
+        min_shift: the least shift to report, in the channel's units or as `"5%"`. 0 gives every
+            significant change. By default those far smaller than the series' large ones are
+            left out.
+        direction: `"up"` or `"down"` reports only shifts that way.
 
     Raises:
         ValueError: the series cannot be analysed, or a setting is impossible.
     """
-    settings = Settings(
+    settings = make_settings(
         false_alarm=false_alarm,
         lag=lag,
         history=history,
         method=method,
         n_changes=n_changes,
         seed=seed,
+        season=season,
+        min_length=min_length,
+        min_shift=min_shift,
+        direction=direction,
     )
     recording = as_recording(x)
     warn_of_disorder([recording])
@@ -70,9 +88,13 @@ def detect_many(
     false_alarm_per: Literal["series", "batch"] = "series",
     lag: int | None = None,
     history: int | None = None,
-    method: Literal["onnc", "onnr"] = "onnc",
+    method: "Literal['onnc', 'onnr'] | Algorithm" = "onnc",
     n_changes: int | None = None,
     seed: int = 0,
+    season: Any = "auto",
+    min_length: Any = None,
+    min_shift: float | str | None = None,
+    direction: Literal["both", "up", "down"] = "both",
 ) -> Any:
     """`detect` for each series of a batch, in one pass over all local devices.
 
@@ -84,13 +106,17 @@ def detect_many(
     With `false_alarm_per="batch"`, `false_alarm` is the chance that any of the unchanged series
     gets a report. The other arguments are those of `detect`.
     """
-    settings = Settings(
+    settings = make_settings(
         false_alarm=false_alarm,
         lag=lag,
         history=history,
         method=method,
         n_changes=n_changes,
         seed=seed,
+        season=season,
+        min_length=min_length,
+        min_shift=min_shift,
+        direction=direction,
     )
     keys, batch = split_batch(series)
     recordings: dict[int, Recording] = {}
@@ -112,6 +138,21 @@ def detect_many(
     return in_order if keys is None else dict(zip(keys, in_order, strict=True))
 
 
+def make_settings(*, season: Any = "auto", min_length: Any = None, **others: Any) -> Settings:
+    """Checks the options of `detect`, and reads the durations among them."""
+
+    def length(name: str, value: Any) -> Any:
+        seconds = duration_seconds(name, value)
+        return value if seconds is None else Duration(seconds, str(value))
+
+    if season is None or season is False:
+        season = ()
+    elif not (isinstance(season, str) and season == "auto"):
+        several = isinstance(season, list | tuple) or np.ndim(season) == 1
+        season = tuple(length("season", one) for one in (season if several else [season]))
+    return Settings(season=season, min_length=length("min_length", min_length), **others)
+
+
 def share_false_alarm(settings: Settings, per: str, count: int) -> Settings:
     """The settings for each of `count` series. Bonferroni's split holds for related series too."""
     if per not in ("series", "batch"):
@@ -131,7 +172,12 @@ def detect_recordings(
     """One batched decision. Results describe their rows lazily, so `copy` what may be edited."""
     if not recordings:
         return []
-    decisions = decide_many([recording.rows for recording in recordings], settings, on_done)
+    times = [index_seconds(recording.index) for recording in recordings]
+    decisions = decide_many([recording.rows for recording in recordings], settings, on_done, times)
+    if isinstance(settings.method, Algorithm):  # a result must pickle, which an optimiser may not
+        settings = dataclasses.replace(
+            settings, method="onnr" if isinstance(settings.method, ONNR) else "onnc"
+        )
     if copy:
         recordings = [one._replace(rows=one.rows.copy()) for one in recordings]
     return [Detection(*pair, settings) for pair in zip(recordings, decisions, strict=True)]

@@ -47,7 +47,7 @@ def stand_in(monkeypatch):
         )
         return Decision(findings, score, 3.0, (8,), 1)
 
-    def decide_many(batch, settings, on_done=None):
+    def decide_many(batch, settings, on_done=None, times=None):
         calls.append((batch, settings))
         return [decide(np.asarray(rows, float)) for rows in batch]
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxcpd
+from jaxcpd.deciding.decision import Settings
 from jaxcpd.results.levels import level_and_spread
 from jaxcpd.text import number_text
 
@@ -30,7 +31,11 @@ def test_settings_reach_the_detector(stand_in):
     options = {"false_alarm": 0.01, "lag": 9, "history": 2, "method": "onnr", "n_changes": 1}
     jaxcpd.detect(STEP, **options, seed=3)
     jaxcpd.detect_many([STEP], **options, seed=3)
-    assert [vars(settings) for _, settings in stand_in] == [options | {"seed": 3}] * 2
+    assert [settings for _, settings in stand_in] == [Settings(**options, seed=3)] * 2
+    wishes = {"min_length": 9, "min_shift": "5%", "direction": "up"}
+    jaxcpd.detect(STEP, season=7, **wishes)
+    jaxcpd.detect_many([STEP], season=[7], **wishes)
+    assert [settings for _, settings in stand_in[2:]] == [Settings(season=(7,), **wishes)] * 2
 
 
 @pytest.mark.parametrize("frame", [FRAME, FRAME.reset_index()])
@@ -82,6 +87,7 @@ def test_no_change_gives_an_empty_table_with_the_same_columns():
     ],
     ids=range(9),
 )
+@pytest.mark.filterwarnings("ignore:The index has several levels")
 def test_any_index_comes_back(index, tmp_path):
     found = jaxcpd.detect(pd.Series(STEP, index))
     assert found.times == found.to_frame()["time"].tolist() == [index[40]]

@@ -1,12 +1,17 @@
-"""`detect` with no settings, beside ruptures and changeforest with one setting each."""
-
-from functools import partial
+"""`detect` with no settings, beside ruptures, changeforest and skchange."""
 
 from experiments import reporting
-from experiments.defaults import accuracy, cost, false_alarms
+from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes
 from experiments.options import make_parser
 
-PARTS = ("accuracy", "false-alarms", "placement", "cost")
+PARTS = {
+    "accuracy": accuracy.table,
+    "shapes": shapes.table,
+    "everyday": everyday.table,
+    "false-alarms": false_alarms.table,
+    "placement": accuracy.placement_table,
+    "cost": cost.table,
+}
 
 
 def main(arguments: list[str]) -> None:
@@ -17,12 +22,7 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_args(arguments)
     if options.write_docs and options.quick:
         parser.error("--write-docs needs the full run. Leave out --quick.")
-    makers = (accuracy.table, false_alarms.table, accuracy.placement_table, cost.table)
-    run = {
-        name: partial(make, options.seed, options.quick)
-        for name, make in zip(PARTS, makers, strict=True)
-    }
-    tables = {name: run[name]() for name in options.only}
+    tables = {name: PARTS[name](options.seed, options.quick) for name in options.only}
     reporting.report(
         "defaults-quick" if options.quick else "defaults",
         list(tables.values()),

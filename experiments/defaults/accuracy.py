@@ -4,19 +4,28 @@ from functools import partial
 
 import numpy as np
 
+import jaxcpd
 from experiments import datasets, reporting
 from experiments.datasets import PAPER_SETS, Labelled
-from experiments.defaults.detectors import PEERS, Detector, ours
+from experiments.defaults.detectors import (
+    PENALTIES,
+    Detector,
+    change_forest,
+    kernel_cpd,
+    moving_window,
+    ours,
+)
 from experiments.defaults.false_alarms import KINDS
 from experiments.reporting import Table
 
 BENCHMARKS = ("tssb", "tcpd")
+FIELD = ("latency", "skab", "utsa", "mocap")
 
 
 def available(seed: int, quick: bool) -> dict[str, list[Labelled]]:
     """The sets whose files are there. The others are named on standard error."""
     loaded = {}
-    for name in ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, *BENCHMARKS):
+    for name in ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, *BENCHMARKS, *FIELD):
         try:
             loaded[name] = datasets.load(name, seed)[: 2 if quick else None]
         except datasets.MissingData as error:
@@ -25,43 +34,67 @@ def available(seed: int, quick: bool) -> dict[str, list[Labelled]]:
 
 
 def mark(detector: Detector, name: str, series: list[Labelled]) -> float:
-    """Mean covering on the two benchmarks, and mean F1 on the paper's sets."""
-    measure = "covering" if name in BENCHMARKS else "f1"
+    """Mean F1 on the paper's sets, and mean covering on the others."""
+    measure = "f1" if name in PAPER_SETS else "covering"
     answers = zip(series, detector([one.values for one in series]), strict=True)
     return float(np.mean([datasets.evaluate(name, *answer)[measure] for answer in answers]))
 
 
 def table(seed: int, quick: bool) -> Table:
-    detectors: dict[str, Detector] = {"jaxcpd": ours}
-    detectors |= {'with `method="onnr"`': partial(ours, method="onnr"), **PEERS}
-    marks = {}
+    penalties, marks = PENALTIES[: 2 if quick else None], {}
     for name, series in available(seed, quick).items():
         reporting.notice(f"Accuracy on {name}")
-        marks[name] = [mark(detector, name, series) for detector in detectors.values()]
-    paper = {f"{name}, F1": marks[name] for name in PAPER_SETS if name in marks}
-    lines = paper | {f"**Mean F1 of these {len(paper)}**": np.mean(list(paper.values()), axis=0)}
-    lines |= {f"**{name.upper()}, covering**": marks[name] for name in BENCHMARKS if name in marks}
+        own = [mark(partial(ours, method=method), name, series) for method in ("onnc", "onnr")]
+        kernel = [mark(partial(kernel_cpd, penalty=one), name, series) for one in penalties]
+        others = [mark(peer, name, series) for peer in (change_forest, moving_window)]
+        marks[name] = [*own, kernel[0], max(kernel), *others]
+    lines: dict = {}
+    for names, measure in ((PAPER_SETS, "F1"), (BENCHMARKS, "covering"), (FIELD, "covering")):
+        found = {f"{name}, {measure}": marks[name] for name in names if name in marks}
+        lines |= found
+        if len(found) > len(BENCHMARKS):
+            lines[f"**Mean {measure} of these {len(found)}**"] = np.mean([*found.values()], axis=0)
     rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in lines.items()]
-    return Table("Labelled series", ["Data set", *detectors], rows)
+    columns = ["jaxcpd", '`"onnr"`', "KernelCPD", "at its best", "changeforest", "MovingWindow"]
+    return Table("Labelled series", ["Data set", *columns], rows)
 
 
 def placement_table(seed: int, quick: bool) -> Table:
-    count = 4 if quick else 200
+    count = 4 if quick else 400
+    cases = [
+        (name, 3.0, 2000) for name in ("Gaussian", "Student t(3)", "AR(1) 0.7", "Sine plus noise")
+    ]
     rows: list[list] = []
-    for name in ("Gaussian", "Student t(3)", "AR(1) 0.7", "Sine plus noise"):
+    for name, size, length in [*cases, ("Gaussian", 0.8, 600), ("AR(1) 0.7", 1.0, 2000)]:
         reporting.notice(f"Placing a step in {name}")
         random = np.random.default_rng([seed, len(rows)])
-        steps = random.integers(400, 1600, count)
-        batch = [KINDS[name](random, 2000) for _ in steps]
+        steps = random.integers(length // 5, 4 * length // 5, count)
+        batch = [KINDS[name](random, length) for _ in steps]
         for series, step in zip(batch, steps, strict=True):
-            series[step:] += 3 * series.std()
-        found = ours(batch)
-        errors = [
-            min((abs(row - step) for row in own), default=np.inf)
-            for own, step in zip(found, steps, strict=True)
-        ]
+            series[step:] += size * series.std()
+        results, errors, held, widths = jaxcpd.detect_many(batch), [], [], []
+        for found, step in zip(results, steps, strict=True):
+            change = max(found.changes, key=lambda one: one.strength, default=None)
+            errors.append(abs(change.row - step) if change else np.inf)
+            first, last = change.row_interval if change else (0, -1)
+            held.append(first <= step <= last)
+            widths.append(last - first + 1)
         middle, most = np.quantile(errors, [0.5, 0.95], method="higher")
-        single = np.mean([len(own) == 1 for own in found])
-        rows.append([name, f"{middle:.0f}", f"{most:.0f}", f"{single:.0%}"])
-    columns = ["Noise", "Median error, rows", "95% within", "Exactly one report"]
-    return Table("A step of three standard deviations", columns, rows)
+        single = np.mean([len(found.change_points) == 1 for found in results])
+        cells = (
+            f"{middle:.0f}",
+            f"{most:.0f}",
+            f"{single:.0%}",
+            f"{np.mean(held):.0%}",
+            f"{np.median(widths):.0f}",
+        )
+        rows.append([f"{size:g}σ in {length:,} rows, {name}", *cells])
+    columns = [
+        "Step",
+        "Median error",
+        "95% within",
+        "One report",
+        "In `row_interval`",
+        "Median width",
+    ]
+    return Table("Placing a step, in rows", columns, rows)

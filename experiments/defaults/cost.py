@@ -1,44 +1,56 @@
-"""Time beside KernelCPD, and time and memory against length."""
+"""Time beside KernelCPD and MovingWindow, and time and memory against length."""
 
 from functools import partial
 
 import numpy as np
 
-from experiments import reporting
-from experiments.defaults.detectors import kernel_cpd, ours
+import jaxcpd
+from experiments import datasets, reporting
+from experiments.defaults.detectors import kernel_cpd, moving_window, ours
 from experiments.measuring import measure
 from experiments.reporting import Table
 from experiments.speed import seconds
-from jaxcpd import synthetic
 
 
 def table(seed: int, quick: bool) -> Table:
     count, rounds, cores = 8 if quick else 512, 1 if quick else 3, reporting.environment()["cores"]
-    random = np.random.default_rng(seed)
+    numbers = range(count * seed, count * (seed + 1))
     batches = {
-        "no change": random.standard_normal((count, 2000, 1)),
-        "9 changes": np.stack([synthetic.mean_jumps(count * seed + i)[0] for i in range(count)]),
-        "no change, 8 channels": random.standard_normal((count, 2000, 8)),
+        "no change": list(np.random.default_rng(seed).standard_normal((count, 2000, 1))),
+        "9 changes": [jaxcpd.synthetic.mean_jumps(number)[0] for number in numbers],
     }
+    try:
+        drawn = (datasets.load("htru2", number) for number in numbers[::10])
+        batches["9 changes, 8 channels (HTRU2)"] = [one.values for ten in drawn for one in ten][
+            :count
+        ]
+    except datasets.MissingData as error:
+        reporting.notice(f"Skipped htru2: {error}")
     rows = []
     for name, batch in batches.items():
         reporting.notice(f"Timing on {name}")
-        few = list(batch[: 1 if quick else 16])
-        ours(few)
-        # In turns, so that a busy moment costs both alike.
-        calls = partial(ours, list(batch)), partial(kernel_cpd, few)
-        own, peer = np.median([[seconds(call) for call in calls] for _ in range(rounds)], axis=0)
-        ratio = peer / len(few) * count / cores / own
-        rows.append([f"{count} series of 2,000 rows, {name}", own, f"{ratio:.1f}", None])
+        few = batch[: 1 if quick else 16]
+        calls = partial(ours, batch), partial(kernel_cpd, few), partial(moving_window, few)
+        # In turns, so that a busy moment costs all alike. The first round compiles.
+        times = [[seconds(call) for call in calls] for _ in range(1 + rounds)]
+        own, *peers = np.median(times[1:], axis=0)
+        ratios = (peer / len(few) * count / cores / own for peer in peers)
+        rows.append([f"{count} series of 2,000 rows, {name}", own, *ratios, None])
     for length in (10_000,) if quick else (100_000, 1_000_000):
         reporting.notice(f"One series of {length:,} rows")
         run = measure(_long_series, seed, length)
-        rows.append([f"One series of {length:,} rows", run.value, None, run.peak_bytes / 1e9])
-    columns = ["Work", "Seconds, warm", "Times as fast as KernelCPD on every core", "Peak GB"]
+        rows.append([f"One series of {length:,} rows", run.value, None, None, run.peak_bytes / 1e9])
+    columns = [
+        "Work",
+        "Seconds, warm",
+        "Times KernelCPD's speed",
+        "Times MovingWindow's",
+        "Peak GB",
+    ]
     return Table("Cost", columns, rows)
 
 
 def _long_series(seed: int, rows: int) -> float:
-    series = synthetic.mean_jumps(seed, segment_length=rows // 10)[0]
-    ours([series[:2000]])
-    return seconds(partial(ours, [series]))
+    call = partial(ours, [jaxcpd.synthetic.mean_jumps(seed, segment_length=rows // 10)[0]])
+    call()
+    return seconds(call)

@@ -8,7 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from experiments import reporting
 from experiments.datasets import Labelled
+from experiments.defaults.detectors import PEERS, Detector, ours
+from experiments.reporting import Table
+from jaxcpd import metrics
 
 Law = Callable[[Generator, int, bool], np.ndarray]
 MARGIN = 120
@@ -95,7 +99,7 @@ DEVELOPED: dict[str, Law] = {
     "echo after 4 rows": _echo,
     "square among 12": _follower(12, _square),
 }
-# No setting was chosen by these.
+# No setting of `detect` was chosen by these.
 HELD_OUT: dict[str, Law] = {
     "three humps": _either(
         _normal, lambda r, shape: _blurred(r, 1.5**0.5 * r.integers(-1, 2, shape), 0.98)
@@ -120,3 +124,28 @@ def series(name: str, seed: int, count: int = 20) -> list[Labelled]:
         parts = [laws[name](random, rows, bool(turn % 2)) for turn, rows in enumerate(lengths)]
         made.append(Labelled(name, np.concatenate(parts), lengths.cumsum()[:-1]))
     return made
+
+
+def mark(detector: Detector, name: str, seed: int, count: int) -> float:
+    """The mean F1 on one law."""
+    made = series(name, seed, count)
+    answers = zip(made, detector([one.values for one in made]), strict=True)
+    return float(
+        np.mean([metrics.f1(one.change_points, found, margin=MARGIN) for one, found in answers])
+    )
+
+
+def table(seed: int, quick: bool) -> Table:
+    rows = []
+    for title, laws in (("used in development", DEVELOPED), ("held out", HELD_OUT)):
+        reporting.notice(f"Laws of shape, {title}")
+        names = list(laws)[: 1 if quick else None]
+        counts = (2, 1) if quick else (20, 3)
+        own = [mark(ours, name, seed, counts[0]) for name in names]
+        peers = [
+            np.mean([mark(peer, name, seed, counts[1]) for name in names])
+            for peer in PEERS.values()
+        ]
+        lowest = f"{min(own):.2f}, {names[int(np.argmin(own))]}"
+        rows.append([f"{len(names)} {title}", np.mean(own), lowest, *peers])
+    return Table("Changes of shape, mean F1", ["Laws", "jaxcpd", "Its lowest", *PEERS], rows)

@@ -42,6 +42,10 @@ class SktimeDetector(BaseDetector):
         method: Any = "onnc",
         n_changes: int | None = None,
         seed: int = 0,
+        season: Any = "auto",
+        min_length: Any = None,
+        min_shift: float | str | None = None,
+        direction: str = "both",
     ) -> None:
         self.false_alarm = false_alarm
         self.lag = lag
@@ -49,6 +53,10 @@ class SktimeDetector(BaseDetector):
         self.method = method
         self.n_changes = n_changes
         self.seed = seed
+        self.season = season
+        self.min_length = min_length
+        self.min_shift = min_shift
+        self.direction = direction
         super().__init__()
 
     def _detect(self, X: Any) -> "jaxcpd.Detection":

@@ -11,6 +11,7 @@ from jaxcpd.detecting import Settings, detect_recordings, share_false_alarm
 from jaxcpd.reading.files import Series, read_file
 from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.sources import STANDARD_INPUT, files_in
+from jaxcpd.results.summary import notes
 from jaxcpd.text import counted
 
 
@@ -49,6 +50,11 @@ class Batch:
             say(f"{tally[True]:,} of {tally.total():,} series changed{failed}")
         pairs = zip(results, inputs, strict=True)
         return [Answer(found, path, series.lines) for found, (path, series) in pairs]
+
+    def say_notes(self, answers: Sequence[Answer]) -> None:
+        for answer in answers:
+            for note in notes(answer.found, flags=True):
+                self._notify(str(answer.found.name), note)
 
     def _read(self, request: Request) -> list[tuple[str, Series]]:
         inputs = []

@@ -1,4 +1,4 @@
-"""`jaxcpd demo`: a simulated pump with three changes, found with no settings."""
+"""`jaxcpd demo`: a simulated pump with a daily cycle and three changes, found with no settings."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +10,7 @@ from jaxcpd.command.destinations import check_destinations, write_plots, write_t
 if TYPE_CHECKING:
     import pandas as pd
 
-PRESSURE_DROPS, VIBRATION_GROWS, BOTH_RECOVER = 500, 1000, 1500
+PRESSURE_DROPS, VIBRATION_GROWS, VALVE_CHATTERS = 500, 1000, 1500
 
 
 def demo(
@@ -22,8 +22,9 @@ def demo(
     """Run on a built-in example, print its changes and draw them. Needs no files."""
     check_destinations(None, plot, [])
     say(
-        f"A simulated pump: pressure drops at row {PRESSURE_DROPS}, vibration grows at row "
-        f"{VIBRATION_GROWS}, and both recover at row {BOTH_RECOVER}."
+        f"A simulated pump: pressure drops under its daily cycle at row {PRESSURE_DROPS}, and "
+        f"vibration grows at row {VIBRATION_GROWS}. From row {VALVE_CHATTERS} the flow flips "
+        "between two values with the same mean and spread, which only the networks see."
     )
     with progress("detecting", 1, "series"):
         from jaxcpd.command.output import Answer, render
@@ -39,9 +40,13 @@ def _pump() -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    noise = np.random.default_rng(0).standard_normal((2, 2000))
-    pressure, vibration = 6.0 + 0.2 * noise[0], 0.5 * noise[1]
-    pressure[PRESSURE_DROPS:BOTH_RECOVER] -= 0.4
-    vibration[VIBRATION_GROWS:BOTH_RECOVER] *= 2.5
+    rows, noise = np.arange(2000), np.random.default_rng(0).standard_normal((4, 2000))
+    pressure = (
+        6 + 0.6 * np.sin(2 * np.pi * rows / 96) - 0.4 * (rows >= PRESSURE_DROPS) + 0.15 * noise[0]
+    )
+    vibration = np.where(rows < VIBRATION_GROWS, 0.5, 1.25) * noise[1]
+    flow = 40 + np.where(
+        rows < VALVE_CHATTERS, noise[2], 0.96 * np.sign(noise[3]) + 0.28 * noise[2]
+    )
     times = pd.date_range("2025-03-01", periods=2000, freq="15min")
-    return pd.DataFrame({"pressure": pressure, "vibration": vibration}, times)
+    return pd.DataFrame({"pressure": pressure, "vibration": vibration, "flow": flow}, times)

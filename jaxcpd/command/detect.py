@@ -1,5 +1,6 @@
 """`jaxcpd detect`: its options. The work is imported only once they are parsed."""
 
+import contextlib
 import enum
 import sys
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ from jaxcpd.command.reading_options import Text, Texts, option
 Method = enum.StrEnum("Method", ["onnc", "onnr"])
 Scope = enum.StrEnum("Scope", ["series", "batch"])
 DateOrder = enum.StrEnum("DateOrder", ["day-first", "month-first"])
+Direction = enum.StrEnum("Direction", ["both", "up", "down"])
 Count = int | None
 
 
@@ -36,6 +38,15 @@ def detect(
         "Hold that chance for each series, or for all together.")] = Scope["series"],
     lag: Annotated[Count, option("Rows between the two windows compared.", metavar="N")] = None,
     history: Annotated[Count, option("Rows that make one observation.", metavar="N")] = None,
+    season: Annotated[Texts, option(
+        "A period in rows or as a duration (1D), auto, or none. May be repeated.",
+        metavar="PERIOD")] = None,
+    min_length: Annotated[Text, option(
+        "Pass over excursions shorter than this: rows, or a duration.", metavar="LENGTH")] = None,
+    min_shift: Annotated[Text, option(
+        "The least shift to report, in the channel's units or as 5%. 0 gives all.",
+        metavar="SIZE")] = None,
+    direction: Annotated[Direction, option("Report only shifts that way.")] = Direction["both"],
     n_changes: Annotated[Count, option("The number of changes, if known.", metavar="N")] = None,
     method: Annotated[Method, option("Classifier or ratio regression.")] = Method["onnc"],
     seed: Annotated[int, option("The same seed gives the same result.", metavar="N")] = 0,
@@ -87,6 +98,10 @@ def detect(
         method=method.value,
         n_changes=n_changes,
         seed=seed,
+        season=_seasons(season),
+        min_length=_number_or_text(min_length),
+        min_shift=min_shift,
+        direction=direction.value,
     )
     from jaxcpd.command.batch import Batch
     from jaxcpd.command.output import render
@@ -95,17 +110,33 @@ def detect(
     check_destinations(output, plot, batch.paths)
     if answers := batch.run(request, settings, false_alarm_per.value):
         write_text(render(answers, as_json=as_json, as_csv=as_csv, segments=segments), output)
+        if as_csv:  # which has no place for them
+            batch.say_notes(answers)
         if plot is not None:
             write_plots([answer.found for answer in answers], plot, batch.paths)
     raise typer.Exit(1 if batch.failures else 0)
 
 
+def _seasons(texts: Texts) -> Any:
+    periods = [part.strip() for text in texts or ["auto"] for part in text.split(",")]
+    if len(periods) == 1 and periods[0].lower() in ("auto", "none"):
+        return "auto" if periods[0].lower() == "auto" else None
+    return [_number_or_text(period) for period in periods]
+
+
+def _number_or_text(text: Text) -> Any:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return None if text is None else kind(text)
+    return text
+
+
 def _settings(**options: Any) -> Any:
-    from jaxcpd.detecting import Settings
+    from jaxcpd.detecting import make_settings
 
     try:
-        return Settings(**options)
-    except ValueError as error:
+        return make_settings(**options)
+    except (TypeError, ValueError) as error:
         name, _, rest = str(error).partition(" ")
         flag = f"--{name.replace('_', '-')}" if name in options else name
         raise typer.BadParameter(f"{flag} {rest}") from None

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.results.detection import Detection
-from jaxcpd.results.summary import as_text
-from jaxcpd.results.tables import MEASURES, Columns, change_columns, segment_columns
+from jaxcpd.results.summary import as_text, notes
+from jaxcpd.results.tables import DESCRIPTIONS, MEASURES, Columns, change_columns, segment_columns
 from jaxcpd.text import is_missing, printable
 
 
@@ -32,7 +32,7 @@ def render(answers: Sequence[Answer], *, as_json: bool, as_csv: bool, segments: 
 
 
 def _table(answers: Sequence[Answer], segments: bool) -> str:
-    texts = (as_text(answer.found, segments=segments, whole=True) for answer in answers)
+    texts = (as_text(answer.found, segments=segments, command=True) for answer in answers)
     return "\n".join(text + "\n" * ("\n" in text) for text in texts).rstrip("\n") + "\n"
 
 
@@ -48,6 +48,11 @@ def _csv(answers: Sequence[Answer], segments: bool) -> str:
         if not segments:
             columns["channels"] = ["|".join(map(str, names)) for names in columns["channels"]]
             columns["line"] = [answer.line_of(row) for row in columns["row"]]
+            # These come last, for programs that count the columns.
+            columns["kind"] = columns.pop("kind")
+            columns["row_interval"] = [
+                "|".join(map(str, rows or ())) for rows in columns.pop("row_interval")
+            ]
         if place == 0:
             writer.writerow(["name", *columns])
         for row in _rows(columns):
@@ -61,7 +66,7 @@ def _record(answer: Answer) -> dict[str, Any]:
         {"row": change.row, "line": answer.line_of(change.row)}
         | {
             field: getattr(change, field)
-            for field in ("time", "p_value", "strength", "channels", *MEASURES)
+            for field in ("time", "p_value", "strength", "channels", *MEASURES, *DESCRIPTIONS)
         }
         for change in found.changes
     ]
@@ -70,7 +75,18 @@ def _record(answer: Answer) -> dict[str, Any]:
         number, channel = row.pop("segment"), row.pop("channel")
         segment = segments.setdefault(number, row | {"level": {}, "spread": {}})
         segment["level"][channel], segment["spread"][channel] = row["level"], row["spread"]
-    settings = ("n_rows", "channels", "method", "lags", "history", "false_alarm", "problem")
+    settings = (
+        "n_rows",
+        "channels",
+        "method",
+        "lags",
+        "history",
+        "false_alarm",
+        "problem",
+        "seasons",
+        "strength",
+        "left_out",
+    )
     return {
         "name": found.name,
         "change_points": found.change_points,
@@ -78,6 +94,7 @@ def _record(answer: Answer) -> dict[str, Any]:
         "changes": changes,
         "segments": list(segments.values()),
         "file": answer.file,
+        "notes": notes(found, flags=True),
     } | {field: getattr(found, field) for field in settings}
 
 

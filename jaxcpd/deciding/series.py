@@ -1,54 +1,132 @@
-"""The usable part of a caller's series."""
+"""The host's part: a caller's table to scaled values and ranks, in arrays of a few set shapes."""
 
+import functools
+import statistics
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.deciding.ranks import normal_scores
+from jaxcpd.deciding.constants import MARGIN
+
+_SHORTEST_ROOM, _LAST_QUADRUPLED = 2048 + 2 * MARGIN, 2**15
+_MOST_OFFSET = 100  # ranges from zero; further out, multiplying is the same as adding
+_LINEAR_RANGES = 10  # values further out are drawn in, so that their squares fit float32
 
 
-class Series(NamedTuple):
-    """Without its empty rows and dead channels. Arrays are `(channels, rows)`."""
+class Channel(NamedTuple):
+    """The present values of one channel that varies."""
 
-    values: np.ndarray  # NaN where a value is missing
-    scores: np.ndarray  # normal scores over the whole series
-    rows: np.ndarray  # the caller's number for each row
-    channels: np.ndarray  # and for each channel
-    has_ties: bool
-    has_gaps: bool
+    column: int  # its place in the caller's table
+    rows: np.ndarray | None  # where the values stand; None if in every row
+    values: np.ndarray  # in the caller's units
+    scaled: np.ndarray  # less `centre`, over `scale`
+    scores: np.ndarray  # ranks, spread like a Gaussian sample
+    centre: float
+    scale: float
+    grain: float  # the least gap between two scaled values, if some are tied
 
-
-def usable_part(table: np.ndarray) -> Series:
-    """From `(rows, channels)`. If nothing varies there are no channels, and the rows stay."""
-    values = np.array(table.T, np.float64, order="C")
-    present = np.isfinite(values)
-    values[~present] = np.nan
-    ascending = np.sort(values, axis=1)
-    channels = np.flatnonzero((ascending[:, 1:] > ascending[:, :-1]).any(axis=1))
-    rows = np.flatnonzero((present[channels] if len(channels) else present).any(axis=0))
-    values = values[channels].take(rows, axis=1)
-    has_gaps = bool(np.isnan(values).any())
-    has_ties = has_gaps or bool((ascending[:, 1:] == ascending[:, :-1])[channels].any())
-    scores = normal_scores(values, ties=has_ties) if len(channels) else values
-    return Series(values, scores, rows, channels, has_ties, has_gaps)
+    @property
+    def zero(self) -> float:
+        """Where 0 lies among the scaled values, if they could be a product; otherwise NaN."""
+        zero = -self.centre / self.scale
+        return zero if zero > -_MOST_OFFSET and self.values.min() >= 0 else np.nan
 
 
-def tamed(values: np.ndarray) -> np.ndarray:
-    """Standardised values, with wild ones pulled in and missing ones taken from the row before.
+def live_channels(table: np.ndarray) -> list[Channel]:
+    """From `(rows, channels)`, without the channels that are constant or empty."""
+    found = []
+    for column, values in enumerate(np.array(table.T, np.float64, order="C")):
+        present, rows = np.isfinite(values), None
+        if not present.all():
+            rows, values = np.flatnonzero(present), values[present]
+        if len(values) and values.min() < values.max():
+            found.append(make_channel(column, rows, _unwrapped(values)))
+    return found
 
-    For the few jobs where ranks would distort a shape.
+
+def make_channel(column: int, rows: np.ndarray | None, values: np.ndarray) -> Channel:
+    order, count = values.argsort(), len(values)
+    ascending = values[order] / 4  # so that no difference overflows
+    tail = min(1 + count // 100, count // 4)
+    centre, whole = ascending[count // 2], ascending[-1] - ascending[0]
+    scale = ascending[-1 - tail] - ascending[tail] or whole or 1.0
+    with np.errstate(over="ignore"):
+        scaled = (values / 4 - centre) / scale
+    if whole / _LINEAR_RANGES > scale:
+        size = np.abs(scaled).clip(_LINEAR_RANGES, 1e30)
+        scaled = np.where(
+            size > _LINEAR_RANGES,
+            np.sign(scaled) * (_LINEAR_RANGES + np.log(size / _LINEAR_RANGES)),
+            scaled,
+        )
+    quantiles, gaps, grain = _quantiles(count), ascending[1:] - ascending[:-1], 0.0
+    if not gaps.all():
+        starts = np.concatenate([[0], np.flatnonzero(gaps) + 1])
+        sizes = np.diff(starts, append=count)
+        quantiles = (np.add.reduceat(quantiles, starts) / sizes).repeat(sizes)
+        grain = min(gaps[gaps > 0].min(initial=scale), scale) / scale
+    scores = np.empty(count, np.float32)
+    scores[order] = quantiles
+    scaled = scaled.astype(np.float32)
+    return Channel(column, rows, values, scaled, scores, 4 * float(centre), 4 * float(scale), grain)
+
+
+def _unwrapped(values: np.ndarray) -> np.ndarray:
+    """An angle or a counter leaves by one edge of its range and comes back by the other.
+
+    Real steps also span most of the range, but not from its very edge to its very edge.
     """
-    rows = values.shape[1]
-    missing = np.isnan(values)
-    if missing.any():
-        known = np.maximum.accumulate(np.where(missing, 0, np.arange(rows)), axis=1)
-        known = np.maximum(known, missing.argmin(axis=1, keepdims=True))
-        values = np.nan_to_num(np.take_along_axis(values, known, axis=1))
-    values = values / 4  # so that no difference can overflow
-    ascending, inner = np.sort(values, axis=1), min(1 + rows // 1000, (rows - 1) // 2)
-    low = ascending[:, inner, None]
-    width = ascending[:, -1 - inner, None] - low
-    result = np.minimum(np.maximum(values - low, -width / 4), 1.25 * width)
-    result /= np.where(width > 0, width, 1)
-    result -= result.sum(axis=1, keepdims=True) / rows
-    return result / np.sqrt(np.vecdot(result, result) / rows + 1e-30)[:, None]
+    span = values.max() / 2 - values.min() / 2
+    moves = np.diff(values / 2) / span
+    sizes = np.abs(moves)
+    if sizes.max() < 0.9 or not 2 <= (wraps := sizes > 0.5).sum() < len(moves) / 2:
+        return values
+    usual, across = np.sqrt(np.mean(moves[~wraps] ** 2)), 1 - sizes[wraps]
+    still = np.mean(moves[~wraps] == 0) > 0.9
+    between = np.sum(np.abs(sizes - 0.5) < 0.15) > wraps.sum() / 10  # as in loud, clipped noise
+    if still or between or usual > 1 / 8 or np.median(across) > 2 * usual or span > 1e290:
+        return values
+    # The range that was seen falls a little short of a full turn.
+    turn = 2 * span * (1 + max(np.mean(sizes[~wraps]) - np.mean(across), 0))
+    return values - turn * np.concatenate([[0], np.cumsum(np.sign(moves) * wraps)])
+
+
+def _quantiles(count: int) -> np.ndarray:
+    return (_kept_quantiles if count <= 2**14 else _kept_quantiles.__wrapped__)(count)
+
+
+@functools.lru_cache(64)
+def _kept_quantiles(count: int) -> np.ndarray:
+    shares = np.arange(0.5, count) / count
+    return np.interp(np.log(shares / (1 - shares)), *_logits_and_quantiles())
+
+
+@functools.cache
+def _logits_and_quantiles() -> tuple[np.ndarray, np.ndarray]:
+    """A table, because SciPy takes longer to import than a series takes to decide."""
+    logits = np.linspace(-24, 24, 481)
+    shares = 1 / (1 + np.exp(-logits))
+    return logits, np.array([statistics.NormalDist().inv_cdf(share) for share in shares])
+
+
+def room_for(rows: int) -> int:
+    """The length of the arrays that hold this many rows. Each length is compiled once."""
+    room = _SHORTEST_ROOM
+    while room < rows + 2 * MARGIN:
+        room *= 4 if room < _LAST_QUADRUPLED else 2
+    return room
+
+
+def mirrored(values: np.ndarray, room: int) -> np.ndarray:
+    """The values, then their mirror image; the array's end holds the image of their start."""
+    return values[(_kept_mirror if room < _LAST_QUADRUPLED else _mirror)(len(values), room)]
+
+
+def _mirror(count: int, room: int) -> np.ndarray:
+    places = np.arange(room)
+    places[-MARGIN:] -= room
+    places %= 2 * count
+    return np.minimum(places, 2 * count - 1 - places)
+
+
+_kept_mirror = functools.lru_cache(32)(_mirror)

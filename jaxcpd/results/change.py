@@ -23,3 +23,7 @@ class Change:
     level_after: dict[Hashable, float]
     spread_before: dict[Hashable, float]
     spread_after: dict[Hashable, float]
+    kind: str | None = None
+    """One of "level", "slope", "spread", "correlation" or "shape". Old pickles have None."""
+    row_interval: tuple[int, int] | None = None
+    """The first and last row of a range that holds the true row 95 times in 100."""

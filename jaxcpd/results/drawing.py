@@ -12,6 +12,7 @@ from jaxcpd.results.levels import ordinary_range
 from jaxcpd.text import printable
 
 SIGNAL, CHANGE, LEVEL, QUIET = "#6a9bcb", "#c8372d", "#1b1b1b", "#707070"
+SEASON = "#1f4e79"
 Destination = str | os.PathLike[str] | None
 
 

@@ -1,5 +1,6 @@
 """Where a series changes, how surely, and from what to what."""
 
+import bisect
 import functools
 import itertools
 from collections.abc import Hashable
@@ -37,8 +38,12 @@ class Outcome:
         """Each change in full, in order."""
         names = self.channels
         changes = []
-        for place, (finding, time) in enumerate(zip(self._findings, self.times, strict=True)):
-            levels, spreads = self._levels_and_spreads[:, place : place + 2]
+        # A change that was not asked for still ends the segment that this one is measured on.
+        rows = sorted([*self.change_points, *self._decision.unwanted])
+        measures = self._measure(rows) if self._decision.unwanted else self._levels_and_spreads
+        for finding, time in zip(self._findings, self.times, strict=True):
+            place = bisect.bisect_left(rows, finding.row)
+            levels, spreads = measures[:, place : place + 2]
             moved = contrast(levels, spreads)
             changed = sorted(finding.channels, key=moved.__getitem__, reverse=True)
             changes.append(
@@ -52,23 +57,36 @@ class Outcome:
                     level_after=dict(zip(names, levels[1].tolist(), strict=True)),
                     spread_before=dict(zip(names, spreads[0].tolist(), strict=True)),
                     spread_after=dict(zip(names, spreads[1].tolist(), strict=True)),
+                    kind=finding.kind,
+                    row_interval=finding.interval,
                 )
             )
         return tuple(changes)
 
     @property
     def strength(self) -> float:
-        """The strength of the strongest change, or 0 if there is none. Ranks a batch."""
-        return max((float(finding.strength) for finding in self._findings), default=0.0)
+        """That of the strongest change, or else of the best candidate that fell short."""
+        strengths = (float(finding.strength) for finding in self._findings)
+        return max(strengths, default=self._decision.runner_up)
+
+    @property
+    def left_out(self) -> list[int]:
+        """The rows of significant changes that were too small, or went the other way."""
+        return sorted([*self._decision.smaller, *self._decision.unwanted])
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """The periods that were allowed for in any channel, in rows."""
+        return tuple(self._decision.seasons)
 
     @property
     def score(self) -> np.ndarray:
-        """One value a row, peaking at the changes."""
+        """One value a row: a peak at each candidate that was tested, as high as its strength."""
         return self._decision.score
 
     @property
     def threshold(self) -> float:
-        """The height from which a peak of `score` was tested as a candidate."""
+        """The strength from which a candidate was significant."""
         return float(self._decision.threshold)
 
     @property
@@ -117,10 +135,17 @@ class Outcome:
 
     @functools.cached_property
     def _levels_and_spreads(self) -> np.ndarray:
-        """Shape `(2, segments, channels)`."""
-        rows = self._recording.rows
+        return self._measure(self.change_points)
+
+    @property
+    def _rows_without_seasons(self) -> np.ndarray:
+        return self._decision.seasonal[0] if self._decision.seasonal else self._recording.rows
+
+    def _measure(self, cuts: list[int]) -> np.ndarray:
+        """Levels and spreads, as `(2, segments, channels)`."""
+        rows = self._rows_without_seasons
         pairs = [
             [level_and_spread(channel) for channel in rows[start:stop].T]
-            for start, stop in itertools.pairwise([0, *self.to_ruptures()])
+            for start, stop in itertools.pairwise([0, *cuts, self.n_rows])
         ]
         return np.moveaxis(np.array(pairs), -1, 0)

@@ -37,8 +37,11 @@ def draw(
         else:
             _draw_strip(strips, found, place)
     strengths = np.array([found.strength for _, found in shown])
-    drawn = bars.barh(range(len(shown)), np.minimum(strengths, 1e6), 0.6, color=CHANGE)
-    bars.bar_label(drawn, [f"{one:.1f}" if one else "" for one in strengths], padding=2, fontsize=8)
+    colours = [CHANGE if found.change_points else QUIET for _, found in shown]
+    drawn = bars.barh(range(len(shown)), np.minimum(strengths, 1e6), 0.6, color=colours)
+    bars.bar_label(
+        drawn, [f"{one:.1f}" if one >= 0.05 else "" for one in strengths], padding=2, fontsize=8
+    )
     bars.set(xlabel="strength, -log10 p", xticks=[], xmargin=0.3)
     bars.set_xlim(left=0)
     strips.set_yticks(range(len(shown)), [label(name) for name, _ in shown], fontsize=9)

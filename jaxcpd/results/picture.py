@@ -7,15 +7,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxcpd.results import drawing
-from jaxcpd.results.drawing import CHANGE, LEVEL, QUIET, SIGNAL, label
+from jaxcpd.results.drawing import CHANGE, LEVEL, QUIET, SEASON, SIGNAL, label
 from jaxcpd.results.levels import level_and_spread
 from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.summary import headline
+from jaxcpd.results.trends import fitted_trend
 from jaxcpd.text import listed
 
 _MOST_PANELS = 8
 _PANELS_BESIDE_MAP = 3
 _MAP_BINS = 1000
+_MOST_LABELS = 12
 
 
 def draw(
@@ -39,6 +41,9 @@ def draw(
     _draw_score(panels[-1], found, places)
     for axes in panels:
         span = axes.get_xaxis_transform()
+        ranges = [places[list(one.interval)] for one in found._findings if one.interval]
+        bars = [(first, last - first) for first, last in ranges]
+        axes.broken_barh(bars, (0, 1), color=CHANGE, alpha=0.15, linewidth=0, transform=span)
         axes.vlines(places[found.change_points], 0, 1, CHANGE, linewidth=1, transform=span)
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_title(label(headline(found), 110), loc="left", fontsize=11)
@@ -65,13 +70,31 @@ def _positions(found: Outcome, channels: Sequence[Hashable]) -> list[int]:
 
 def _draw_channel(axes: Any, found: Outcome, places: np.ndarray, channel: int) -> None:
     values = found._recording.rows[:, channel]
-    levels, spreads = found._levels_and_spreads[:, :, channel]
-    edges = places[[0, *found.change_points, -1]]
+    levels = found._levels_and_spreads[0, :, channel]
+    plain = drawing.finite(found._rows_without_seasons[:, channel])
+    parts = np.split(plain, found.change_points)
+    trend = np.concatenate([fitted_trend(part) for part in parts])
     axes.plot(*drawing.outline(places, values), color=SIGNAL, linewidth=0.6)
-    axes.stairs(
-        levels + spreads, edges, baseline=levels - spreads, fill=True, color=LEVEL, alpha=0.18
-    ).set_zorder(3)
-    axes.hlines(levels, edges[:-1], edges[1:], LEVEL, linewidth=1.3, zorder=4)
+    if found._decision.seasonal and not np.array_equal(
+        plain, drawing.finite(values), equal_nan=True
+    ):
+        fitted = values + (trend - plain) * found._decision.seasonal[1][:, channel]
+        axes.plot(*drawing.outline(places, fitted), color=SEASON, linewidth=0.5, alpha=0.7)
+    # A few hundred points draw the trend, with both sides of every change among them.
+    cuts = np.array(found.change_points, int)
+    rows = np.unique(np.r_[np.linspace(0, len(plain) - 1, 500).astype(int), cuts - 1, cuts])
+    spreads = np.array([level_and_spread(part)[1] for part in np.split(plain - trend, cuts)])
+    band = spreads[np.searchsorted(cuts, rows, "right")]
+    axes.fill_between(
+        places[rows],
+        trend[rows] - band,
+        trend[rows] + band,
+        color=LEVEL,
+        alpha=0.18,
+        linewidth=0,
+        zorder=3,
+    )
+    axes.plot(places[rows], trend[rows], color=LEVEL, linewidth=1.3, zorder=4)
     axes.set_ylim(drawing.value_range(values, levels))
     name = found.channels[channel]
     if isinstance(name, int):
@@ -110,4 +133,11 @@ def _draw_score(axes: Any, found: Outcome, places: np.ndarray) -> None:
         axes.axhline(found.threshold, color=LEVEL, linewidth=0.8, linestyle="--")
         beside = axes.get_yaxis_transform()
         axes.text(1.005, found.threshold, "threshold", transform=beside, va="center", fontsize=8)
+    span = axes.get_xaxis_transform()
+    axes.vlines(places[found.left_out], 0, 1, QUIET, ":", linewidth=0.6, transform=span)
+    for finding in sorted(found._findings, key=lambda one: -one.strength)[:_MOST_LABELS]:
+        style = {"color": CHANGE, "fontsize": 8, "rotation": 90, "ha": "right", "va": "top"}
+        axes.annotate(
+            finding.kind or "", (places[finding.row], 1), (-3, 0), span, "offset points", **style
+        )
     axes.set_ylabel("score", rotation=0, ha="right", va="center")

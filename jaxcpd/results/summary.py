@@ -15,7 +15,7 @@ from jaxcpd.text import (
 )
 
 Cells = dict[str, list[str]]
-_MOST_PRINTED = 30
+_MOST_PRINTED, _MOST_SEASONS = 30, 4
 
 
 def headline(found: Outcome) -> str:
@@ -36,8 +36,30 @@ def settings_used(found: Outcome) -> str:
         low, high = min(found.lags), max(found.lags)
         parts.append(f"lag {low}" if low == high else f"lags {low} to {high}")
     parts.append(f"history {found.history}")
+    if found.seasons:
+        periods = " and ".join(f"{period:.5g}" for period in found.seasons[:_MOST_SEASONS])
+        parts.append(f"season{'s' * (len(found.seasons) > 1)} of {periods} rows")
     parts.append(f"false alarm {found.false_alarm:.2g}" if asked is None else f"{asked} asked for")
     return ", ".join(parts)
+
+
+def notes(found: Outcome, *, flags: bool = False) -> list[str]:
+    """What a reader of the table would otherwise miss, or wonder at."""
+    decision, lines = found._decision, []
+    if any(change.p_value > found.false_alarm for change in found.changes):
+        why = (
+            "once one change is proved, the others share that rate as a false-discovery rate"
+            if found._settings.n_changes is None
+            else "the number of changes was given"
+        )
+        lines.append(f"A p-value is above {found.false_alarm:.2g} because {why}.")
+    if decision.smaller:
+        count = counted(len(decision.smaller), "smaller change")
+        lines.append(f"Left out: {count}; {'--min-shift 0' if flags else 'min_shift=0'} gives all.")
+    if decision.unwanted:
+        count = counted(len(decision.unwanted), "change")
+        lines.append(f"Left out: {count} of another size or direction than asked for.")
+    return lines
 
 
 def change_cells(found: Outcome) -> Cells:
@@ -45,6 +67,9 @@ def change_cells(found: Outcome) -> Cells:
     cells = {"row": [str(change.row) for change in changes]}
     if found._recording.index is not None:
         cells["time"] = time_texts(found.times)
+    if all(change.kind for change in changes):
+        cells["95% rows"] = ["-".join(map(str, change.row_interval or ())) for change in changes]
+        cells["kind"] = [str(change.kind) for change in changes]
     cells["p-value"] = [p_value_text(change.p_value) for change in changes]
     if len(found.channels) > 1:
         cells["channels"] = [listed(change.channels, 3) for change in changes]
@@ -73,14 +98,14 @@ def segment_cells(found: Outcome) -> Cells:
     return cells
 
 
-def as_text(found: Outcome, *, segments: bool = False, whole: bool = False) -> str:
+def as_text(found: Outcome, *, segments: bool = False, command: bool = False) -> str:
     if found.problem:
         return headline(found)
     lines = [f"{headline(found)} ({settings_used(found)})"]
     if segments or found.changes:
         cells = segment_cells(found) if segments else change_cells(found)
-        lines += aligned(cells if whole else _shortened(cells))
-    return "\n".join(lines)
+        lines += aligned(cells if command else _shortened(cells))
+    return "\n".join(lines + notes(found, flags=command))
 
 
 def as_html(found: Outcome) -> str:
@@ -94,6 +119,7 @@ def as_html(found: Outcome) -> str:
             for row in zip(*cells.values(), strict=True)
         )
         page += f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    page += "".join(f"<p>{html.escape(note)}</p>" for note in notes(found))
     # The classes keep a notebook from typesetting a name with dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MEASURES = ("level_before", "level_after", "spread_before", "spread_after")
+DESCRIPTIONS = ("kind", "row_interval")
 Columns = dict[str, Any]
 
 
@@ -37,6 +38,8 @@ def change_columns(found: Outcome, by_channel: bool = False) -> Columns:
         columns["changed"] = np.array([name in change.channels for change, name in pairs], bool)
     for field in MEASURES:
         columns[field] = np.array([getattr(change, field)[name] for change, name in pairs], float)
+    for field in DESCRIPTIONS:
+        columns[field] = [getattr(change, field) for change, _ in pairs]
     return columns
 
 

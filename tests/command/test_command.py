@@ -134,7 +134,30 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(monkeypatch, capsys)
 def test_the_demo_finds_the_changes_it_announces():
     (found,) = records(run("demo", "--json"))
     np.testing.assert_allclose(found["change_points"], [500, 1000, 1500], atol=15)
+    assert [change["kind"] for change in found["changes"]] == ["level", "spread", "shape"]
+    assert found["seasons"] == [96]
     assert os.path.getsize("jaxcpd-demo.png") > 1000
+
+
+def test_the_options_on_what_to_report_reach_the_detector(stand_in):
+    options = [
+        "--season",
+        "1D",
+        "--season",
+        "7",
+        "--min-length",
+        "5",
+        "--min-shift",
+        "5%",
+        "--direction",
+        "up",
+    ]
+    run("detect", "data/a.csv", *options)
+    run("detect", "data/a.csv", "--season", "none")
+    first, second = (settings for _, settings in stand_in)
+    assert first.season == ((86_400, "1D"), 7) and second.season == ()
+    assert (first.min_length, first.min_shift, first.direction) == (5, "5%", "up")
+    assert "--season is 'often'" in run("detect", "data/a.csv", "--season", "often").stderr
 
 
 def test_help_imports_nothing_heavy(tmp_path):

@@ -64,9 +64,11 @@ def test_a_short_dip_and_a_long_regime_in_one_series():
 
 
 @pytest.mark.parametrize("segment", [40, 200])
-def test_states_that_take_turns_are_changes_and_no_cycle(segment):
+def test_states_that_take_turns_ten_times_are_a_season_unless_that_is_turned_off(segment):
     series = noise(20 * segment) + 4 * (np.arange(20 * segment) // segment % 2)
-    finds(series, segment * np.arange(1, 20), within=2)
+    assert finds(series, []).seasons == (2 * segment,)
+    finds(series, segment * np.arange(1, 20), within=2, season=None)
+    finds(series[: 10 * segment], segment * np.arange(1, 10), within=2)
 
 
 def test_states_that_take_turns_in_dependent_noise():

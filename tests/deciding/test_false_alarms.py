@@ -10,11 +10,25 @@ import jaxcpd
 from experiments.defaults.detectors import ours
 from experiments.defaults.false_alarms import KINDS, rate
 
+INDEPENDENT = [kind for kind in KINDS if kind.startswith(("Gaussian", "Student", "Poisson"))]
+COUNT = 400
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "Random walk"])
+
+def keeps_the_promise(detector, kinds):
+    """A detector at 5% passes 99 times in 100, and one at 10% fails 9 times in 10 or more."""
+    count = COUNT * len(kinds)
+    reports = count * np.mean([rate(detector, kind, 1, COUNT, rows=1000) for kind in kinds])
+    return round(reports) <= stats.binom.ppf(0.99, count, 0.05)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_series_with_no_change_are_rarely_reported(kind):
-    promised = 0.05 if kind.startswith(("Gaussian", "Student", "Poisson")) else 0.1
-    assert rate(ours, kind, 1, 60, rows=1000) <= stats.binom.ppf(0.99, 60, promised) / 60
+    assert keeps_the_promise(ours, [kind])
+
+
+def test_twice_the_promise_would_be_caught():
+    assert stats.binom.cdf(stats.binom.ppf(0.99, COUNT, 0.05), COUNT, 0.1) < 0.1
+    assert not keeps_the_promise(partial(ours, false_alarm=0.12), INDEPENDENT)
 
 
 def test_the_knob_turns_both_ways():

@@ -8,6 +8,7 @@ import numpy as np
 import jaxcpd
 
 jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_enable_compilation_cache", False)  # so that every program is seen
 programs = []
 compile_program = jax.stages.Lowered.compile
 
@@ -50,7 +51,8 @@ def detect(batch):
 series = np.random.default_rng(0).normal(size=(31, 600))
 series += 4 * (np.arange(600) >= 150 + 10 * np.arange(31)[:, None])
 report = {}
-# `detect_many` packs several short series into one piece, so it needs more to fill four devices.
+with jax.set_mesh(jax.make_mesh((4,), ("series",))):
+    report["first detect, in a mesh"] = jaxcpd.detect(series[0]).change_points
 for function, batch in ((score, series[:7]), (detect, series)):
     altered = np.concatenate([batch[:1], -3 * batch[:0:-1]])
     runs = {f"first {count}": run(function, batch[:count]) for count in (1, 3)}

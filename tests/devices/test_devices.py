@@ -28,7 +28,7 @@ def test_a_batch_uses_every_device_and_equals_one_device(report):
         assert runs["other neighbours"]["results"][0] == runs["all"]["results"][0], function
 
     scores, changes = (report[name]["one device"]["results"] for name in ("score", "detect"))
-    assert all(changes)
+    assert all(changes) and report["first detect, in a mesh"] == changes[0]
     for name, count in (("first 1", 1), ("first 3", 3), ("all", None)):
         assert report["detect"][name]["results"] == changes[:count]
         spread = report["score"][name]["results"]

@@ -1,0 +1,107 @@
+"""Ordinary series with a plain right answer: seasons, trends and awkward sensors.
+
+A case takes a generator, and gives a series, its changes and the margin in rows.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from experiments import reporting
+from experiments.defaults.detectors import Detector, ours
+from experiments.defaults.false_alarms import autoregression
+from experiments.reporting import Table
+
+Made = tuple[Any, list[int], int]
+_WEEKDAYS = np.array([1.3, 1.25, 1.2, 1.15, 1.1, 0.6, 0.4])
+
+
+def _dated(values: np.ndarray, step: str) -> pd.Series:
+    return pd.Series(values, pd.date_range("2021-01-04", periods=len(values), freq=step))
+
+
+def _weekly(factor: float, growth: float) -> Callable[[Generator], Made]:
+    def case(random: Generator) -> Made:
+        days = np.arange(600)
+        level = 400 * (1 + growth * days / 600) * np.where(days < 540, 1, factor)
+        values = level * _WEEKDAYS[days % 7] * random.lognormal(0, 0.05, 600)
+        return _dated(values, "D"), [540] * (factor != 1), 2
+
+    return case
+
+
+def _two_seasons(random: Generator) -> Made:
+    hours = np.arange(24 * 7 * 12)
+    rate = 150 * (1.2 + np.cos(2 * np.pi * hours / 24)) * _WEEKDAYS[hours // 24 % 7]
+    return _dated(random.poisson(rate * np.where(hours < 1300, 1, 0.7)) * 1.0, "h"), [1300], 12
+
+
+def _plain(signal: Callable[[np.ndarray], np.ndarray], changes: list[int], margin: int) -> Callable:
+    rows = np.arange(1200)
+    return lambda random: (signal(rows) + random.standard_normal(1200), changes, margin)
+
+
+def _sensor(read: Callable[[np.ndarray], np.ndarray]) -> Callable[[Generator], Made]:
+    return lambda random: (read(autoregression(0.9, random, 2000)), [], 0)
+
+
+def _beside_others(step: float, kept: np.ndarray, changes: list[int], margin: int) -> Callable:
+    def case(random: Generator) -> Made:
+        values = random.standard_normal((2000, 2))
+        values[:, 1] += np.where(kept, step * (np.arange(2000) >= 1300), np.nan)
+        return values, changes, margin
+
+    return case
+
+
+def _two_modes(random: Generator) -> Made:
+    values = 30 * (random.random(500) < 0.4) + 6 * (np.arange(500) >= 310) + random.normal(size=500)
+    return values, [310], 2
+
+
+CASES: dict[str, Callable[[Generator], Made]] = {
+    "A weekly metric falls by a third": _weekly(2 / 3, 0),
+    "A weekly metric grows smoothly": _weekly(1, 1.5),
+    "Hourly counts with a day and a week fall by 30%": _two_seasons,
+    "A step under a period of 37.3 rows": _plain(
+        lambda t: 6 * np.sin(2 * np.pi * t / 37.3) + 2 * (t >= 700), [700], 5
+    ),
+    "A square wave": _plain(lambda t: 12 * (t % 100 < 35), [], 0),
+    "Curved growth": _plain(lambda t: 3 * np.exp(t / 400), [], 0),
+    "A corner": _plain(lambda t: np.maximum(t - 700, 0) / 30, [700], 30),
+    "A jump on a slope": _plain(lambda t: t / 40 - 5 * (t >= 450), [450], 2),
+    "A clipped sensor": _sensor(lambda values: values.clip(-1, 2)),
+    "A coarsely rounded sensor": _sensor(lambda values: np.round(values / 3)),
+    "An angle that wraps": _sensor(lambda values: (8 * values + 355) % 360),
+    "A channel that stops": _beside_others(0, np.arange(2000) < 1100, [], 0),
+    "A step in a channel read every 40 rows": _beside_others(
+        5, np.arange(2000) % 40 == 0, [1300], 45
+    ),
+    "A step in a result with two modes": _two_modes,
+    "A huge step in 14 rows": lambda random: (
+        random.normal(size=14) + 80 * (np.arange(14) >= 8),
+        [8],
+        0,
+    ),
+}
+
+
+def share_right(detector: Detector, name: str, seed: int, count: int) -> float:
+    """How often the changes are reported within their margin, and nothing else is."""
+    random = np.random.default_rng([seed, list(CASES).index(name)])
+    made = [CASES[name](random) for _ in range(count)]
+    answers = zip(made, detector([series for series, _, _ in made]), strict=True)
+    right = [
+        len(found) == len(changes) and np.allclose(found, changes, rtol=0, atol=margin)
+        for (_, changes, margin), found in answers
+    ]
+    return float(np.mean(right))
+
+
+def table(seed: int, quick: bool) -> Table:
+    reporting.notice("Everyday series")
+    rows = [[name, f"{share_right(ours, name, seed, 2 if quick else 100):.0%}"] for name in CASES]
+    return Table("Everyday series", ["Series", "Wholly right"], rows)
