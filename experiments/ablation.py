@@ -53,7 +53,9 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "Keeping what is beyond doubt": partial(tuned, beyond_doubt=NEVER),
     "The second round": partial(tuned, rounds=1),
     "Placing by likelihood": partial(tuned, placing=0),
-    "Leaving small changes out": partial(tuned, row_share=0, clean_share=0, waveform_share=0),
+    "Leaving small changes out": partial(
+        tuned, row_share=0, clean_share=0, waveform_share=0, dwarfed=0
+    ),
 }
 
 

@@ -104,6 +104,7 @@ class Tuning(NamedTuple):
     clean: Any = 1.25  # segments that vary no more, beside their moves, hold independent noise
     clean_share: Any = 0.01
     row_share: Any = 0.35
+    dwarfed: Any = 0.15  # of the largest shift, for one that is barely significant
     # A shift past both of these multiples is plain to see, whatever else the series holds.
     plain_noise: Any = 3.0
     plain_variation: Any = 0.4

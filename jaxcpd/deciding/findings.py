@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.deciding.constants import CORRELATION, KINDS, SHAPE, SHORTEST, SPREAD
+from jaxcpd.deciding import constants
+from jaxcpd.deciding.constants import CORRELATION, KINDS, LEVEL, SHAPE, SHORTEST, SPREAD
 from jaxcpd.deciding.decision import Decision, Finding, Settings
 from jaxcpd.deciding.packing import moving_tracks
 from jaxcpd.deciding.planning import Plan
@@ -38,6 +39,8 @@ def make_decision(plan: Plan, answer: Answer, turns: Turns | None, settings: Set
     found = _from_rows(plan, answer)
     if turns is not None and turns.significant.any():
         found = _joined(found, _from_waveform(plan, turns), turns, settings.n_changes)
+    if settings.n_changes is None:
+        found = found._replace(matters=found.matters & ~_dwarfed(found))
     wanted = _wanted(plan, found, settings)
     shown = wanted & (found.matters | (settings.min_shift is not None))
     score, runner_up = _score(plan, answer, turns, found)
@@ -110,6 +113,17 @@ def _joined(rows: Found, turns: Found, motion: Turns, count: int | None) -> Foun
     both = Found(*map(np.concatenate, parts))
     both = both.some(np.argsort(-both.strength)[:count])
     return both.some(np.unique(both.row, return_index=True)[1])
+
+
+def _dwarfed(found: Found) -> np.ndarray:
+    """Shifts of level that are barely significant, and slight beside one in the same channel."""
+    shifts = np.abs(found.shifts) * found.changed * (found.kind == LEVEL)[:, None]
+    slight = shifts <= constants.TUNING.dwarfed * shifts.max(axis=0, initial=0)
+    return (
+        slight.all(axis=1)
+        & (found.kind == LEVEL)
+        & (found.strength < constants.TUNING.beyond_doubt)
+    )
 
 
 def _wanted(plan: Plan, found: Found, settings: Settings) -> np.ndarray:

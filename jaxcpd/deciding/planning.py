@@ -101,6 +101,8 @@ def _track(
     if places is not None:
         own = None if len(places) == len(rows) else np.searchsorted(rows, places)
         channel = channel._replace(rows=own)
+    if len(channel.values) < _FEWEST_ROWS:  # a season would explain them all
+        return Track(channel, None, [], None)
     if clock:
         places = clock.places if places is None else clock.places[places]
     if places is not None:

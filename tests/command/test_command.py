@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from experiments import ablation
 from jaxcpd.command import cache, console
 from jaxcpd.command.cli import app
 
@@ -136,6 +137,8 @@ def test_the_demo_finds_the_changes_it_announces():
     np.testing.assert_allclose(found["change_points"], [500, 1000, 1500], atol=15)
     assert [change["kind"] for change in found["changes"]] == ["level", "spread", "shape"]
     assert found["seasons"] == [96]
+    with ablation.tuned(learning_rate=0):
+        assert len(records(run("demo", "--json"))[0]["change_points"]) == 2
     assert os.path.getsize("jaxcpd-demo.png") > 1000
 
 

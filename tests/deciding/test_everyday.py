@@ -1,5 +1,7 @@
 """Seasons, trends and awkward sensors, and what is said of each change."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,13 @@ def test_a_season_follows_the_clock_across_missing_days():
     series = everyday.CASES["A weekly metric falls by a third"](np.random.default_rng(0))[0]
     found = jaxcpd.detect(series.drop(series.index[[50, 51, 52, 200, 333]]), false_alarm=0.01)
     assert found.times == [series.index[540]]
+
+
+def test_a_channel_of_two_values_has_no_season():
+    series = np.c_[noise(1200) + 5 * (ROWS >= 400), np.full(1200, np.nan)]
+    series[[5, 9], 1] = 1, 2
+    with warnings.catch_warnings(action="error"):
+        assert jaxcpd.detect(series, season=7, false_alarm=0.01).change_points == [400]
 
 
 def test_a_given_season_needs_only_two_cycles():

@@ -61,6 +61,14 @@ def test_small_changes_among_large_ones_are_left_out_and_counted():
     assert len(rows(NOISE + small, season=None)) == 11  # with no larger ones
 
 
+def test_a_barely_significant_shift_is_left_out_only_beside_a_huge_one():
+    faint = NOISE + 0.075 * (np.arange(1200) >= 400)
+    alone = jaxcpd.detect(faint[:900], false_alarm=0.2)
+    found = jaxcpd.detect(faint + 9 * (np.arange(1200) >= 900), false_alarm=0.2)
+    assert alone.change_points and alone.strength < 2.5
+    assert found.change_points == [900] and found.left_out
+
+
 def test_a_p_value_above_the_false_alarm_rate_is_explained():
     assert "because the number of changes was given" in repr(jaxcpd.detect(NOISE, n_changes=2))
     assert "because" not in repr(jaxcpd.detect(STAIRS, n_changes=3))
