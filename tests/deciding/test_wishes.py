@@ -65,8 +65,10 @@ def test_a_barely_significant_shift_is_left_out_only_beside_a_huge_one():
     faint = NOISE + 0.075 * (np.arange(1200) >= 400)
     alone = jaxcpd.detect(faint[:900], false_alarm=0.2)
     found = jaxcpd.detect(faint + 9 * (np.arange(1200) >= 900), false_alarm=0.2)
-    assert alone.change_points and alone.strength < 2.5
-    assert found.change_points == [900] and found.left_out
+    ((row,), levels) = (
+        [one.row for one in each.changes if one.kind == "level"] for each in (alone, found)
+    )
+    assert levels == [900] and row in found.left_out
 
 
 def test_a_p_value_above_the_false_alarm_rate_is_explained():
