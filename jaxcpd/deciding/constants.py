@@ -31,6 +31,7 @@ class Tuning(NamedTuple):
     waveform_cost: Any = 2.2  # and that the waveform pays
     # Tries for an end of a window that was itself picked by chance.
     tries_per_end: Any = 0.25
+    long_search: Any = 0.45  # the power of the length by which the tries outgrow it
 
     # The networks.
     learning_rate: Any = 0.05  # small, so that the logistic loss is nearly linear

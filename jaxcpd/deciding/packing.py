@@ -9,7 +9,7 @@ from jaxcpd.deciding.decision import Settings
 from jaxcpd.deciding.features import Channels
 from jaxcpd.deciding.planning import Plan
 from jaxcpd.deciding.rhythm import Track
-from jaxcpd.deciding.series import mirrored, room_for
+from jaxcpd.deciding.series import Channel, make_channel, mirrored, room_for
 
 _FEWEST_FOR_WAVEFORM = 128  # rows
 _FEWEST_BLOCKS = 24
@@ -57,7 +57,8 @@ def moving_tracks(plan: Plan) -> list[Track]:
     return [track for track in plan.tracks if track.last.dependent][: waveform.GROUPS]
 
 
-def as_motion(plan: Plan, settings: Settings) -> waveform.Motion | None:
+def as_motion(plan: Plan, steps: np.ndarray, settings: Settings) -> waveform.Motion | None:
+    """`steps` are the rows at which a level is known to change."""
     moving, length = moving_tracks(plan), len(plan.rows)
     if not moving or length < _FEWEST_FOR_WAVEFORM or settings.history == 1:
         return None
@@ -71,7 +72,9 @@ def as_motion(plan: Plan, settings: Settings) -> waveform.Motion | None:
     for line, track in zip(lines, moving, strict=False):
         values, rows = track.raw.scaled.clip(-1.5, 1.5), track.raw.rows
         if not track.first.cycle and track.first.persistence < constants.TUNING.persistent:
-            values = track.raw.scores / 4  # the bursts of skewed noise would pass for a motion
+            values = (
+                _levelled(track.raw, steps) / 4
+            )  # the bursts of skewed noise would pass for a motion
         line[:length] = values if rows is None else np.interp(np.arange(length), rows, values)
     # Each channel is read at up to four spacings of the taps, from 1 to the widest.
     groups, levels = np.arange(waveform.GROUPS), min(-(-waveform.GROUPS // len(moving)), 4)
@@ -87,6 +90,14 @@ def as_motion(plan: Plan, settings: Settings) -> waveform.Motion | None:
         for one in (length, block, groups % len(moving), spacing, shares * length)
     )
     return waveform.Motion._make([lines, *whole, weights, np.bool_(bool(cyclic))])
+
+
+def _levelled(channel: Channel, steps: np.ndarray) -> np.ndarray:
+    """Ranks about each segment's own mean, or a step would be found again, a few blocks off."""
+    rows = np.arange(len(channel.values)) if channel.rows is None else channel.rows
+    segment = np.searchsorted(steps, rows, "right")
+    means = np.bincount(segment, channel.scaled) / np.maximum(np.bincount(segment), 1)
+    return make_channel(0, None, channel.scaled - means[segment]).scores
 
 
 @functools.lru_cache(4)

@@ -105,7 +105,8 @@ def _run(plans: list[Plan], settings: Settings, device: Any) -> list[Decision]:
     find_rhythms([track for plan in plans for track in plan.tracks], tuning, device)
     network = {"method": settings.method, "history": min(settings.rows_read, HISTORY)}
     answers = _DECIDE(device, [as_channels(plan) for plan in plans], asked, tuning, **network)
-    motions = [as_motion(plan, settings) for plan in plans]
+    steps = [one.row[one.significant & (one.kind == constants.LEVEL)] for one in answers]
+    motions = [as_motion(*pair, settings) for pair in zip(plans, steps, strict=True)]
     turns = iter(_FIND_TURNS(device, [motion for motion in motions if motion], asked, tuning))
     return [
         make_decision(plan, answer, next(turns) if motion else None, settings)

@@ -6,6 +6,8 @@ from jax import Array
 
 from jaxcpd.deciding.constants import Tuning
 
+_CALIBRATED_ROWS = 2000
+
 
 def surprise(value: Array, freedom: Array | float = 1.0) -> Array:
     """Of a chi-squared value, by the leading term of its tail. It falls to 0 below the mean."""
@@ -22,6 +24,11 @@ def joint_surprise(total: Array, powers: Array) -> Array:
     return surprise((total - first) * second / third + freedom, freedom)
 
 
+def long_search(length: Array, tuning: Tuning) -> Array:
+    """A longer series has more places to try, and also more scales and more chances to move."""
+    return tuning.long_search * jnp.maximum(jnp.log(length / _CALIBRATED_ROWS), 0)
+
+
 def strengths(
     found: Array, start: Array, row: Array, stop: Array, length: Array, tuning: Tuning
 ) -> tuple[Array, Array]:
@@ -32,6 +39,7 @@ def strengths(
     # The higher a chance peak the narrower it is, so the more of them fit; none is under a row.
     sharpness = 1 / (1 / jnp.clip(2 * found, 2, 40) + 1 / (2 * width))
     searched = found - jnp.log(tuning.tries * sharpness * length / width)
+    searched -= long_search(length, tuning)
     sway = jnp.stack([after * (start > 0), before * (stop < length)])
     # A short segment's two ends rest on the same rows, so its other end always counts.
     strength = searched - jnp.log((1 + tuning.tries * sharpness * sway**4).prod(axis=0))

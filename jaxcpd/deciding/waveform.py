@@ -24,6 +24,7 @@ from jaxcpd.deciding.filters import (
 )
 from jaxcpd.deciding.keeping import prune
 from jaxcpd.deciding.selecting import Asked, Bounds, Rule, Verdict, select
+from jaxcpd.deciding.significance import long_search
 
 GROUPS, FILTERS, TAPS = 16, 8, 9  # a group's filters share a channel and a spacing of taps
 SMALLEST_BLOCK = 6
@@ -65,6 +66,9 @@ def slots_for(room: int) -> int:
 
 def find_turns(motion: Motion, asked: Asked, constants: Array) -> Turns:
     tuning, bar, count = Tuning(*constants), asked.bar, asked.changes
+    tuning = tuning._replace(
+        waveform_cost=tuning.waveform_cost + long_search(motion.length, tuning)
+    )
     means, blocks = _block_means(motion, tuning)
     totals = running_totals(means)
     spacing = jnp.maximum(

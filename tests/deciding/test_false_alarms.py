@@ -26,6 +26,16 @@ def test_series_with_no_change_are_rarely_reported(kind):
     assert keeps_the_promise(ours, [kind])
 
 
+def test_a_long_series_keeps_the_promise():
+    assert rate(ours, "Gaussian", 1, 200, rows=20_000) <= stats.binom.ppf(0.99, 200, 0.05) / 200
+
+
+def test_a_step_in_dependent_noise_is_not_found_a_second_time():
+    random = np.random.default_rng(5)
+    batch = [KINDS["AR(1) 0.7"](random, 2000) + 4 * (np.arange(2000) >= 900) for _ in range(100)]
+    assert np.mean([len(found) == 1 for found in ours(batch)]) >= 0.85
+
+
 def test_twice_the_promise_would_be_caught():
     assert stats.binom.cdf(stats.binom.ppf(0.99, COUNT, 0.05), COUNT, 0.1) < 0.1
     assert not keeps_the_promise(partial(ours, false_alarm=0.12), INDEPENDENT)
