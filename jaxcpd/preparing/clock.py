@@ -1,0 +1,70 @@
+"""What a time index says of a series: an even grid for its rows, and the calendar's periods."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_DAY = 86_400.0
+_YEAR = 365.25 * _DAY
+CALENDAR = (_DAY, 7 * _DAY, _YEAR)
+_MOST_EMPTY = 4  # grid points for each row
+_MOST_SPACED = 8  # the same, where gaps can be shortened
+
+
+class Clock(NamedTuple):
+    step: float  # seconds from one grid point to the next
+    places: np.ndarray  # each row's grid point
+    seconds: np.ndarray  # and its time
+
+    def steps_in(self, seconds: float) -> float:
+        steps = seconds / self.step
+        # A year of weeks or months is meant whole, whatever "365D" and "30D" come to.
+        whole = round(steps)
+        return (
+            float(whole)
+            if abs(steps - whole) < (1e-6 if self.step < 20 * _DAY else 0.02) * steps
+            else steps
+        )
+
+    @property
+    def rows_a_step(self) -> float:
+        """Less than 1 where stamps are left out by rule, as weekends are."""
+        share = len(self.places) / (self.places[-1] + 1)
+        return share if share < 0.9 or share > 1.1 else 1.0
+
+
+def read_clock(seconds: np.ndarray | None) -> Clock | None:
+    """None unless the times rise, at a usual step."""
+    if seconds is None or len(seconds) < 2 or not np.isfinite(seconds).all():
+        return None
+    gaps = np.diff(seconds)
+    # Local time goes back an hour once a year.
+    if (gaps > 0).mean() < 0.5 or gaps.min() < -3600 or (gaps < 0).mean() > 0.01:
+        return None
+    step = float(np.median(gaps[gaps > 0]))
+    if (
+        27 * _DAY < step < 370 * _DAY
+        and abs(step / (_YEAR / 12) - round(step / (_YEAR / 12))) < 0.1
+    ):
+        step = round(step / (_YEAR / 12)) * _YEAR / 12
+    places = np.round((seconds - seconds.min()) / step).astype(np.int64)
+    if places.max() >= _MOST_EMPTY * len(seconds):
+        return Clock(step, np.arange(len(seconds)), seconds)
+    return Clock(step, places, seconds)
+
+
+def spaced(times: np.ndarray) -> np.ndarray:
+    """A grid point of its own for each of these times, from 0, with gaps as empty points.
+
+    The grid's step is that of the series' densely sampled part. If gaps would take up nearly all
+    of the grid, the longest are shortened.
+    """
+    gaps = np.diff(times)
+    if gaps.min() == gaps.max() or gaps.max() <= 0:
+        return np.arange(len(times))
+    dense, usual = np.quantile(gaps[gaps > 0], [0.2, 0.5], method="lower")
+    step = usual if dense > 0.6 * usual else max(dense, usual / _MOST_SPACED)
+    steps = np.round(gaps / step).clip(1, _MOST_SPACED * len(times)).astype(np.int64)
+    while steps.sum() > _MOST_SPACED * len(times):
+        steps = np.minimum(steps, 3 * steps.max() // 4)
+    return np.concatenate([[0], steps.cumsum()])
