@@ -9,6 +9,7 @@ EXPERIMENTS = {
     "devices": "an accelerator's results against the CPU's, and its throughput",
     "defaults": "detect with no settings, beside ruptures, changeforest and skchange",
     "ablation": "what each part of detect is worth",
+    "train": "trains detect's network on simulated series",
     "calibration": "fits the constants that set detect's false-alarm rate",
     "paper": "the paper's tables and figures",
     "scaling": "time and memory against length, for the paper's six methods",

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_WINSOR = 3.5  # deviations
+
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
     """The mean of `width` rows around each row. Near an end, the nearest whole window serves."""
@@ -39,6 +41,12 @@ def median_of_five(values: np.ndarray) -> np.ndarray:
     # The least and the greatest of the four neighbours cannot be the median.
     inner = np.maximum(low[..., :-3], low[..., 3:]), np.minimum(high[..., :-3], high[..., 3:])
     return _median(inner[0], values, inner[1])
+
+
+def winsorised(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """With spikes drawn in to a few times `noise` from the median of five."""
+    middle, limit = median_of_five(values), _WINSOR * noise
+    return middle + np.minimum(np.maximum(values - middle, -limit), limit)
 
 
 def _median(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:

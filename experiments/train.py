@@ -1,0 +1,104 @@
+"""Trains the segmentation network on simulated series.
+
+Run the same command again to go on after a stop. `--steps` may be raised or lowered on the way.
+"""
+
+import argparse
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from flax import serialization
+
+from experiments import reporting
+from experiments.options import make_parser
+from experiments.training import learning
+from experiments.training.examples import make_batch
+from experiments.training.feeding import batches
+from experiments.training.simulator import FAMILIES
+from jaxcpd.running.devices import usable_cores
+from jaxcpd.running.programs import Program
+from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
+
+_WARM_UP = 150  # steps
+_STEP = Program(learning.train_step)
+
+
+def main(arguments: list[str]) -> None:
+    options = _parser().parse_args(arguments)
+    options.steps = 4 if options.quick else options.steps
+    folder = options.output / "train"
+    folder.mkdir(parents=True, exist_ok=True)
+    settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
+    earlier = load_weights(options.start_from) if options.start_from else Weights({}, {"runs": []})
+    state = learning.start(options.seed, make_batch(options.seed, 0), earlier.params or None)
+    checkpoint = folder / f"checkpoint-{options.seed}.msgpack"
+    if checkpoint.exists():
+        state = serialization.from_bytes(state, checkpoint.read_bytes())
+        reporting.notice(f"Going on from step {state.step} of {checkpoint}")
+
+    def save() -> None:
+        partial = checkpoint.with_suffix(f".{os.getpid()}.partial")
+        partial.write_bytes(serialization.to_bytes(state))
+        partial.replace(checkpoint)
+        runs = [*earlier.settings["runs"], settings | {"steps_done": int(state.step)}]
+        save_weights(folder / "weights.npz", Weights(state.average, {"runs": runs}))
+
+    steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
+    progress = _Progress(steps)
+    feed = batches(options.seed, steps, options.uses, options.workers)
+    for step, batch in zip(steps, feed, strict=True):
+        rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
+        state, losses = _STEP(device, state, batch, rate)
+        progress.add(step, losses, batch.counts)
+        if progress.is_due():
+            progress.show(step)
+            save()
+    save()
+    print(folder / "weights.npz")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = make_parser("train", __doc__, quick="take four steps")
+    add = parser.add_argument
+    add("--seed", type=int, default=1, help="of the first weights and of the series")
+    add("--steps", type=int, default=40_000, help="each takes about 20 series")
+    add("--rate", type=float, default=0.006, help="Muon's highest learning rate")
+    add("--decay", type=float, default=0.6, help="the share of the steps over which it falls")
+    add("--uses", type=int, default=2, help="the times that each batch is learned from")
+    add("--workers", type=int, default=max(usable_cores() - 1, 1), help="processes that simulate")
+    add("--start-from", type=Path, help="a file of weights, in place of random ones")
+    return parser
+
+
+def _schedule(step: int, steps: int, decay: float) -> float:
+    return min((step + 1) / _WARM_UP, 1, (steps - step) / (decay * steps) + 0.01)
+
+
+class _Progress:
+    """A line a minute, with each family's mean loss since the last line."""
+
+    def __init__(self, steps: range) -> None:
+        self._steps, self._shown = steps, steps.start
+        self._since, self._sums = time.monotonic(), np.zeros((2, len(FAMILIES)))
+
+    def add(self, step: int, losses: Any, counts: np.ndarray) -> None:
+        if not np.isfinite(losses).all():
+            raise SystemExit(f"The loss is not finite at step {step}. Go on with a lower --rate.")
+        self._sums += [losses, counts]
+
+    def is_due(self) -> bool:
+        return time.monotonic() - self._since > 60
+
+    def show(self, step: int) -> None:
+        pace = (time.monotonic() - self._since) / (step + 1 - self._shown)
+        means = self._sums[0] / np.maximum(self._sums[1], 1)
+        each = " ".join(f"{name} {mean:.1f}" for name, mean in zip(FAMILIES, means, strict=True))
+        reporting.notice(
+            f"Step {step + 1} of {self._steps.stop}, {pace * (self._steps.stop - step) / 60:.0f} min "
+            f"left. Loss {self._sums[0].sum() / self._sums[1].sum():.2f}: {each}"
+        )
+        self._since, self._shown, self._sums = time.monotonic(), step + 1, 0 * self._sums

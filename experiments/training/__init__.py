@@ -1,0 +1,1 @@
+"""Simulates series with known changes, and trains and calibrates the network on them."""

@@ -1,0 +1,1 @@
+"""One file a family. Each has `draw(chance, rows, channels)`, and says what it imitates."""

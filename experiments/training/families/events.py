@@ -1,0 +1,47 @@
+"""Brief events in a steady signal: dips and pulses of three rows or more, and a sensor that sticks.
+
+Both edges of an event are changes, even if events come at even intervals, as transits do.
+"""
+
+import numpy as np
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+from experiments.training.segments import Simulated
+
+
+def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    values = np.stack([signals.noise(chance, rows, rows / 30)[0] for _ in range(channels)])
+    edges = _stick(chance, values[0]) if chance.happens(0.4) else _pulses(chance, values)
+    return Simulated(values, edges[(edges > 0) & (edges < rows)])
+
+
+def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
+    channels, rows = values.shape
+    width = chance.whole(3, min(rows / 12, 25))
+    count = chance.one_of(1, chance.whole(1, min(rows / (12 * width), 35)))
+    jitter = chance.uniform(-0.3, 0.3, count) * chance.happens(0.5)
+    starts = ((np.arange(count) + jitter + chance.uniform(0.3, 0.6)) * rows / count).astype(int)
+    if count == 1:
+        starts[:] = chance.below(rows - width + 1) if chance.happens(0.75) else rows - width
+    ends = np.minimum(starts + width + chance.below(2, count) * (count > 1), rows)
+    pulses, size = np.zeros(rows), max(chance.log_uniform(2.5, 60), 9 / width**0.5)
+    for start, end in zip(starts, ends, strict=True):
+        pulses[start:end] = chance.uniform(0.9, 1.1)
+    hit = slice(chance.whole(1, channels))
+    values[hit] *= 1 - pulses.round() * chance.happens(0.25)  # an outage has no noise
+    if width > 5 and chance.happens(0.5):
+        pulses = signals.blurred(pulses, chance.uniform(2, width / 2))
+    values[hit] -= size * pulses
+    return np.unique([starts, ends])
+
+
+def _stick(chance: Chance, values: np.ndarray) -> np.ndarray:
+    rows = len(values)
+    if chance.happens(0.5):
+        period = chance.one_of(7, 12, 24, 48, chance.log_uniform(5, 100))
+        values += chance.log_uniform(1, 15) * np.sin(2 * np.pi * np.arange(rows) / period)
+    length = chance.whole(12, rows / 2)
+    start = 3 + chance.below(rows - length - 5) if chance.happens(0.7) else rows - length
+    values[start : start + length] = values[start - 1] if chance.happens(0.75) else 0
+    return np.array([start, start + length])

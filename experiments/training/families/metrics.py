@@ -1,0 +1,129 @@
+"""Measurements whose level, spread or memory changes, under many kinds of noise.
+
+Shifts may be abrupt or take some rows, and may lie on a trend. Slight shifts beside large ones
+are true changes, but not worth a report. The readings may be skewed, counted, rounded or clipped.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+from experiments.training.segments import (
+    NO_ROWS,
+    Segments,
+    Simulated,
+    by_channel,
+    draw_segments,
+    states,
+)
+
+_LEAST_Z = 4.0  # a change that is fainter than this is made larger
+
+
+def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    segments = draw_segments(chance, rows, 3, 5 if rows < 40 else 12, none=8, most=120)
+    own = by_channel(chance, segments, channels)
+    plain = chance.happens(0.4)
+    values, slight = zip(*(channel(chance, one, plain) for one in own), strict=True)
+    return Simulated(np.stack(values), segments.changes, np.concatenate(slight))
+
+
+def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The values and their slight changes. A `plain` channel is just a signal and white noise."""
+    rows, shortest, slight = segments.rows, segments.lengths.min(), NO_ROWS
+    longest = min(rows / 20, segments.usual / 5)
+    noise, inflation = signals.noise(chance, rows, longest, white=400 if plain else 40)
+    spread, memory = 18 * (shortest >= 10), 5 * (shortest >= 80)
+    kind = chance.pick(level=58, both=20 * (not plain) + 4, spread=spread, memory=memory)
+    signal, size = np.zeros(rows), 1.0
+    if segments.count and kind in ("level", "both"):
+        signal, sizes = _levels(chance, segments, inflation, plain)
+        size = np.median(sizes)
+        if size > 8 and rows > 100 and chance.happens(0.4):
+            shifts, slight = _slight_shifts(chance, segments, min(size / 12, sizes.min() / 5, 2.8))
+            signal += shifts
+    if segments.count and kind in ("spread", "both"):
+        least = _LEAST_Z * np.sqrt(max(inflation / 2, 1) / 2 / segments.support) * (kind != "both")
+        sizes = chance.log_uniform(0.25, 1.8) * chance.log_uniform(0.7, 1.4, segments.count)
+        logs = states(chance, np.minimum(np.maximum(sizes, least), 3))
+        spreads = np.exp((logs - logs.mean()).clip(-4, 4))
+        noise = noise * (spreads / spreads.max() ** (0.8 * (kind == "both")))[segments.of_row]
+    if segments.count and kind == "memory":
+        memories = chance.log_uniform(0.1, 0.6), chance.log_uniform(1.8, 15)
+        both = np.stack([signals.wander(chance, rows, one) for one in memories])
+        noise = both[(segments.of_row + chance.below(2)) % 2, np.arange(rows)]
+    if plain:
+        return signal + noise, slight
+    if chance.happens(0.15):  # spells of liveliness
+        spells = signals.wander(chance, rows, chance.log_uniform(1, segments.usual / 15))
+        noise = noise * np.exp(chance.log_uniform(0.1, 0.5) * spells)
+    if chance.happens(0.2):
+        signal += signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 5)
+    if kind == "level" and chance.happens(0.06):  # two modes, each far narrower than their gap
+        upper = chance.uniform(size=rows) < chance.uniform(0.1, 0.5)
+        return signal + noise + upper * size * chance.log_uniform(2, 12), slight
+    if kind == "level" and shortest > 8 and chance.happens(0.12):
+        return _counts(chance, segments), NO_ROWS
+    return _read(chance, signal, noise), slight
+
+
+def _levels(
+    chance: Chance, segments: Segments, inflation: float, plain: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    usual = chance.log_uniform(0.3, 25) if chance.happens(0.88) else chance.log_uniform(25, 3000)
+    sizes = usual * np.exp(chance.uniform(0.05, 0.8) * chance.normal(segments.count))
+    shortest = np.minimum(segments.lengths[1:], segments.lengths[:-1])
+    least = _LEAST_Z * np.sqrt(np.minimum(inflation, shortest) / segments.support)
+    sizes = np.maximum(sizes, least * chance.log_uniform(1, 1.5, segments.count))
+    signal = states(chance, sizes)[segments.of_row]
+    if chance.happens(0.03):  # no noise at all
+        return 1e9 * signal, 1e9 * sizes
+    if plain:
+        return signal, sizes
+    if chance.happens(0.3):
+        width = chance.log_uniform(1, segments.lengths.min() / 5)
+        settling = lfilter([1 / width], [1, 1 / width - 1], signal)
+        signal = settling if chance.happens(0.5) else signals.blurred(signal, 2 * width)
+    if chance.happens(0.12):
+        slopes = chance.normal(segments.count + 1) * 0.7 * np.median(sizes) / segments.lengths
+        signal += slopes[segments.of_row].cumsum()
+    if chance.happens(0.3):
+        width = chance.log_uniform(max(2, segments.rows / 100), segments.rows / 3)
+        drift = signals.swell(chance, segments.rows, width)
+        signal += drift * sizes.min() * chance.log_uniform(0.02, 0.25)
+    return signal, sizes
+
+
+def _slight_shifts(
+    chance: Chance, segments: Segments, most: float
+) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.unique(
+        3 + chance.below(segments.rows - 6, chance.whole(1, min(12, segments.rows / 40)))
+    )
+    moves = np.zeros(segments.rows)
+    moves[rows] = chance.sign(len(rows)) * most * chance.log_uniform(0.25, 1, len(rows))
+    return moves.cumsum(), rows
+
+
+def _counts(chance: Chance, segments: Segments) -> np.ndarray:
+    """The root of a Poisson count has a deviation near 1/2, whatever its mean."""
+    least = _LEAST_Z / 2 / np.sqrt(segments.support)
+    roots = states(chance, np.maximum(chance.log_uniform(0.1, 8), 1.2 * least))
+    roots += chance.log_uniform(0.05, 10) - roots.min()
+    rates = (roots**2)[segments.of_row]
+    if rates.max() < 0.9 and chance.happens(0.5):
+        return 1.0 * (chance.uniform(size=segments.rows) < rates)
+    return 1.0 * chance.generator.poisson(rates)
+
+
+def _read(chance: Chance, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    values = signal + noise
+    match chance.pick(plain=70, skewed=12, rounded=12, clipped=6):
+        case "skewed":
+            return np.exp(signals.standard(values).clip(-6, 6) * chance.uniform(0.3, 1))
+        case "rounded":
+            return np.round(values / chance.log_uniform(0.4, 2.5) + chance.uniform())
+        case "clipped":
+            return np.maximum(values, signal.min() + chance.uniform(-1.5, 0.3))
+    return values

@@ -1,0 +1,48 @@
+"""Series with no change: noise with any tails and memory, walks, waves and smooth trends.
+
+Slow wanders matter most here, since they look like faint shifts.
+"""
+
+import numpy as np
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+from experiments.training.segments import NO_ROWS, Simulated
+
+
+def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if chance.happens(0.5):
+        return Simulated(np.stack([channel(chance, rows) for _ in range(channels)]), NO_ROWS)
+    # Channels of one kind: the stretches of one long series.
+    whole = channel(chance, rows, channels).reshape(channels, rows)
+    return Simulated(whole, NO_ROWS)
+
+
+def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
+    length, longest = rows * times, max(min(rows / 4, 300), 1)
+    kind = chance.pick(noise=52, wander=14, walk=12, wave=5, trend=11, counts=6)
+    values = signals.noise(chance, length, longest, white=25)[0]
+    if kind == "wander":
+        slow = signals.wander(chance, length, chance.log_uniform(min(8, longest), longest))
+        values = chance.log_uniform(0.25, 2) * slow + signals.independent(chance, length)
+    if kind == "walk":
+        steps = signals.independent(chance, length, chance.pick(normal=4, student=1))
+        values = steps.cumsum() + chance.happens(0.3) * chance.log_uniform(0.3, 8) * values
+    if kind == "wave":
+        phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
+        level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
+        values = np.sin(2 * np.pi * phase) + level * chance.normal(length)
+    if kind == "trend":
+        size = chance.log_uniform(0.3, 60) if chance.happens(0.9) else 1e9
+        values += size * signals.trend(chance, length)
+    if kind == "counts":
+        logs = chance.happens(0.3) * chance.uniform(0.1, 0.6) * signals.standard(values).clip(-4, 4)
+        return 1.0 * chance.generator.poisson(chance.log_uniform(0.02, 30) * np.exp(logs))
+    match chance.pick(plain=70, skewed=14, rounded=8, clipped=8):
+        case "skewed":
+            return np.exp(signals.standard(values).clip(-6, 6) * chance.uniform(0.3, 1.3))
+        case "rounded" if kind == "noise":
+            return np.round(values / chance.log_uniform(0.3, 2.5) + chance.uniform())
+        case "clipped" if kind == "noise":
+            return values.clip(-chance.log_uniform(0.3, 6), chance.uniform(0, 1.5))
+    return values

@@ -1,0 +1,95 @@
+"""Growth, totals and prices, which change by a corner, a jump, a short ramp or a reset.
+
+Smooth curves and the ordinary moves of a random walk are no change. After a jump the level may
+creep on, as the ground does after an earthquake.
+"""
+
+import numpy as np
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+from experiments.training.segments import Segments, Simulated, by_channel, draw_segments, states
+
+
+def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=24, most=8)
+    values = [channel(chance, one) for one in by_channel(chance, segments, channels)]
+    return Simulated(np.stack(values), segments.changes)
+
+
+def channel(chance: Chance, segments: Segments) -> np.ndarray:
+    rows = segments.rows
+    match chance.pick(corners=38, jumps=30, walk=22, total=10):
+        case "corners":
+            values = _corners(chance, segments)
+        case "jumps":
+            values = _jumps(chance, segments)
+        case "walk":
+            values = _walk(chance, segments)
+        case _:
+            total = chance.generator.gamma(chance.log_uniform(0.7, 100), size=rows).cumsum()
+            total += chance.uniform(0, total[-1])
+            return total - np.r_[0, total[segments.changes - 1]][segments.of_row]
+    if chance.happens(0.3):  # changes in proportion to the level
+        return np.exp(signals.standard(values).clip(-5, 5) * chance.log_uniform(0.1, 1.2))
+    return values
+
+
+def _corners(chance: Chance, segments: Segments) -> np.ndarray:
+    rows = segments.rows
+    noise, inflation = signals.noise(chance, rows, segments.usual / 8)
+    side = np.minimum(segments.lengths[1:], segments.lengths[:-1])
+    rises = chance.log_uniform(3, 200) * chance.log_uniform(0.5, 2, segments.count)
+    slopes = states(chance, np.maximum(rises, 20 * np.sqrt(inflation / side)) / side)
+    slopes -= (
+        chance.one_of(*slopes) if chance.happens(0.6) else chance.uniform(-1, 2) * slopes.mean()
+    )
+    if not segments.count:
+        return noise + signals.trend(chance, rows) * chance.log_uniform(1, 100)
+    slope = slopes[segments.of_row]
+    if chance.happens(0.4):  # the slope wavers, and turns over some rows
+        turns = signals.swell(chance, rows, chance.log_uniform(2, segments.usual / 2))
+        slope = slope + turns * np.abs(np.diff(slopes)).min() * chance.log_uniform(0.03, 0.35)
+        slope = signals.blurred(slope, chance.log_uniform(1, side.min() / 3))
+    return slope.cumsum() + noise
+
+
+def _jumps(chance: Chance, segments: Segments) -> np.ndarray:
+    rows = segments.rows
+    noise, inflation = signals.noise(chance, rows, segments.usual / 6)
+    least = 8 * np.sqrt(np.minimum(inflation / segments.support, 1))
+    size = chance.log_uniform(1.5, 100)
+    sizes = np.maximum(size * chance.log_uniform(0.6, 1.6, segments.count), least)
+    levels = states(chance, sizes)
+    values = levels[segments.of_row]
+    if chance.happens(0.3):
+        values = signals.blurred(values, chance.log_uniform(2, min(segments.lengths.min() / 3, 10)))
+    if chance.happens(0.35):
+        creep = np.log1p(segments.since_start() / chance.log_uniform(1, segments.usual / 4))
+        creep *= np.diff(levels, prepend=0)[segments.of_row] * chance.uniform(-0.1, 0.25)
+        values += creep + np.r_[0, creep[segments.changes - 1].cumsum()][segments.of_row]
+    if chance.happens(0.3):
+        wave = np.sin(
+            np.arange(rows) / chance.log_uniform(rows / 60, rows / 12) + chance.uniform(0, 7)
+        )
+        values += wave * min(chance.log_uniform(0.3, 3), size / 3)
+    slope = signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 4)
+    return values + slope + noise
+
+
+def _walk(chance: Chance, segments: Segments) -> np.ndarray:
+    rows, law = segments.rows, chance.pick(normal=3, student=1)
+    steps = signals.independent(chance, rows, law)
+    if chance.happens(0.3):
+        steps = signals.autoregression(chance, steps, chance.log_uniform(0.5, segments.usual / 15))
+    kind = chance.pick(jump=5, drift=3, spread=2) if segments.lengths.min() > 15 else "jump"
+    if kind == "jump":
+        sizes = chance.log_uniform(10, 200) * chance.log_uniform(0.8, 1.5, segments.count)
+        steps[segments.changes] += sizes * chance.sign(segments.count) * (1 + (law != "normal"))
+    if kind == "drift":
+        sizes = np.maximum(chance.log_uniform(0.5, 6), 7 / np.sqrt(segments.support))
+        steps += states(chance, sizes)[segments.of_row]
+    if kind == "spread":
+        sizes = np.maximum(chance.log_uniform(0.7, 2), 4 / np.sqrt(segments.support))
+        steps *= np.exp(states(chance, sizes).clip(-4, 4))[segments.of_row]
+    return (steps + chance.happens(0.5) * chance.log_uniform(0.05, 3) * chance.sign()).cumsum()

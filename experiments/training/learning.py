@@ -1,0 +1,71 @@
+"""One step of training: the loss, the optimiser and the running average of the weights."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from experiments.training.examples import Batch
+from jaxcpd.segmenting.layers import OUTPUTS
+from jaxcpd.segmenting.network import UNet
+
+_WINDOW_WEIGHT = 0.25
+_OUTPUT_WEIGHTS = (1.0, 0.3)
+_ADAM_SHARE = 0.2  # of Muon's rate, for the biases and the narrow last layers
+_AVERAGED_STEPS = 300
+
+
+class TrainState(NamedTuple):
+    params: Any
+    average: Any  # of the last few hundred steps' weights; this is what ships
+    optimizer: optax.OptState
+    step: Array
+
+
+def start(seed: int, example: Batch, params: Any = None) -> TrainState:
+    """With fresh weights, unless `params` are given."""
+    if params is None:
+        params = jax.jit(UNet().init)(jax.random.key(seed), example.levels[:3])["params"]
+    return TrainState(params, params, _optimizer(0.0).init(params), jnp.zeros((), jnp.int32))
+
+
+def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
+    """Cross-entropy on "a change at this row" and "a change in this window", at every level.
+
+    Beside it comes the first of the two alone, summed over each family's series.
+    """
+    logits: Any = UNet().apply({"params": params}, batch.levels)
+    outputs, entropy = jnp.array([_OUTPUT_WEIGHTS]), optax.sigmoid_binary_cross_entropy
+    rows = entropy(logits.rows, batch.rows).reshape(len(batch.rows), OUTPUTS, -1).sum(axis=2)
+    rows *= batch.weights[0]
+    total = (rows * outputs).sum()
+    for found, true, weights in zip(logits.windows, batch.windows, batch.weights, strict=True):
+        total += _WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
+    return total, jax.ops.segment_sum(rows[:, 0], batch.families, len(batch.counts))
+
+
+def train_step(state: TrainState, batch: Batch, rate: Array) -> tuple[TrainState, Array]:
+    (_, by_family), gradients = jax.value_and_grad(loss, has_aux=True)(state.params, batch)
+    updates, optimizer = _optimizer(rate).update(gradients, state.optimizer, state.params)
+    params = optax.apply_updates(state.params, updates)
+    share = jnp.maximum(1 / _AVERAGED_STEPS, 5 / (state.step + 5))
+    average = optax.incremental_update(params, state.average, share)
+    return TrainState(params, average, optimizer, state.step + 1), by_family
+
+
+def _optimizer(rate: Any) -> optax.GradientTransformation:
+    def matrices(params: Any) -> Any:
+        whole = optax.contrib.MuonDimensionNumbers()
+        return jax.tree.map(lambda p: whole if p.ndim == 2 and p.shape[1] > 8 else None, params)
+
+    muon = optax.contrib.muon(
+        rate,
+        beta=0.93,
+        weight_decay=0.02,
+        adam_learning_rate=_ADAM_SHARE * rate,
+        adam_b2=0.99,
+        muon_weight_dimension_numbers=matrices,
+    )
+    return optax.chain(optax.clip_by_global_norm(1.0), muon)

@@ -1,0 +1,80 @@
+"""What recording does to any series: another pace, outliers, missing values and uneven times."""
+
+import numpy as np
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+from experiments.training.segments import Simulated
+
+
+def stretched(chance: Chance, series: Simulated, rows: int) -> Simulated:
+    """Sampled faster than it moves, so that its readings are held or run smoothly."""
+    known = series.values.shape[1]
+    pace = rows / known
+    time = np.arange(rows) / pace
+    if chance.happens(0.25):
+        values, shift = series.values[:, time.astype(int)], 0.0
+    else:
+        lines = np.stack([np.interp(time, np.arange(known), line) for line in series.values])
+        values, shift = signals.blurred(lines, pace), 0.5
+        moves = np.median(np.abs(np.diff(series.values)), axis=1, keepdims=True)
+        level = chance.log_uniform(0.01, 0.4) * chance.happens(0.6)
+        values += level * moves * chance.normal(values.shape)
+    changes, slight = (np.ceil((one - shift) * pace).astype(int) for one in series[1:3])
+    return Simulated(values, changes, slight)
+
+
+def with_outliers(chance: Chance, series: Simulated) -> Simulated:
+    values, rows = series.values.copy(), series.values.shape[1]
+    for line in values[chance.below(len(values)) if chance.happens(0.5) else 0 :]:
+        hit = chance.below(
+            rows, 1 + chance.generator.poisson(chance.log_uniform(2e-4, 0.015) * rows)
+        )
+        size = chance.log_uniform(1.5, 30) if chance.happens(0.9) else chance.log_uniform(30, 1e6)
+        sizes = line.std() * size * chance.uniform(0.4, 1, len(hit))
+        sizes *= chance.sign(len(hit) if chance.happens(0.4) else None)
+        line[hit] += sizes
+        if chance.happens(0.3):
+            line[np.minimum(hit + 1, rows - 1)] += sizes * chance.uniform(size=len(hit))
+    return series._replace(values=values)
+
+
+def with_gaps(chance: Chance, series: Simulated) -> Simulated:
+    """Rows go missing, or the values of some channels. Missing rows may be absent altogether."""
+    values, (channels, rows) = series.values.copy(), series.values.shape
+    if channels > 1 and chance.happens(0.6):
+        for place in chance.below(channels, chance.whole(1, channels - 1)):
+            values[place, _missing(chance, rows, alone=True)] = np.nan
+        return series._replace(values=values)
+    missing = _missing(chance, rows, alone=False)
+    if chance.happens(0.5):
+        values[:, missing] = np.nan
+        return series._replace(values=values)
+    kept = np.flatnonzero(~missing)
+    seconds = 1.0 * np.arange(rows) if series.seconds is None else series.seconds
+    changes, slight = (np.searchsorted(kept, one) for one in series[1:3])
+    return Simulated(values[:, kept], changes, slight, seconds[kept])
+
+
+def with_closures(chance: Chance, series: Simulated) -> Simulated:
+    """Time passes and the series does not move, as a price does not over a weekend."""
+    time, open_ = np.arange(series.values.shape[1]), chance.one_of(5, 5, 6, 8, 24)
+    closed = 7 - open_ if open_ < 7 else chance.whole(2, 2 * open_)
+    return series._replace(seconds=86_400.0 * (time + time // open_ * closed))
+
+
+def _missing(chance: Chance, rows: int, alone: bool) -> np.ndarray:
+    time, missing = np.arange(rows), np.zeros(rows, bool)
+    match chance.pick(scattered=3, gaps=5, slower=2, ends=3 * alone, rare=3 * alone):
+        case "scattered":
+            return chance.uniform(size=rows) < chance.log_uniform(0.01, 0.7)
+        case "gaps":
+            for start in chance.below(rows, count := chance.whole(1, 6)):
+                missing[start : start + int(rows * chance.uniform(0.01, 0.4) / count) + 1] = True
+            return missing
+        case "slower":
+            part = time < rows * chance.uniform(0.2, 0.85)
+            return (part ^ chance.happens(0.5)) & (time % chance.whole(2, 12) > 0)
+        case "ends":
+            return (time < rows * chance.uniform(0.2, 0.8)) ^ chance.happens(0.5)
+    return time % chance.whole(2, min(rows / 15, 100)) > 0

@@ -1,0 +1,1 @@
+"""The segmentation network: its inputs, layers and weights, and the reading of its outputs."""

@@ -1,0 +1,78 @@
+"""The U-Net, as one differentiable function of its tapes. `tiled` runs the same layers in tiles.
+
+On the way up, each track is encoded alone, with the same weights. The tracks' mean and maximum
+then enter a joint encoder. On the way down, a decoder passes each cell's context to its halves.
+The levels from the third up share their weights, so a series may have any length.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcpd.segmenting.layers import JOINT_WIDTH, TRACK_WIDTH, Decoder, Encoder, Head, compressed
+from jaxcpd.segmenting.tapes import Level
+
+SETS = 3  # of weights
+
+
+class Logits(NamedTuple):
+    rows: Any  # `(lowest cells, OUTPUTS * CELL)`
+    windows: list[Any]  # for each level, `(cells, OUTPUTS)`
+
+
+def weight_set(level: int) -> int:
+    return min(level, SETS - 1)
+
+
+class UNet(nn.Module):
+    def setup(self) -> None:
+        self.tracks = [Encoder(TRACK_WIDTH) for _ in range(SETS)]
+        self.joint = [Encoder(JOINT_WIDTH) for _ in range(SETS)]
+        self.decoder = [Decoder() for _ in range(SETS)]
+        self.head = Head()
+
+    def __call__(self, levels: Sequence[Level]) -> Logits:
+        tracks = joint = None
+        pooled, encoded = [], []
+        for number, level in enumerate(levels):
+            known = _halves(tracks, level.tracks.below, TRACK_WIDTH)
+            tracks = self.tracks[weight_set(number)](known, *level.tracks[:2])
+            pooled.append(_pool(tracks, level))
+            known = jnp.hstack([_halves(joint, level.joint.below, JOINT_WIDTH), pooled[-1]])
+            joint = self.joint[weight_set(number)](known, *level.joint[:2])
+            encoded.append(joint)
+        messages, windows = jnp.zeros((1, 2 * JOINT_WIDTH), "f4"), []
+        for number, level in reversed(list(enumerate(levels))):
+            above = _take(messages.reshape(-1, JOINT_WIDTH), level.above)
+            decoder = self.decoder[weight_set(number)]
+            cells, messages, logits = decoder(encoded[number], above, level.joint.on)
+            windows.append(logits)
+        return Logits(self.head(cells, pooled[0], levels[0].joint.below, logits), windows[::-1])
+
+
+def _halves(lower: Array | None, below: Any, width: int) -> Array:
+    """What each cell's two halves hold. At the lowest level, the rows' inputs take their place."""
+    if lower is None:
+        return jnp.pad(compressed(below), ((0, 0), (0, 2 * width - below.shape[1])))
+    return _take(lower, below).reshape(len(below), 2 * width)
+
+
+def _take(tape: Array, indices: Any) -> Array:
+    return jnp.asarray(tape).at[indices].get(mode="promise_in_bounds")
+
+
+def _pool(tracks: Array, level: Level) -> Array:
+    """The mean of a series' tracks, and the positive part of their maximum."""
+    blank = jnp.zeros((len(level.above), TRACK_WIDTH), tracks.dtype)
+    counts = blank[:, :1].at[level.owner].add(level.tracks.on)
+    most = jax.lax.stop_gradient(blank.at[level.owner].max(tracks))
+    # The gradient goes to the track that holds the maximum. JAX's own rule for this is far slower.
+    leading = jnp.where(
+        tracks == _take(most, level.owner), tracks - jax.lax.stop_gradient(tracks), 0
+    )
+    mean = blank.at[level.owner].add(tracks) / jnp.maximum(counts, 1)
+    return jnp.hstack([mean, most + blank.at[level.owner].add(leading)])

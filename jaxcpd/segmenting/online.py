@@ -1,0 +1,154 @@
+"""The paper's online networks, as the segmentation network's eyes for changes of shape.
+
+A mini-batch is one cell. Each step's score is taken before the network trains on that pair of
+cells, so with no change it is as likely to be negative as positive. A network needs some steps to
+learn a change, and so sees its end more sharply than its start. Each lag is therefore run both
+forwards and backwards in time.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.onnc import ONNC
+from jaxcpd.kernel.onnr import ONNR
+from jaxcpd.kernel.sparse import Readout, Sparse
+from jaxcpd.running.programs import Program
+from jaxcpd.segmenting.pyramid import CELL, Contrast, Pyramid, at
+from jaxcpd.segmenting.units import liveliest_units
+
+LAGS = (96, 208, 416)  # a lag sees nothing between changes that are closer than itself
+ONLINE_INPUTS = 3 * len(LAGS) + 7
+_MEMORY = 7.5  # cells; a longer memory carries one change into the next
+_LEARNING_RATE = 0.05  # small, so that the logistic loss is nearly linear
+_STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call
+
+
+class Run(NamedTuple):
+    """One network's pass over one series."""
+
+    batches: np.ndarray  # `(cells, rows, features)`
+    lag: int  # in cells
+
+    @property
+    def steps(self) -> int:
+        return max(len(self.batches) - self.lag, 0)
+
+
+def runs_for(shapes: np.ndarray, lags: Sequence[int], history: int, method: Any) -> list[Run]:
+    """Forwards and backwards for each lag, over `(channels, rows)`."""
+    if isinstance(method, Algorithm):
+        padded = np.pad(shapes.T, ((method.history - 1, 0), (0, 0)))
+        cells = shapes.shape[1] // CELL
+        rows = np.hstack([padded[first:][: cells * CELL] for first in range(method.history)])
+        batches = rows.reshape(cells, CELL, -1)
+    else:
+        batches = liveliest_units(shapes, history)[0].T[:, None]
+    return [Run(batches[::way], max(round(lag / CELL), 1)) for lag in lags for way in (1, -1)]
+
+
+def online_scores(runs: Sequence[Run], method: Any, seed: int, device: Any) -> list[np.ndarray]:
+    """The paper's d(t) at each step of each run."""
+    lanes = _OWN_LANES if isinstance(method, Algorithm) else _LANES
+    scores = [np.zeros(run.steps, np.float32) for run in runs]
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for place in sorted(range(len(runs)), key=lambda place: -runs[place].steps):
+        if runs[place].steps:
+            alike.setdefault(runs[place].batches.shape[1:], []).append(place)
+    for shape, places in alike.items():
+        for group in (places[first : first + lanes] for first in range(0, len(places), lanes)):
+            key = np.array([0, seed], np.uint32)
+            learners = _START(device, key, method=method, features=shape[1], lanes=lanes)
+            for step in range(0, runs[group[0]].steps, _STEPS):
+                pairs = np.zeros((2, _STEPS, lanes, *shape), np.float32)
+                for lane, run in enumerate(runs[place] for place in group):
+                    recent = run.batches[step + run.lag :][:_STEPS]
+                    pairs[0, : len(recent), lane] = run.batches[step:][: len(recent)]
+                    pairs[1, : len(recent), lane] = recent
+                learners, found = _LEARN(device, learners, pairs, method=method)
+                for place, line in zip(group, np.asarray(found).T, strict=False):
+                    scores[place][step:][:_STEPS] = line[: len(scores[place][step:])]
+    return scores
+
+
+def has_diverged(scores: Sequence[np.ndarray]) -> bool:
+    return not all((np.abs(one) < 1e15).all() for one in scores)
+
+
+def online_inputs(
+    runs: Sequence[Run], scores: Sequence[np.ndarray], pyramid: Pyramid, source: np.ndarray
+) -> list[np.ndarray]:
+    """For each cell of the grid, `source` is the cell of the runs to read."""
+    cells, evidence = len(runs[0].batches), []
+    edges = np.zeros((2, cells), np.float32)
+    for run, forward, backward in zip(runs[::2], scores[::2], scores[1::2], strict=True):
+        # Entry i of each is now the score of the cells i and i + lag.
+        forward, backward = _scaled(forward), _scaled(backward[::-1])
+        edges[0, : run.steps] += forward
+        edges[1, cells - run.steps :] += backward
+        evidence.append(_student(forward + backward, run.lag, cells))
+    # One lag stands in for all, if only one is given.
+    evidence = np.resize(evidence, (len(LAGS), cells))[:, source].astype(np.float32)
+    sums = pyramid.stack(edges[:, source] * (2 * CELL**0.5 / len(runs)))
+    most = at(pyramid.stack(evidence, np.maximum))
+    return [
+        *at(pyramid.stack(evidence, lambda first, _, out: np.copyto(out, first))),
+        *most,
+        *pyramid.greatest(most),
+        *at(sums) / np.sqrt(pyramid.width),
+        *Contrast(pyramid.rows, 1)(sums),
+        *Contrast(pyramid.rows, 4)(sums),
+        np.log([runs[0].lag * runs[-1].lag * CELL**2 / (LAGS[0] * LAGS[-1])]),
+    ]
+
+
+def _scaled(scores: np.ndarray) -> np.ndarray:
+    """Any network's scores on one scale, on which no single step outweighs the rest."""
+    scores = np.where(np.abs(scores) < 1e15, scores, 0)
+    usual = np.abs(scores).sum() / max(np.count_nonzero(scores), 1)
+    return (scores / (usual + 1e-30)).clip(-6, 6)
+
+
+def _student(scores: np.ndarray, lag: int, cells: int) -> np.ndarray:
+    """The self-normalised sum of the scores of all pairs that lie across each cell's start."""
+    totals = np.zeros((2, len(scores) + 1))
+    totals[:, 1:] = np.cumsum([scores, scores**2], axis=1, dtype=np.float64)
+    first, last = ((np.arange(cells) - back).clip(0, len(scores)) for back in (lag, 0))
+    total, squares = totals[:, last] - totals[:, first]
+    steps = np.maximum(last - first, 1)
+    return total / np.sqrt(np.maximum(squares - 0.8 * total**2 / steps, 0) + 0.3 * steps + 1)
+
+
+def _algorithm(method: Any) -> Algorithm:
+    if isinstance(method, Algorithm):
+        return method
+    kind, start = (ONNC, 0.0) if method == "onnc" else (ONNR, 1.0)
+    return kind(network=Readout(start), optimizer=Sparse(_MEMORY), learning_rate=_LEARNING_RATE)
+
+
+def start_online(key: Array, *, method: Any, features: int, lanes: int) -> Any:
+    with jax.enable_x64(False):
+        first = _algorithm(method)._init_learners(key, features)
+    return jax.vmap(lambda: first, axis_size=lanes)()
+
+
+def learn_online(learners: Any, pairs: Array, *, method: Any) -> tuple[Any, Array]:
+    """`pairs` is `(2, steps, lanes, rows, features)`: the reference cells and the recent ones."""
+    algorithm = _algorithm(method)
+
+    def step(learners: Any, pair: tuple[Array, Array]) -> tuple[Any, Array]:
+        # What one of the two cells lacks must not tell them apart.
+        reference, recent = pair[0] * (pair[1] != 0), pair[1] * (pair[0] != 0)
+        trained, score = algorithm._learn(learners, reference, recent)
+        if algorithm is method:  # a ratio's score need not change sign with the order
+            score -= algorithm._learn(learners, recent, reference)[1]
+        return trained, score
+
+    return jax.lax.scan(jax.vmap(step), learners, (pairs[0], pairs[1]))
+
+
+_START, _LEARN = Program(start_online, quickly=True), Program(learn_online)

@@ -1,0 +1,173 @@
+"""What the network is told of one track: a channel, or a mixture of channels.
+
+Every statistic is a ratio to the track's own noise, so units and offsets do not matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcpd.preparing.filters import running_mean, winsorised
+from jaxcpd.segmenting.pyramid import Contrast, Pyramid, at, by_cell, cell_sums
+
+_LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
+_NOISE_ROWS = 33
+ROW_INPUTS, CELL_INPUTS = 6, 32
+
+
+class Track(NamedTuple):
+    """Each array has one entry for each of the track's values."""
+
+    points: np.ndarray  # on the grid
+    scaled: np.ndarray
+    scores: np.ndarray
+    repeats: np.ndarray  # whether the reading is the same as the last
+    mixed: bool = False
+    seasonal: bool = False
+
+
+class Rows(NamedTuple):
+    """`(tracks, grid points)`. Only `values` and `noise` are bridged across empty points."""
+
+    present: np.ndarray
+    values: np.ndarray  # with spikes drawn in
+    noise: np.ndarray  # the standard deviation that nearby moves suggest
+    scores: np.ndarray
+    moves: np.ndarray  # since the last value, less the usual drift
+    score_moves: np.ndarray
+    repeats: np.ndarray
+    usual: np.ndarray  # `(tracks, 1)`: the size of a move
+    drift: np.ndarray  # `(tracks, 1)`
+
+
+def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
+    """`(ROW_INPUTS, tracks, cells, CELL)` and `(CELL_INPUTS, tracks, pyramid.size)`."""
+    rows = Rows(*map(np.stack, zip(*(_rows(one, pyramid.length) for one in tracks), strict=True)))
+    flags = np.array([(one.mixed, one.seasonal) for one in tracks], np.float32).T[..., None]
+    statistics = [*_cell_statistics(rows, pyramid), *flags]
+    cells = np.empty((CELL_INPUTS, len(tracks), pyramid.size), np.float32)
+    for line, statistic in zip(cells, statistics, strict=True):
+        line[:] = statistic
+    return by_cell(np.array(_row_statistics(rows), np.float32)), cells
+
+
+def row_contrast(values: np.ndarray, rows: int) -> np.ndarray:
+    """`Contrast` at every row, with `rows` rows to a side, or as many as there are."""
+    length = values.shape[-1]
+    totals = np.zeros((*values.shape[:-1], length + 2 * rows))
+    values.cumsum(axis=-1, dtype=np.float64, out=totals[..., rows + 1 : rows + 1 + length])
+    totals[..., rows + 1 + length :] = totals[..., rows + length, None]
+    first, middle, last = (totals[..., start : start + length] for start in (0, rows, 2 * rows))
+    before = np.minimum(np.arange(length), rows)
+    after = np.minimum(np.arange(length, 0, -1), rows)
+    weight = np.sqrt(before * after / (before + after))
+    return (last - middle) * (weight / after) - (middle - first) * (weight / np.maximum(before, 1))
+
+
+def _rows(track: Track, length: int) -> Rows:
+    # One way up, so that a series and its negative get the same answer.
+    sign = -1 if track.scaled.sum() < 0 else 1
+    values, scores = sign * track.scaled, sign * track.scores
+    moves, score_moves = np.zeros(len(values)), np.zeros(len(values), np.float32)
+    moves[1:], score_moves[1:] = values[1:] - values[:-1], scores[1:] - scores[:-1]
+    gaps = track.points[1:] - track.points[:-1]
+    rates = moves[1:] / gaps
+    drift = np.partition(rates, len(rates) // 2)[len(rates) // 2]
+    moves[1:] -= drift * gaps
+    roots = np.sqrt(np.abs(moves))
+    usual = roots.mean() ** 2 + _LEAST_NOISE
+    noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + _LEAST_NOISE)
+    values = winsorised(values, noise)
+    parts = [np.ones(len(values)), scores, moves, score_moves, track.repeats]
+    sparse = np.array(parts, np.float32)
+    if len(values) < length:
+        values, noise = (np.interp(np.arange(length), track.points, one) for one in (values, noise))
+        known, sparse = sparse, np.zeros((len(parts), length), np.float32)
+        sparse[:, track.points] = known
+    whole = np.array([[usual], [drift]], np.float32)
+    return Rows(sparse[0], values, noise.astype(np.float32), *sparse[1:], *whole)
+
+
+def _row_statistics(rows: Rows) -> list[np.ndarray]:
+    return [
+        rows.moves / rows.noise,
+        row_contrast(rows.values, 3) / rows.noise,
+        row_contrast(rows.values, 12) / rows.noise,
+        rows.scores,
+        rows.repeats,
+        1 - rows.present,
+    ]
+
+
+def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
+    sizes = np.abs(rows.moves)
+    activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
+    summed = rows.present, rows.scores, rows.scores**2, rows.score_moves**2, activity
+    counts, scores, squares, jitter, active, roots, repeats = pyramid.stack(
+        cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats]))
+    )
+    near, far, count = Contrast(counts, 1), Contrast(counts, 4), np.maximum(at(counts), 1)
+    floor = 0.03 * rows.usual + _LEAST_NOISE
+    noise = near.mean(roots) ** 2 + floor
+    # As if the rows were independent. The ratios to `typical` make no such assumption.
+    whole = jitter[:, : pyramid.sizes[0] + 4].sum(axis=1, keepdims=True) / (2 * pyramid.length)
+    white = np.sqrt(far.mean(jitter) / 2 + (0.05 * whole + 1e-8))
+    ranks = near(scores), far(scores)
+    spreads = 4 * near(active), 4 * far(active)
+    mean, step, wide, jump, bend = _trend_statistics(rows.values, pyramid)
+    usual_rank, usual_spread, usual_step, usual_jump, usual_bend = (
+        pyramid.typical(values, near.valid) + least
+        for values, least in (
+            (ranks[0], 0.1 * white),
+            (spreads[0], 0.1),
+            *((one, floor) for one in (step, jump, bend)),
+        )
+    )
+    within = np.maximum(at(squares) / count - (at(scores) / count) ** 2, 0)
+    return [
+        at(scores) / count,
+        4 * mean,
+        *(one / white for one in ranks),
+        *(one / usual_rank for one in ranks),
+        *spreads,
+        spreads[1] / usual_spread,
+        step / noise,
+        wide / (far.mean(roots) ** 2 + floor),
+        step / usual_step,
+        step / (pyramid.greatest(np.abs(step)) + floor) * 3,
+        jump / noise,
+        jump / usual_jump,
+        bend / noise,
+        bend / usual_bend,
+        far(squares) / 1.4,
+        np.log(((at(roots) / count) ** 2 + floor) / rows.usual) * (at(counts) > 0),
+        0.5 * np.log(within / white**2 + 0.05),
+        0.5 * np.log(within + 0.01) + 1,
+        np.log(usual_rank / white),
+        np.log(usual_spread),
+        np.log(usual_jump / rows.usual),
+        np.log(usual_step / usual_jump),
+        np.log(rows.usual) / 2 + 1,
+        rows.drift / rows.usual,
+        2 * at(repeats) / count,
+        2 * (at(pyramid.rows) - at(counts)) / pyramid.width,
+        2 * (1 - at(pyramid.rows) / pyramid.width),
+    ]
+
+
+def _trend_statistics(values: np.ndarray, pyramid: Pyramid) -> list[np.ndarray]:
+    """Each cell's mean, and at its start two contrasts, the jump off a line, and the bend."""
+    sums, counts = pyramid.stack(cell_sums(values)), pyramid.rows
+    near = Contrast(counts, 1)
+    means = sums / np.maximum(counts, 1)
+    # The slope from each cell's neighbour to itself, which a short last cell does not distort.
+    distance = np.maximum(counts[:-1] + counts[1:], 1) / 2
+    slopes = np.zeros_like(means)
+    slopes[:, 1:] = (means[:, 1:] - means[:, :-1]) / distance * (counts[:-1] * counts[1:] > 0)
+    early, late = at(counts, -2) > 0, at(counts, 1) > 0
+    beside = (at(slopes, -1) + at(slopes, 1)) / np.maximum(1.0 * early + late, 1)
+    scale = near.weight * pyramid.width
+    jump = (at(slopes) - beside) * (scale * (early | late) / 1.6)
+    bend = (at(slopes, 1) - at(slopes, -1)) * (scale * (early & late) / 1.4)
+    found = at(means), near(sums), Contrast(counts, 4)(sums), jump, bend
+    return [one.astype(np.float32) for one in found]

@@ -1,0 +1,66 @@
+"""Features that tell one repeating motion from another: random convolutions, as in ROCKET.
+
+Each filter reads up to a cycle of one channel (Dempster, Petitjean and Webb, 2020).
+"""
+
+import functools
+
+import numpy as np
+
+from jaxcpd.preparing.filters import mirrored, running_mean
+from jaxcpd.segmenting.pyramid import CELL
+
+_SPACINGS, _FILTERS, _TAPS = 4, 18, 7  # filters for each spacing of the taps
+_LEVEL_FILTERS = 3  # the others' weights add up to 0
+_CELLS_AT_ONCE = 2**10
+MOST_LINES = 6
+
+
+def waveform_features(
+    lines: np.ndarray, span: float, reach: float, seed: int
+) -> tuple[np.ndarray, int]:
+    """`(features, cells)` from `(channels, rows)`, and the cells over which they are dependent.
+
+    `span` is the rows of a cycle, and `reach` the rows that the widest filters read.
+    """
+    cells = lines.shape[1] // CELL
+    widest = max(min(reach, lines.shape[1] / 10) / (_TAPS + 1), 2)
+    spacings = np.round(widest ** np.linspace(0, 1, _SPACINGS)).astype(int).tolist()
+    filters = zip(spacings, *_filters(seed, len(lines)), strict=True)
+    features = np.concatenate([_responses(lines, *one) for one in filters])
+    # A mean over one cycle hardly feels where in the cycle it starts.
+    if (width := min(round(span / CELL), cells // 12)) > 1:
+        features = running_mean(features, width)
+    return features, max(min(round(0.7 * span / CELL), cells // 10), min(2, cells // 4))
+
+
+def _responses(
+    lines: np.ndarray, spacing: int, weights: np.ndarray, samples: np.ndarray
+) -> np.ndarray:
+    """Each filter's bent output, summed over each cell."""
+    cells, wide = lines.shape[1] // CELL, mirrored(lines, _TAPS // 2 * spacing)
+    offsets = spacing * np.arange(_TAPS)
+    # Each filter bends at its own response to one row, which suits any scale and any tails.
+    taps = wide[:, (samples * cells * CELL).astype(int)[:, None] + offsets]
+    bends = np.einsum("ftc,cft->f", weights, taps)[:, None]
+    found = np.empty((_FILTERS, cells), np.float32)
+    for first in range(0, cells, _CELLS_AT_ONCE):
+        count = min(_CELLS_AT_ONCE, cells - first)
+        read = np.concatenate([wide[:, first * CELL + one :][:, : count * CELL] for one in offsets])
+        outputs = weights.reshape(_FILTERS, -1) @ read
+        outputs -= bends
+        # The root lets small wiggles count beside large swings.
+        np.sqrt(np.abs(outputs, out=outputs), out=outputs)
+        sums = outputs.reshape(-1, CELL) @ np.ones(CELL, np.float32)
+        found[:, first : first + count] = sums.reshape(_FILTERS, count)
+    return found
+
+
+@functools.lru_cache(64)
+def _filters(seed: int, channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """`(spacings, filters, taps, channels)` weights, and where in the series each filter bends."""
+    random = np.random.default_rng(seed)
+    weights = random.standard_normal((_SPACINGS, _FILTERS, _TAPS, 1), np.float32)
+    weights[:, _LEVEL_FILTERS:] -= weights[:, _LEVEL_FILTERS:].mean(axis=2, keepdims=True)
+    reads = np.arange(_SPACINGS * _FILTERS).reshape(_SPACINGS, _FILTERS, 1, 1) % channels
+    return weights * (reads == np.arange(channels)), random.random((_SPACINGS, _FILTERS))

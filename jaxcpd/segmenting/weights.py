@@ -1,0 +1,54 @@
+"""The network's weights as a file of plain arrays, with the settings that made them."""
+
+import functools
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from flax import traverse_util
+
+SHIPPED = Path(__file__).with_name("weights.npz")
+_SETTINGS = "settings.json"
+
+
+class Weights(NamedTuple):
+    params: dict[str, Any]  # as flax lays them out
+    settings: dict[str, Any]
+
+    @property
+    def digest(self) -> str:
+        """Names these very numbers, so that a calibration can say which it was fitted to."""
+        found = hashlib.sha256()
+        for name, array in sorted(_flat(self.params).items()):
+            found.update(name.encode() + array.astype("<f4").tobytes())
+        return found.hexdigest()[:16]
+
+
+def save_weights(path: Path, weights: Weights) -> None:
+    """An interruption leaves the old file or the new one, never a part."""
+    arrays: dict[str, Any] = _flat(weights.params)
+    arrays[_SETTINGS] = np.frombuffer(json.dumps(weights.settings).encode(), np.uint8)
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    with partial.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+    partial.replace(path)
+
+
+def load_weights(path: Path) -> Weights:
+    with np.load(path, allow_pickle=False) as file:
+        arrays = dict(file)
+    settings = json.loads(arrays.pop(_SETTINGS).tobytes())
+    return Weights(traverse_util.unflatten_dict(arrays, sep="/"), settings)
+
+
+@functools.cache
+def shipped_weights() -> Weights:
+    return load_weights(SHIPPED)
+
+
+def _flat(params: dict[str, Any]) -> dict[str, np.ndarray]:
+    flat = traverse_util.flatten_dict(params, sep="/")
+    return {name: np.asarray(array, np.float32) for name, array in flat.items()}
