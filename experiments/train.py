@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--steps", type=int, default=40_000, help="each takes about 20 series")
     add("--rate", type=float, default=0.006, help="Muon's highest learning rate")
     add("--decay", type=float, default=0.6, help="the share of the steps over which it falls")
-    add("--uses", type=int, default=2, help="the times that each batch is learned from")
+    add("--uses", type=int, default=3, help="the times that each batch is learned from")
     add("--workers", type=int, default=max(usable_cores() - 1, 1), help="processes that simulate")
     add("--start-from", type=Path, help="a file of weights, in place of random ones")
     return parser
@@ -98,7 +98,7 @@ class _Progress:
         means = self._sums[0] / np.maximum(self._sums[1], 1)
         each = " ".join(f"{name} {mean:.1f}" for name, mean in zip(FAMILIES, means, strict=True))
         reporting.notice(
-            f"Step {step + 1} of {self._steps.stop}, {pace * (self._steps.stop - step) / 60:.0f} min "
-            f"left. Loss {self._sums[0].sum() / self._sums[1].sum():.2f}: {each}"
+            f"Step {step + 1} of {self._steps.stop}, {pace * (self._steps.stop - step) / 60:.0f} "
+            f"min left. Loss {self._sums[0].sum() / self._sums[1].sum():.2f}: {each}"
         )
         self._since, self._shown, self._sums = time.monotonic(), step + 1, 0 * self._sums

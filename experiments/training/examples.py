@@ -34,6 +34,8 @@ class Batch(NamedTuple):
     rows: np.ndarray
     windows: list[np.ndarray]
     weights: list[np.ndarray]  # for each level, `(cells, 1)`
+    owners: list[np.ndarray]  # for each level, each cell's series
+    changed: np.ndarray  # for each series, whether it has a change; NaN after the last
     families: np.ndarray  # the number of each lowest cell's family
     counts: np.ndarray  # the series of each family
 
@@ -50,7 +52,7 @@ def make_batch(seed: int, number: int) -> Batch:
     """The same seed and number give the same batch."""
     chance, room = Chance(seed, number), tape_room()
     left, examples, misses = room - 1, [], 0
-    while misses < 4:
+    while misses < 4 and len(examples) < _MOST_SERIES:
         rows, channels = simulator.draw_size(chance)
         example = (
             _example(chance, rows, channels) if (_needs(rows, channels) <= left).all() else None
@@ -114,9 +116,13 @@ def _packed(examples: list[Example], inputs: list[Inputs], room: np.ndarray) -> 
     rows, families = np.zeros((room[0, 1], OUTPUTS, CELL), "f4"), np.zeros(room[0, 1], "i4")
     windows = [np.zeros((cells, OUTPUTS), "f4") for _, cells in room]
     weights = [np.zeros((cells, 1), "f4") for _, cells in room]
+    owners = [np.zeros(cells, "i4") for _, cells in room]
+    changed = np.full(_MOST_SERIES, np.nan, "f4")
+    changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
     for level, places in enumerate(layout):
         for place in places:
             example, cells = examples[place.series], slice(place.joint, place.joint + place.size)
+            owners[level][cells] = place.series
             # A series with many changes would otherwise drown the rest.
             weights[level][cells] = 2 / np.sqrt(3 + len(example.changes[0]))
             for output, points in enumerate(example.changes):
@@ -128,5 +134,12 @@ def _packed(examples: list[Example], inputs: list[Inputs], room: np.ndarray) -> 
     counts = np.bincount([names.index(one.family) for one in examples], minlength=len(names))
     levels = make_levels(inputs, layout, room.tolist())
     return Batch(
-        levels, rows.reshape(len(rows), -1), windows, weights, families, counts.astype("f4")
+        levels,
+        rows.reshape(len(rows), -1),
+        windows,
+        weights,
+        owners,
+        changed,
+        families,
+        counts.astype("f4"),
     )

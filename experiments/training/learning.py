@@ -11,7 +11,7 @@ from experiments.training.examples import Batch
 from jaxcpd.segmenting.layers import OUTPUTS
 from jaxcpd.segmenting.network import UNet
 
-_WINDOW_WEIGHT = 0.25
+_WINDOW_WEIGHT, _SERIES_WEIGHT = 0.25, 2.5
 _OUTPUT_WEIGHTS = (1.0, 0.3)
 _ADAM_SHARE = 0.2  # of Muon's rate, for the biases and the narrow last layers
 _AVERAGED_STEPS = 300
@@ -32,9 +32,9 @@ def start(seed: int, example: Batch, params: Any = None) -> TrainState:
 
 
 def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
-    """Cross-entropy on "a change at this row" and "a change in this window", at every level.
+    """Cross-entropy on a change at each row, in each window of every level, and in each series.
 
-    Beside it comes the first of the two alone, summed over each family's series.
+    Beside it comes the first of these alone, summed over each family's series.
     """
     logits: Any = UNet().apply({"params": params}, batch.levels)
     outputs, entropy = jnp.array([_OUTPUT_WEIGHTS]), optax.sigmoid_binary_cross_entropy
@@ -43,7 +43,17 @@ def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
     total = (rows * outputs).sum()
     for found, true, weights in zip(logits.windows, batch.windows, batch.weights, strict=True):
         total += _WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
+    series = entropy(_best_windows(logits.windows, batch), jnp.nan_to_num(batch.changed))
+    total += _SERIES_WEIGHT * (series * ~jnp.isnan(batch.changed)).sum()
     return total, jax.ops.segment_sum(rows[:, 0], batch.families, len(batch.counts))
+
+
+def _best_windows(windows: list[Array], batch: Batch) -> Array:
+    """A soft maximum of each series' logits, which is what decides whether it gets any report."""
+    logits = jnp.concatenate([level[:, 0] for level in windows])
+    logits = jnp.where(jnp.concatenate(batch.weights)[:, 0] > 0, logits, -1e4)
+    owned = jnp.concatenate(batch.owners) == jnp.arange(len(batch.changed))[:, None]
+    return jax.nn.logsumexp(2 * jnp.where(owned, logits, -1e4), axis=1) / 2 - 0.5
 
 
 def train_step(state: TrainState, batch: Batch, rate: Array) -> tuple[TrainState, Array]:

@@ -43,7 +43,10 @@ def with_gaps(chance: Chance, series: Simulated) -> Simulated:
     """Rows go missing, or the values of some channels. Missing rows may be absent altogether."""
     values, (channels, rows) = series.values.copy(), series.values.shape
     if channels > 1 and chance.happens(0.6):
-        for place in chance.below(channels, chance.whole(1, channels - 1)):
+        # Often the channels that move most, so that their few values must tell of the change.
+        slowness = values.std(axis=1) / (np.abs(np.diff(values)).mean(axis=1) + 1e-12)
+        order = np.argsort(-slowness) if chance.happens(0.5) else np.arange(channels)
+        for place in order[: chance.whole(1, channels - 1)]:
             values[place, _missing(chance, rows, alone=True)] = np.nan
         return series._replace(values=values)
     missing = _missing(chance, rows, alone=False)
@@ -65,7 +68,7 @@ def with_closures(chance: Chance, series: Simulated) -> Simulated:
 
 def _missing(chance: Chance, rows: int, alone: bool) -> np.ndarray:
     time, missing = np.arange(rows), np.zeros(rows, bool)
-    match chance.pick(scattered=3, gaps=5, slower=2, ends=3 * alone, rare=3 * alone):
+    match chance.pick(scattered=3, gaps=5, slower=2, ends=3 * alone, rare=8 * alone):
         case "scattered":
             return chance.uniform(size=rows) < chance.log_uniform(0.01, 0.7)
         case "gaps":

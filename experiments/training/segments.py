@@ -74,7 +74,7 @@ def by_channel(chance: Chance, segments: Segments, channels: int) -> list[Segmen
 
 def states(chance: Chance, sizes: np.ndarray) -> np.ndarray:
     """A value for each segment, from 0, that moves by about `sizes` at the changes."""
-    style, sign, values = chance.pick(walk=4, back=4, stairs=1.5), chance.sign(), [0.0]
+    style, sign, values = chance.pick(walk=4, back=4, stairs=2), chance.sign(), [0.0]
     for size in sizes:
         last = values[-1]
         if style == "walk":

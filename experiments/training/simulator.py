@@ -8,6 +8,7 @@ from experiments.training.families import (
     activities,
     classes,
     events,
+    gestures,
     layers,
     linked,
     metrics,
@@ -22,18 +23,19 @@ from experiments.training.segments import Simulated
 
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
-    (metrics, 10, (27, 20, 18)),
-    (quiet, 10, (19, 10, 10)),
-    (trends, 14, (11, 6, 2)),
-    (seasonal, 30, (8, 2, 0.5)),
-    (motions, 250, (19, 11, 3)),
-    (activities, 200, (4, 16, 10)),
-    (layers, 100, (2, 9, 4)),
-    (classes, 30, (0, 6, 28)),
-    (shapes, 300, (6, 17, 14)),
-    (services, 100, (7, 3, 12)),
-    (linked, 60, (0, 7, 4)),
-    (events, 40, (4, 2, 1)),
+    (metrics, 10, (26, 18, 16)),
+    (quiet, 10, (19, 14, 17)),
+    (trends, 14, (13, 5, 2)),
+    (seasonal, 30, (10, 2, 0.5)),
+    (motions, 250, (22, 6, 2)),
+    (gestures, 500, (2, 13, 3)),
+    (activities, 200, (2, 12, 9)),
+    (layers, 100, (1, 8, 3)),
+    (classes, 30, (0, 5, 32)),
+    (shapes, 300, (5, 15, 11)),
+    (services, 100, (6, 2, 9)),
+    (linked, 60, (0, 11, 4)),
+    (events, 40, (5, 2, 1)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 100_000
@@ -45,7 +47,7 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     ranges["longest"] = 12_000, MOST_ROWS
     rows = chance.whole(*ranges[chance.pick(tiny=9, short=30, usual=51, long=8, longest=2)])
     counts = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
-    channels = chance.whole(*counts[chance.pick(one=64, few=21, some=10, many=5)])
+    channels = chance.whole(*counts[chance.pick(one=62, few=22, some=9, many=7)])
     return rows, max(min(channels, _MOST_VALUES // rows), 1)
 
 
@@ -75,7 +77,8 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
         series = series._replace(values=np.vstack([series.values, others]))
     if chance.happens(0.16):
         series = recording.with_outliers(chance, series)
-    if rows >= 40 and chance.happens(0.25 if name in ("trends", "quiet") else 0.08):
+    prone = name in ("trends", "quiet") or (name == "metrics" and 1 < channels < 7)
+    if rows >= 40 and chance.happens(0.25 if prone else 0.06):
         series = recording.with_gaps(chance, series)
     elif (
         series.seconds is None and rows < 4000 and chance.happens(0.02 + 0.08 * (name == "trends"))

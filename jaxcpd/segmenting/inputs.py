@@ -30,7 +30,7 @@ _SIZES = {
 }
 _ENDS = np.cumsum(list(_SIZES.values())).tolist()
 GROUPS = {name: slice(end - _SIZES[name], end) for name, end in zip(_SIZES, _ENDS, strict=True)}
-JOINT_INPUTS, JOINT_ROW_INPUTS = _ENDS[-1], 6
+JOINT_INPUTS, JOINT_ROW_INPUTS = _ENDS[-1], 7
 
 
 class Options(NamedTuple):
@@ -96,7 +96,7 @@ def _inputs(
     mixed = [one.channel for one in whole[:_MOST_MIXED]]
     chosen = [tracks[place] for place in order[:_MOST_CHANNELS]] + _mixtures(series, mixed)
     track_rows, track_cells = track_inputs(chosen, pyramid)
-    rows[3:] = np.abs(track_rows[:3]).max(axis=1)
+    rows[3:] = np.abs(track_rows[:4]).max(axis=1)
 
     groups = {"sizes": _sizes(series, pyramid, len(whole))}
     source, counts = _cell_sources(series, pyramid)

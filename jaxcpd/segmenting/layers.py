@@ -66,7 +66,8 @@ class Decoder(nn.Module):
     @nn.compact
     def __call__(self, encoded: Array, above: Array, on: Array) -> tuple[Array, Array, Array]:
         cells = Block(GAP)(encoded + above, on)
-        logits = 2 * _Dense(OUTPUTS, kernel_init=_SMALL)(cells) - 3
+        logits = 2 * _Dense(OUTPUTS, kernel_init=_SMALL)(cells) - 2
+        logits *= 1 + jnp.abs(logits) / 6  # so that a plain change can stand far above a faint one
         return cells, _Dense(2 * JOINT_WIDTH)(cells) * on, logits
 
 

@@ -131,8 +131,7 @@ def _algorithm(method: Any) -> Algorithm:
 
 
 def start_online(key: Array, *, method: Any, features: int, lanes: int) -> Any:
-    with jax.enable_x64(False):
-        first = _algorithm(method)._init_learners(key, features)
+    first = _algorithm(method)._init_learners(key, features)
     return jax.vmap(lambda: first, axis_size=lanes)()
 
 

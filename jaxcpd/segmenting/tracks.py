@@ -12,7 +12,8 @@ from jaxcpd.segmenting.pyramid import Contrast, Pyramid, at, by_cell, cell_sums
 
 _LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 _NOISE_ROWS = 33
-ROW_INPUTS, CELL_INPUTS = 6, 32
+_NEIGHBOURS = 6
+ROW_INPUTS, CELL_INPUTS = 7, 34
 
 
 class Track(NamedTuple):
@@ -93,18 +94,35 @@ def _row_statistics(rows: Rows) -> list[np.ndarray]:
         rows.moves / rows.noise,
         row_contrast(rows.values, 3) / rows.noise,
         row_contrast(rows.values, 12) / rows.noise,
+        row_contrast(_novelty(rows), 4),
         rows.scores,
         rows.repeats,
         1 - rows.present,
     ]
 
 
+def _novelty(rows: Rows) -> np.ndarray:
+    """The log of a row's distance to the nearest of the rows just before it, over that just after.
+
+    It turns from negative to positive at a change, even where the values keep to separate modes.
+    """
+    before, after = np.full((2, *rows.scores.shape), 4, np.float32)
+    for gap in range(1, _NEIGHBOURS + 1):
+        distance = np.abs(rows.scores[:, gap:] - rows.scores[:, :-gap])
+        np.minimum(before[:, gap:], distance, out=before[:, gap:])
+        np.minimum(after[:, :-gap], distance, out=after[:, :-gap])
+    before[:, 0], after[:, -1] = after[:, 0], before[:, -1]
+    return np.log((before + 0.05) / (after + 0.05)) * rows.present
+
+
 def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
     sizes = np.abs(rows.moves)
     activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
     summed = rows.present, rows.scores, rows.scores**2, rows.score_moves**2, activity
-    counts, scores, squares, jitter, active, roots, repeats = pyramid.stack(
-        cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats]))
+    angles = np.float32(2 * np.pi) * np.tanh(0.85 * rows.scores)  # two turns over the ranks
+    waves = np.sin(angles), np.cos(angles) * rows.present
+    counts, scores, squares, jitter, active, roots, repeats, sines, cosines = pyramid.stack(
+        cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats, *waves]))
     )
     near, far, count = Contrast(counts, 1), Contrast(counts, 4), np.maximum(at(counts), 1)
     floor = 0.03 * rows.usual + _LEAST_NOISE
@@ -140,6 +158,7 @@ def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
         bend / noise,
         bend / usual_bend,
         far(squares) / 1.4,
+        *(np.sqrt(one(sines) ** 2 + one(cosines) ** 2) for one in (near, far)),
         np.log(((at(roots) / count) ** 2 + floor) / rows.usual) * (at(counts) > 0),
         0.5 * np.log(within / white**2 + 0.05),
         0.5 * np.log(within + 0.01) + 1,

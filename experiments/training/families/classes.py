@@ -4,11 +4,13 @@ import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.segments import Simulated, draw_segments
+from experiments.training.segments import Simulated, draw_segments, split
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    segments = draw_segments(chance, rows, min(40, rows // 4), min(90, rows // 2), 14, most=24)
+    segments = draw_segments(chance, rows, min(40, rows // 4), min(90, rows // 2), 8, most=24)
+    if rows > 600 and chance.happens(0.35):  # a change that comes back can be fainter
+        segments = split(chance, rows, chance.whole(5, min(rows // 90, 16)), 40, even=30)
     count = chance.one_of(2, 2, 2, 3, segments.count + 2)
     state = (1 + chance.below(count - 1, segments.count + 1)).cumsum() % count
     moved = chance.uniform(size=(channels, 1)) < chance.one_of(1, 0.5, 0.2)
@@ -16,7 +18,11 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     means, logs = chance.normal((2, channels, count)) * moved
     share = chance.one_of(0, 0, 0.3, 0.7, 1)  # of the difference, that lies in the spreads
     # The chi-squared value of one change, beside what noise alone gives.
-    strength = (10 + 2 * channels**0.5) * chance.log_uniform(0.6, 14) / segments.usual
+    strength = (
+        (10 + 2 * channels**0.5)
+        * chance.log_uniform(0.6 if segments.count > 4 else 1.5, 14)
+        / segments.usual
+    )
     means *= np.sqrt((1 - share) * strength / means.var(axis=1, ddof=1).sum())
     logs *= np.sqrt(share * strength / 1.5 / logs.var(axis=1, ddof=1).sum())
     noise = chance.normal((channels, rows))

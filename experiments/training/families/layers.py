@@ -26,7 +26,12 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         return signals.autoregression(chance, shocks, memory * chance.log_uniform(0.5, 2))
 
     shared, roughness = texture(), np.exp(chance.uniform(0, 0.6) * chance.normal(kinds))[kind]
-    contrast, blur = chance.log_uniform(1.2, 7), chance.log_uniform(1, min(segments.usual / 3, 9))
+    contrast, blur = chance.log_uniform(0.9, 6), chance.log_uniform(1, min(segments.usual / 3, 9))
+    # Layers come in formations, which differ more than the layers within them.
+    begins = chance.uniform(size=len(kind)) < chance.log_uniform(0.02, 0.2)
+    formation = begins.cumsum()
+    levels += chance.uniform(0, 2) * chance.normal((channels, formation[-1] + 1))[:, formation]
+    roughness *= np.exp(0.4 * chance.normal(formation[-1] + 1))[formation]
     values = []
     for own in levels:
         wiggles = (texture() + chance.normal() * shared) * roughness[segments.of_row] / 1.3

@@ -60,9 +60,9 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         noise = noise * np.exp(chance.log_uniform(0.1, 0.5) * spells)
     if chance.happens(0.2):
         signal += signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 5)
-    if kind == "level" and chance.happens(0.06):  # two modes, each far narrower than their gap
+    if kind == "level" and chance.happens(0.1):  # two modes, each far narrower than their gap
         upper = chance.uniform(size=rows) < chance.uniform(0.1, 0.5)
-        return signal + noise + upper * size * chance.log_uniform(2, 12), slight
+        return signal + noise + upper * max(size, 3) * chance.log_uniform(2, 12), slight
     if kind == "level" and shortest > 8 and chance.happens(0.12):
         return _counts(chance, segments), NO_ROWS
     return _read(chance, signal, noise), slight
@@ -71,8 +71,11 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
 def _levels(
     chance: Chance, segments: Segments, inflation: float, plain: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    usual = chance.log_uniform(0.3, 25) if chance.happens(0.88) else chance.log_uniform(25, 3000)
+    usual = chance.log_uniform(0.3, 25) if chance.happens(0.88) else chance.log_uniform(25, 3e4)
+    usual = chance.log_uniform(0.3, 2.5) if plain and chance.happens(0.4) else usual
     sizes = usual * np.exp(chance.uniform(0.05, 0.8) * chance.normal(segments.count))
+    if usual > 10 and chance.happens(0.4):  # steps that are plain to see, beside huge ones
+        sizes = np.where(chance.uniform(size=len(sizes)) < 0.5, sizes, chance.log_uniform(4, usual))
     shortest = np.minimum(segments.lengths[1:], segments.lengths[:-1])
     least = _LEAST_Z * np.sqrt(np.minimum(inflation, shortest) / segments.support)
     sizes = np.maximum(sizes, least * chance.log_uniform(1, 1.5, segments.count))

@@ -31,7 +31,7 @@ def _phase(chance: Chance, segments: Segments, period: float, kind: str) -> np.n
     jitter = chance.log_uniform(0.01, 0.2) * chance.happens(0.6)
     pace = jitter * signals.swell(chance, segments.rows, period) - stretch[segments.of_row]
     phase = (np.exp(pace) / period).cumsum() + chance.uniform()
-    if chance.happens(0.5):
+    if chance.happens(0.3):
         phase += chance.uniform(size=segments.count + 1)[segments.of_row]
     return phase
 
@@ -40,7 +40,7 @@ def _channel(
     chance: Chance, segments: Segments, phase: np.ndarray, period: float, kind: str, variety: float
 ) -> np.ndarray:
     rows, count, segment = segments.rows, segments.count + 1, segments.of_row
-    shared = signals.cycles(chance, count + 6)
+    shared = signals.cycles(chance, count + 6, chance.pick(overtones=6, bumps=3, square=1.5))
     if chance.happens(0.3):
         shared[1:] = signals.cycles(chance, count + 5)
     apart = chance.log_uniform(0.2, 2.5) * (kind in ("waveform", "everything"))
@@ -54,10 +54,18 @@ def _channel(
     weights = min(variety, max(apart, 0.3)) * chance.normal((5, cycle.max() + 1))[:, cycle] / 2.2
     if chance.happens(0.5):
         weights = signals.blurred(weights, period / 2)
-    values = own[segment, points] + (weights * shared[1:6, points]).sum(axis=0)
+    # One motion may flow into the next, so that no break gives the change away.
+    flow = period * chance.log_uniform(0.1, 1) * chance.happens(0.6)
+    shares = signals.blurred(1.0 * (segment == np.arange(count)[:, None]), flow)
+    values = (shares * own[:, points]).sum(axis=0) + (weights * shared[1:6, points]).sum(axis=0)
+    if chance.happens(0.2):  # each class comes in two forms, or has a feature at no fixed place
+        second = (chance.uniform(size=cycle.max() + 1) < 0.5)[cycle]
+        moved = signals.cycle_points(phase + chance.uniform(0, 0.5, cycle.max() + 1)[cycle])
+        extra = shared[5, moved] if chance.happens(0.5) else second * shared[5, points]
+        values += extra * min(chance.uniform(0.4, 1.5), 1.5 * max(apart, 0.3))
     if kind in ("everything", "size"):
         sizes = chance.log_uniform(0.35 if kind == "size" else 0.1, 1, count - 1)
-        values *= np.exp(states(chance, sizes).clip(-2, 2))[segment]
+        values *= np.exp(states(chance, sizes).clip(-2, 2)) @ shares
     if chance.happens(0.5):
         breath = signals.swell(chance, rows, period * chance.log_uniform(0.7, 8))
         values *= np.exp(chance.log_uniform(0.03, 0.3) * breath)

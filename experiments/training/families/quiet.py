@@ -11,7 +11,9 @@ from experiments.training.segments import NO_ROWS, Simulated
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if chance.happens(0.5):
+    if chance.happens(0.22 if channels > 1 else 0.1):
+        return Simulated(chance.normal((channels, rows)), NO_ROWS)
+    if chance.happens(0.45):
         return Simulated(np.stack([channel(chance, rows) for _ in range(channels)]), NO_ROWS)
     # Channels of one kind: the stretches of one long series.
     whole = channel(chance, rows, channels).reshape(channels, rows)
@@ -20,7 +22,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     length, longest = rows * times, max(min(rows / 4, 300), 1)
-    kind = chance.pick(noise=52, wander=14, walk=12, wave=5, trend=11, counts=6)
+    kind = chance.pick(noise=52, wander=14, walk=12, wave=6, trend=11, counts=5, slow=4)
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "wander":
         slow = signals.wander(chance, length, chance.log_uniform(min(8, longest), longest))
@@ -32,6 +34,9 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
         phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
         level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
         values = np.sin(2 * np.pi * phase) + level * chance.normal(length)
+    if kind == "slow":
+        curve = signals.swell(chance, length, chance.log_uniform(rows / 40 + 2, rows / 3))
+        values = curve + chance.log_uniform(0.01, 0.5) * values
     if kind == "trend":
         size = chance.log_uniform(0.3, 60) if chance.happens(0.9) else 1e9
         values += size * signals.trend(chance, length)

@@ -36,13 +36,13 @@ def _channel(chance: Chance, segments: Segments, periods: list[float]) -> np.nda
     least = 5 * np.sqrt(np.minimum(inflation / segments.support, 1))
     size = chance.log_uniform(1.2, 30) * chance.log_uniform(0.6, 1.6, segments.count)
     logs = unit * states(chance, np.maximum(size, least))[segments.of_row]
-    if chance.happens(0.15):
+    if chance.happens(0.25):
         logs = signals.blurred(logs, chance.log_uniform(2, min(segments.lengths.min() / 3, 8)))
     if chance.happens(0.45):
         reach = chance.log_uniform(0.03, 0.6) if multiplies else chance.log_uniform(0.3, 20)
         logs += signals.trend(chance, rows) * reach * chance.one_of(1, 1, -1)
     season = _seasons(chance, rows, periods)
-    if rows > 200 and chance.happens(0.2):
+    if rows > 200 and chance.happens(0.3):
         noise = noise - _holidays(chance, rows) * min(chance.log_uniform(6, 40), 1.5 / unit)
     if not multiplies:
         return logs + noise + season * chance.log_uniform(0.5, 30)

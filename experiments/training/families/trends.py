@@ -19,7 +19,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, segments: Segments) -> np.ndarray:
     rows = segments.rows
-    match chance.pick(corners=38, jumps=30, walk=22, total=10):
+    match chance.pick(corners=42, jumps=32, walk=19, total=7):
         case "corners":
             values = _corners(chance, segments)
         case "jumps":
@@ -62,7 +62,7 @@ def _jumps(chance: Chance, segments: Segments) -> np.ndarray:
     sizes = np.maximum(size * chance.log_uniform(0.6, 1.6, segments.count), least)
     levels = states(chance, sizes)
     values = levels[segments.of_row]
-    if chance.happens(0.3):
+    if chance.happens(0.4):
         values = signals.blurred(values, chance.log_uniform(2, min(segments.lengths.min() / 3, 10)))
     if chance.happens(0.35):
         creep = np.log1p(segments.since_start() / chance.log_uniform(1, segments.usual / 4))

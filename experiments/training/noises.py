@@ -1,0 +1,55 @@
+"""The kinds of noise on which `false_alarm` is calibrated, each at a range of strengths."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+from experiments.training import signals
+from experiments.training.chance import Chance
+
+Noise = Callable[[Chance, tuple[int, int]], np.ndarray]  # the shape is (channels, rows)
+_RUN_IN = 300  # rows, after which a filter has forgotten its start
+
+
+def _filtered(chance: Chance, shape: tuple[int, int], zeros: list, poles: list) -> np.ndarray:
+    return lfilter(zeros, poles, chance.normal((shape[0], shape[1] + _RUN_IN)))[:, _RUN_IN:]
+
+
+def _memory(low: float, high: float, chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    kept = chance.uniform(low, high)
+    return _filtered(chance, shape, [(1 - kept**2) ** 0.5], [1, -kept])
+
+
+def _faint(low: float, high: float, chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    return chance.log_uniform(low, high) * _memory(0.95, 0.98, chance, shape) + chance.normal(shape)
+
+
+def _sine(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    phase = np.arange(shape[1]) / chance.log_uniform(8, 300) + chance.uniform(size=(shape[0], 1))
+    return np.sin(2 * np.pi * phase) + chance.log_uniform(0.1, 1) * chance.normal(shape)
+
+
+def _ringing(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    kept, angle = chance.uniform(0.8, 0.95), 2 * np.pi / chance.log_uniform(6, 20)
+    return _filtered(chance, shape, [1], [1, -2 * kept * np.cos(angle), kept**2])
+
+
+NOISES: dict[str, Noise] = {
+    "Gaussian": lambda chance, shape: chance.normal(shape),
+    "Student": lambda chance, shape: chance.generator.standard_t(chance.uniform(2.5, 5), shape),
+    "Poisson": lambda chance, shape: chance.generator.poisson(chance.log_uniform(0.1, 2), shape),
+    "Short memory": partial(_memory, 0.5, 0.85),
+    "Long memory": partial(_memory, 0.9, 0.97),
+    "Sine": _sine,
+    "Random walk": lambda chance, shape: chance.normal(shape).cumsum(axis=1),
+    "Ringing": _ringing,
+    "Running mean": lambda chance, shape: _filtered(chance, shape, [1] * chance.whole(5, 20), [1]),
+    "Very faint wander": partial(_faint, 0.2, 0.5),
+    "Faint wander": partial(_faint, 0.5, 1),
+    "Wander in noise": partial(_faint, 1, 2.5),
+    "Lognormal with memory": lambda chance, shape: np.exp(
+        chance.uniform(0.6, 1.2) * signals.standard(_memory(0.5, 0.85, chance, shape))
+    ),
+}
