@@ -51,6 +51,11 @@ def files_in(argument: str, notify: Notify) -> list[str]:
     return sorted(tables)
 
 
+def without_endings(name: str) -> str:
+    """A table's file name less its format and compression: `run.1` for `run.1.csv.gz`."""
+    return _TABLE_NAME.sub("", name)
+
+
 def read_bytes(path: str) -> bytes:
     """The content decides whether a file is compressed, so standard input may be too."""
     try:
