@@ -16,25 +16,27 @@ from flax import serialization
 from experiments import reporting
 from experiments.options import make_parser
 from experiments.training import learning
-from experiments.training.examples import make_batch
+from experiments.training.examples import Room, make_batch
 from experiments.training.feeding import batches
 from experiments.training.simulator import FAMILIES
 from jaxcpd.running.devices import usable_cores
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
-_WARM_UP = 150  # steps
+_STEPS, _WARM_UP = 19_000, 150
 _STEP = Program(learning.train_step)
 
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
-    options.steps = 4 if options.quick else options.steps
+    room = Room(100, 64) if options.quick else Room(options.cells)
+    options.steps = options.steps or (4 if options.quick else _STEPS)
     folder = options.output / "train"
     folder.mkdir(parents=True, exist_ok=True)
     settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
+    settings["cells"] = room.cells
     earlier = load_weights(options.start_from) if options.start_from else Weights({}, {"runs": []})
-    state = learning.start(options.seed, make_batch(options.seed, 0), earlier.params or None)
+    state = learning.start(options.seed, make_batch(options.seed, 0, room), earlier.params or None)
     checkpoint = folder / f"checkpoint-{options.seed}.msgpack"
     if checkpoint.exists():
         state = serialization.from_bytes(state, checkpoint.read_bytes())
@@ -49,7 +51,7 @@ def main(arguments: list[str]) -> None:
 
     steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
     progress = _Progress(steps)
-    feed = batches(options.seed, steps, options.uses, options.workers)
+    feed = batches(options.seed, room, steps, options.uses, options.workers)
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
         state, losses = _STEP(device, state, batch, rate)
@@ -62,10 +64,11 @@ def main(arguments: list[str]) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = make_parser("train", __doc__, quick="take four steps")
+    parser = make_parser("train", __doc__, quick="take four steps, on very short series")
     add = parser.add_argument
     add("--seed", type=int, default=1, help="of the first weights and of the series")
-    add("--steps", type=int, default=40_000, help="each takes about 20 series")
+    add("--steps", type=int, help=f"default: {_STEPS}")
+    add("--cells", type=int, default=Room().cells, help="of 8 rows, in a batch; raise it on a GPU")
     add("--rate", type=float, default=0.006, help="Muon's highest learning rate")
     add("--decay", type=float, default=0.6, help="the share of the steps over which it falls")
     add("--uses", type=int, default=3, help="the times that each batch is learned from")

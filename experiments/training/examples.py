@@ -16,9 +16,25 @@ from jaxcpd.segmenting.layers import GAP, OUTPUTS
 from jaxcpd.segmenting.pyramid import CELL, level_sizes
 from jaxcpd.segmenting.tapes import Level, lay_out, make_levels
 
-_LEVELS = len(level_sizes(LONGEST_TRAINED))
-_CELLS, _TRACKS_A_CELL = 4400, 2.3  # of the lowest level
-_MOST_SERIES = 36
+_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 122  # what a batch has room for
+
+
+class Room(NamedTuple):
+    """The size of a batch."""
+
+    cells: int = 4400  # of the lowest level
+    longest: int = LONGEST_TRAINED  # grid points of one series
+
+    @property
+    def series(self) -> int:
+        return max(self.cells // _CELLS_A_SERIES, 8)
+
+    def tapes(self) -> np.ndarray:
+        """`(levels, 2)`: the cells of each level's tape of tracks, and of its joint tape."""
+        level = np.arange(len(level_sizes(self.longest)))
+        series = np.ceil(self.series / np.maximum(level - 5, 1) ** 1.5)  # few reach the top levels
+        joint = self.cells / 2**level + (GAP + 1) * series
+        return (np.stack([_TRACKS_A_CELL * joint + 16, joint], axis=1) // 8 * 8 + 8).astype(int)
 
 
 class Example(NamedTuple):
@@ -40,30 +56,23 @@ class Batch(NamedTuple):
     counts: np.ndarray  # the series of each family
 
 
-def tape_room() -> np.ndarray:
-    """`(levels, 2)`: the cells of each level's tape of tracks, and of its joint tape."""
-    level = np.arange(_LEVELS)
-    series = np.ceil(_MOST_SERIES / np.maximum(level - 5, 1) ** 1.5)  # few reach the top levels
-    joint = _CELLS / 2**level + (GAP + 1) * series
-    return (np.stack([_TRACKS_A_CELL * joint + 16, joint], axis=1) // 8 * 8 + 8).astype(int)
-
-
-def make_batch(seed: int, number: int) -> Batch:
+def make_batch(seed: int, number: int, room: Room) -> Batch:
     """The same seed and number give the same batch."""
-    chance, room = Chance(seed, number), tape_room()
-    left, examples, misses = room - 1, [], 0
-    while misses < 4 and len(examples) < _MOST_SERIES:
-        rows, channels = simulator.draw_size(chance)
-        example = (
-            _example(chance, rows, channels) if (_needs(rows, channels) <= left).all() else None
-        )
-        needs = example and _needs(example.series.length, len(example.series.channels))
-        if example and (needs <= left).all():
+    chance, left = Chance(seed, number), room.tapes() - 1
+    examples, misses = list[Example](), 0
+
+    def fits(length: int, channels: int) -> bool:
+        return length <= room.longest and (_needs(length, channels, len(left)) <= left).all()
+
+    while misses < 4 and len(examples) < room.series:
+        size = simulator.draw_size(chance)
+        example = as_example(*simulator.simulate(chance, *size)) if fits(*size) else None
+        if example and fits(*(size := (example.series.length, len(example.series.channels)))):
             examples.append(example)
-            left -= needs
+            left -= _needs(*size, len(left))
         else:
             misses += bool(examples)
-    series, options = [one.series for one in examples], _options(chance)
+    series, options = [[one.series] for one in examples], _options(chance)
     # A few series are read with unusual options, so that those work too.
     usual, device = Options(seed=options.seed), jax.devices("cpu")[0]
     inputs = make_inputs(series[:-2], usual, device) + make_inputs(series[-2:], options, device)
@@ -87,11 +96,6 @@ def as_example(family: str, simulated: Simulated, seek_seasons: bool = True) -> 
     return Example(family, series, (points(simulated.changes), points(every)))
 
 
-def _example(chance: Chance, rows: int, channels: int) -> Example | None:
-    example = as_example(*simulator.simulate(chance, rows, channels))
-    return example if example and example.series.length <= LONGEST_TRAINED else None
-
-
 def _options(chance: Chance) -> Options:
     options = Options(seed=int(chance.below(16)))
     match chance.pick(usual=2, lag=3, history=1, method=1):
@@ -104,32 +108,33 @@ def _options(chance: Chance) -> Options:
     return options
 
 
-def _needs(length: int, channels: int) -> np.ndarray:
-    sizes, needs = np.add(level_sizes(length), GAP), np.zeros((_LEVELS, 2), int)
+def _needs(length: int, channels: int, levels: int) -> np.ndarray:
+    sizes, needs = np.add(level_sizes(length), GAP), np.zeros((levels, 2), int)
     tracks = 1 if channels == 1 else min(channels, 4) + 2
     needs[: len(sizes)] = np.outer(sizes, [tracks, 1])
     return needs
 
 
-def _packed(examples: list[Example], inputs: list[Inputs], room: np.ndarray) -> Batch:
+def _packed(examples: list[Example], inputs: list[Inputs], size: Room) -> Batch:
+    room = size.tapes()
     layout, names = lay_out(inputs), list(simulator.FAMILIES)
     rows, families = np.zeros((room[0, 1], OUTPUTS, CELL), "f4"), np.zeros(room[0, 1], "i4")
     windows = [np.zeros((cells, OUTPUTS), "f4") for _, cells in room]
     weights = [np.zeros((cells, 1), "f4") for _, cells in room]
     owners = [np.zeros(cells, "i4") for _, cells in room]
-    changed = np.full(_MOST_SERIES, np.nan, "f4")
+    changed = np.full(size.series, np.nan, "f4")
     changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
     for level, places in enumerate(layout):
         for place in places:
-            example, cells = examples[place.series], slice(place.joint, place.joint + place.size)
-            owners[level][cells] = place.series
+            example, cells = examples[place.cohort], slice(place.first_joint, place.ends[1] - GAP)
+            owners[level][cells] = place.cohort
             # A series with many changes would otherwise drown the rest.
             weights[level][cells] = 2 / np.sqrt(3 + len(example.changes[0]))
             for output, points in enumerate(example.changes):
                 own = points // (CELL << level)
-                windows[level][place.joint + np.r_[own, own + 1], output] = 1
+                windows[level][place.first_joint + np.r_[own, own + 1], output] = 1
                 if level == 0:
-                    rows[place.joint + own, output, points % CELL] = 1
+                    rows[place.first_joint + own, output, points % CELL] = 1
                     families[cells] = names.index(example.family)
     counts = np.bincount([names.index(one.family) for one in examples], minlength=len(names))
     levels = make_levels(inputs, layout, room.tolist())

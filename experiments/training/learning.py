@@ -8,10 +8,16 @@ import optax
 from jax import Array
 
 from experiments.training.examples import Batch
+from jaxcpd.segmenting.banks import WIDE_RATIO, WIDE_RATIO_COUNT
+from jaxcpd.segmenting.inputs import GROUPS
 from jaxcpd.segmenting.layers import OUTPUTS
 from jaxcpd.segmenting.network import UNet
+from jaxcpd.segmenting.online import LAGS
+from jaxcpd.segmenting.tapes import Level
+from jaxcpd.segmenting.tracks import SELF_SCALED
 
 _WINDOW_WEIGHT, _SERIES_WEIGHT = 0.25, 2.5
+_MARGIN_WEIGHT, _SURE, _MOST_LOG_ODDS = 0.012, 7.0, 35.0
 _OUTPUT_WEIGHTS = (1.0, 0.3)
 _ADAM_SHARE = 0.2  # of Muon's rate, for the biases and the narrow last layers
 _AVERAGED_STEPS = 300
@@ -43,9 +49,30 @@ def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
     total = (rows * outputs).sum()
     for found, true, weights in zip(logits.windows, batch.windows, batch.weights, strict=True):
         total += _WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
+    for level, found, true, weights in zip(
+        batch.levels, logits.windows, batch.windows, batch.weights, strict=True
+    ):
+        least = _least_log_odds(level)
+        shortfall = jax.nn.relu(least - found) * (least > _SURE)
+        total += _MARGIN_WEIGHT * (shortfall * true * weights * outputs).sum()
     series = entropy(_best_windows(logits.windows, batch), jnp.nan_to_num(batch.changed))
     total += _SERIES_WEIGHT * (series * ~jnp.isnan(batch.changed)).sum()
     return total, jax.ops.segment_sum(rows[:, 0], batch.families, len(batch.counts))
+
+
+def _least_log_odds(level: Level) -> Array:
+    """What a true change should score, by the greatest z statistic at its cell.
+
+    Cross-entropy stops at odds of about 1,000 to 1. Small false-alarm rates need more, so a hinge
+    lifts plain changes above that, in the order of their size.
+    """
+    tracks = 0.68 * jnp.abs(level.tracks.statistics[:, SELF_SCALED]).max(axis=1)
+    joint = jnp.asarray(level.joint.statistics)
+    ratios = joint[:, [GROUPS[name].start + WIDE_RATIO for name in ("channels", "waveform")]]
+    banks = jnp.sqrt(WIDE_RATIO_COUNT * jax.nn.relu(ratios**2 - 1)).max(axis=1)
+    networks = 1.5 * joint[:, GROUPS["online"]][:, : len(LAGS)].max(axis=1)
+    z = jnp.maximum(banks, networks).at[level.owner].max(tracks)
+    return jnp.minimum(12 * jnp.log1p(z / 8), _MOST_LOG_ODDS)[:, None]
 
 
 def _best_windows(windows: list[Array], batch: Batch) -> Array:

@@ -53,3 +53,10 @@ NOISES: dict[str, Noise] = {
         chance.uniform(0.6, 1.2) * signals.standard(_memory(0.5, 0.85, chance, shape))
     ),
 }
+HARDEST = (
+    "Ringing",
+    "Very faint wander",
+    "Faint wander",
+    "Wander in noise",
+    "Lognormal with memory",
+)

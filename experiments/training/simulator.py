@@ -24,9 +24,9 @@ from experiments.training.segments import Simulated
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
     (metrics, 10, (26, 18, 16)),
-    (quiet, 10, (19, 14, 17)),
+    (quiet, 10, (27, 19, 19)),
     (trends, 14, (13, 5, 2)),
-    (seasonal, 30, (10, 2, 0.5)),
+    (seasonal, 30, (12, 2, 0.5)),
     (motions, 250, (22, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (2, 12, 9)),
@@ -35,7 +35,7 @@ _TABLE = (
     (shapes, 300, (5, 15, 11)),
     (services, 100, (6, 2, 9)),
     (linked, 60, (0, 11, 4)),
-    (events, 40, (5, 2, 1)),
+    (events, 40, (6, 2, 1)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 100_000
@@ -66,19 +66,21 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
     if name in ("seasonal", "shapes", "events", "classes"):
         pace = 1.0
     series = FAMILIES[name].draw(chance, int(rows / pace), channels)
-    if pace > 1:
+    if pace > 1 and np.isfinite(series.values).all():
         series = recording.stretched(chance, series, rows)
-    if channels > 1 and name in ("metrics", "quiet", "activities") and chance.happens(0.25):
+    whole = np.isfinite(series.values).all()
+    mixes = name in ("metrics", "quiet", "activities") and whole
+    if channels > 1 and mixes and chance.happens(0.25):
         values = series.values / (series.values.std(axis=1, keepdims=True) + 1e-12)
         mix = chance.log_uniform(0.2, 1) * chance.normal((channels, channels)) / channels**0.5
         series = series._replace(values=values + mix @ values)
     if channels > 2 and chance.happens(0.15):  # bystanders
-        others = quiet.draw(chance, rows, chance.whole(1, channels / 2)).values
+        others = quiet.draw(chance, series.values.shape[1], chance.whole(1, channels / 2)).values
         series = series._replace(values=np.vstack([series.values, others]))
-    if chance.happens(0.16):
+    if whole and chance.happens(0.16):
         series = recording.with_outliers(chance, series)
     prone = name in ("trends", "quiet") or (name == "metrics" and 1 < channels < 7)
-    if rows >= 40 and chance.happens(0.25 if prone else 0.06):
+    if rows >= 40 and whole and chance.happens(0.06 + 0.17 * prone + 0.15 * (name == "trends")):
         series = recording.with_gaps(chance, series)
     elif (
         series.seconds is None and rows < 4000 and chance.happens(0.02 + 0.08 * (name == "trends"))

@@ -22,6 +22,7 @@ class Adjusted:
     places: np.ndarray | None = None  # each value's step, from 0; None if they follow each other
     periods: list[float] = dataclasses.field(default_factory=list)
     factor: np.ndarray | float = 1.0  # by which the seasons multiply each value
+    spectrum: Spectrum | None = None  # of the raw values, if it was needed and they have no gaps
 
     @property
     def length(self) -> int:
@@ -57,6 +58,8 @@ def _next_period(
     adjusted: Adjusted, calendar: list[float], tried: list[float]
 ) -> tuple[float, str]:
     spectrum, length = Spectrum(adjusted.on_grid(adjusted.channel.scores)), adjusted.length
+    if adjusted.places is None and not adjusted.periods:
+        adjusted.spectrum = spectrum
     for period in calendar:
         fits = 2 <= period <= length / _FEWEST_CALENDAR_CYCLES
         if fits and period not in tried and spectrum.shows(period):

@@ -20,7 +20,7 @@ class Spectrum:
         self.length = length = len(scores)
         time = np.arange(length, dtype=np.float32) - (length - 1) / 2
         values = np.tanh(0.85 * scores, dtype=np.float32)
-        values -= values.mean() + time * (values @ time / (time @ time))
+        values -= values.sum() / length + time * (values @ time / (time @ time))
         self.size = 2 << (length - 1).bit_length()
         waves = np.fft.rfft(values, self.size)
         self.power = waves.real**2 + waves.imag**2
@@ -67,11 +67,19 @@ class Spectrum:
     @functools.cached_property
     def height(self) -> np.ndarray:
         """Each bin's power over the usual power around it."""
-        logs = np.log(self.power + (1e-4 * self.power.mean() + 1e-20))
+        logs = np.log(self.power + (1e-4 * self.power.sum() / len(self.power) + 1e-20))
         reach = int(_NEARBY_CYCLES * self.bins_a_cycle)
-        bins = np.arange(len(logs))
-        first, last = np.maximum(bins - reach - 1, 0), np.minimum(bins + reach, len(logs) - 1)
-        totals = logs.cumsum(dtype=np.float64)
-        usual = ((totals[last] - totals[first]) / (last - first)).astype(np.float32)
+        usual = _window_means(logs[1:], reach)
         # An exponential variable's geometric mean is e^-γ of its mean.
         return np.exp(logs - usual - np.float32(np.euler_gamma))
+
+
+def _window_means(values: np.ndarray, reach: int) -> np.ndarray:
+    """Over `reach` to each side, or to the end. One more entry stands before the first."""
+    totals = np.zeros(len(values) + 2 * reach + 2)
+    values.cumsum(dtype=np.float64, out=totals[reach + 2 : reach + 2 + len(values)])
+    totals[reach + 2 + len(values) :] = totals[reach + 1 + len(values)]
+    counts, steps = np.full(len(values) + 1, 2 * reach + 1), np.arange(reach + 1, 0, -1)
+    counts[: reach + 1] -= steps[: len(counts)]
+    counts[::-1][:reach] -= steps[1:][: len(counts)]
+    return ((totals[2 * reach + 1 :] - totals[: -2 * reach - 1]) / counts).astype(np.float32)

@@ -1,38 +1,48 @@
 """What the network is told of a bank of many features: how far apart its two sides are."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from jaxcpd.segmenting.pyramid import CELL, Contrast, Pyramid, at
-from jaxcpd.segmenting.slow import slowest, whitening
+from jaxcpd.segmenting.pyramid import CELL, Cells, Contrast, Pyramid, at
+from jaxcpd.segmenting.slow import gain_of_noise, slowest, whitening
 
 _COUNTS = np.array([[1], [4], [14]])  # the slowest mixtures that are contrasted together
 _MEANS = ((np.arange(_COUNTS.max()) < _COUNTS) / _COUNTS).astype(np.float32)
 _SHOWN = 3  # those whose values are given too
-_RIDGE = 0.1
-BANK_INPUTS = 8 * len(_COUNTS) + 2 * _SHOWN
+BANK_INPUTS = 8 * len(_COUNTS) + _SHOWN + 3
+WIDE_RATIO, WIDE_RATIO_COUNT = 11, 14  # the input that is a root mean square of so many z values
 
 
-def bank_inputs(
-    features: np.ndarray, block: int, pyramid: Pyramid, source: np.ndarray, counts: np.ndarray
-) -> list[np.ndarray]:
-    """`features` is `(features, cells)`, over the rows that hold values.
+class Bank(NamedTuple):
+    slow: np.ndarray  # `(mixtures, cells)`, each with noise of variance 1
+    gains: np.ndarray  # the first one's gain: as it is, over the second's, and over that of noise
 
-    `block` is the cells over which they are dependent. For each cell of the grid, `source` is
-    the cell of `features` to read, and `counts` the rows that hold values.
-    """
+
+def slow_bank(features: np.ndarray, block: int, ridge: float) -> Bank:
+    """From `(features, cells)`, which are dependent over `block` cells."""
     features = features - features.mean(axis=1, keepdims=True)
-    white = whitening(features, block, _RIDGE) @ features
+    white = whitening(features, block, ridge) @ features
     directions, gains = slowest(white, block, _COUNTS.max())
-    slow = directions @ white
-    shown = slow[:_SHOWN]
-    shown *= np.where((shown * shown * shown).sum(axis=1, keepdims=True) < 0, -1, 1)  # one way up
-    spread = np.sqrt((shown**2).mean(axis=1, keepdims=True) / CELL) + 1e-6
-    sums, stacked = pyramid.stack(slow[:, source] * (counts / CELL**0.5)), pyramid.stack(counts)
-    return [
-        *np.concatenate(_energies(sums, stacked, pyramid)),
-        *(2 * at(sums[:_SHOWN]) / np.maximum(at(stacked), 1) / spread),
-        *np.log1p(gains[:_SHOWN, None]) / 2,
+    first, second = gains[:2] + 0.1
+    ratios = 3 * np.log([first / second, first / gain_of_noise(len(features))])
+    return Bank(directions @ white, np.array([np.log1p(gains[0]) / 2, *ratios], np.float32))
+
+
+def bank_inputs(banks: list[Bank], pyramid: Pyramid, cells: Cells) -> list[np.ndarray]:
+    """Each statistic is `(series, pyramid.size)`, or one value a series."""
+    slow, gains = np.array([one.slow for one in banks]), np.array([one.gains for one in banks])
+    shown = slow[:, :_SHOWN]
+    shown *= np.where((shown * shown * shown).sum(axis=2, keepdims=True) < 0, -1, 1)  # one way up
+    spread = np.sqrt((shown**2).mean(axis=2, keepdims=True) / CELL) + 1e-6
+    sums = pyramid.stack(slow.take(cells.source, axis=2) * (cells.counts / CELL**0.5))
+    counts = pyramid.stack(cells.counts)
+    groups = [
+        *_energies(sums, counts, pyramid),
+        2 * at(sums[:, :_SHOWN]) / np.maximum(at(counts), 1) / spread,
+        gains[..., None],
     ]
+    return [statistic for group in groups for statistic in group.swapaxes(0, 1)]
 
 
 def _energies(sums: np.ndarray, counts: np.ndarray, pyramid: Pyramid) -> list[np.ndarray]:

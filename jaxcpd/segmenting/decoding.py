@@ -35,8 +35,8 @@ def find_candidates(chances: np.ndarray) -> list[Candidate]:
     """In order. If no change is as likely as not, the likeliest place is the one candidate."""
     found = _take(chances.copy(), _NEEDED, len(chances))
     if not found:
-        width = max(len(chances) // 16, 1)
-        found = [_claim(chances.copy(), int(_window_sums(chances, width).argmax()), width)]
+        totals, width = _totals(chances), max(len(chances) // 16, 1)
+        found = [_claim(chances.copy(), int((totals[width:] - totals[:-width]).argmax()), width)]
     return sorted(found)
 
 
@@ -87,13 +87,15 @@ def evidence_for(points: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]
 def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
     """Up to `most` windows that hold `needed`. Their probability is taken out of `left`."""
     found: list[Candidate] = []
-    width = 1
-    while width <= max(_WIDEST * len(left), 4) and left.sum() >= needed:
-        sums = _window_sums(left, width)
-        starts = np.flatnonzero(sums >= needed)
-        for start in starts[np.argsort(-sums[starts], kind="stable")].tolist():
-            if len(found) < most and left[start : start + width].sum() >= needed:
-                found.append(_claim(left, start, width))
+    totals, width = _totals(left), 1
+    while width <= max(_WIDEST * len(left), 4) and totals[-1] >= needed:
+        sums = totals[width:] - totals[:-width]
+        if len(starts := (sums >= needed).nonzero()[0]):
+            for start in starts[np.argsort(-sums[starts], kind="stable")].tolist():
+                if len(found) < most and sums[start] and left[start:][:width].sum() >= needed:
+                    found.append(_claim(left, start, width))
+                    sums[max(found[-1].point - width + 1, 0) : found[-1].point + 1] = 0
+            totals = _totals(left)
         width = math.ceil(1.4 * width)
     return found
 
@@ -101,20 +103,21 @@ def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
 def _claim(left: np.ndarray, start: int, width: int) -> Candidate:
     """Stands at the window's median, and takes up to one whole change, the nearest rows first."""
     totals = left[start : start + width].cumsum()
-    point = start + int(np.searchsorted(totals, totals[-1] / 2))
+    point = start + int(totals.searchsorted(totals[-1] / 2))
     low = max(point - _REACH * width - SHORTEST, 0)
     near = left[low : point + _REACH * width + SHORTEST + 1]
-    distance = np.abs(np.arange(len(near)) - (point - low))
+    distance = np.abs(np.arange(low - point, low - point + len(near)))
     rings = np.bincount(distance, near)
-    shares = ((1 - (rings.cumsum() - rings)) / np.maximum(rings, 1e-30)).clip(0, 1)
+    shares = np.minimum(np.maximum(1 + rings - rings.cumsum(), 0) / (rings + 1e-30), 1)
     shares[:SHORTEST] = 1
     taken = near * shares[distance]
     near -= taken
     totals = taken.cumsum()
-    first, last = low + np.searchsorted(totals, totals[-1] * np.array([_TAIL, 1 - _TAIL]))
+    first, last = (low + totals.searchsorted(totals[-1] * share) for share in (_TAIL, 1 - _TAIL))
     return Candidate(point, min(int(first), point), max(int(last), point), float(totals[-1]))
 
 
-def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
-    totals = np.concatenate([[0], values.cumsum()])
-    return totals[width:] - totals[:-width]
+def _totals(values: np.ndarray) -> np.ndarray:
+    totals = np.zeros(len(values) + 1)
+    values.cumsum(out=totals[1:])
+    return totals

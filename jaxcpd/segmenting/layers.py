@@ -18,7 +18,7 @@ GAP = 2
 TRACK_WIDTH, JOINT_WIDTH = 40, 64
 OUTPUTS = 2  # a change that is worth a report, and a change of any size
 _MOST_INPUT = 1e4
-_IMPOSSIBLE = -60.0
+_IMPOSSIBLE, _SURE = -60.0, 5.0
 
 # Accelerators would round float32 products to fewer bits, which would shift the calibration.
 _Dense = functools.partial(nn.Dense, precision="highest")
@@ -53,7 +53,7 @@ class Encoder(nn.Module):
     width: int
 
     @nn.compact
-    def __call__(self, known: Array, statistics: Array, on: Array) -> Array:
+    def __call__(self, known: Array, statistics: Any, on: Any) -> Array:
         return Block(1)(_Dense(self.width)(jnp.hstack([known, compressed(statistics)])), on)
 
 
@@ -75,7 +75,7 @@ class Head(nn.Module):
     """The logits of a change at each row of the lowest cells, `(cells, OUTPUTS * CELL)`."""
 
     @nn.compact
-    def __call__(self, cells: Array, tracks: Array, rows: Array, window: Array) -> Array:
+    def __call__(self, cells: Array, tracks: Array, rows: Any, window: Array) -> Array:
         hidden = nn.relu(_Dense(JOINT_WIDTH)(jnp.hstack([cells, tracks, compressed(rows)])))
         possible, signs = (
             rows[:, None, :CELL],
@@ -84,5 +84,6 @@ class Head(nn.Module):
         logits = _Dense(OUTPUTS * CELL, kernel_init=_SMALL)(hidden).reshape(-1, OUTPUTS, CELL)
         # The cell chooses how far to trust each contrast, and the contrasts then pick the row.
         gates = _Dense(signs.shape[1], kernel_init=_SMALL)(hidden)
+        window = jnp.minimum(window, _SURE)  # past that it tells of size, and not of chance
         logits += (gates[:, :, None] * signs).sum(axis=1, keepdims=True) + window[:, :, None] - 3
         return jnp.where(possible > 0, logits, _IMPOSSIBLE).reshape(len(rows), -1)

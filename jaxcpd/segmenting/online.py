@@ -25,6 +25,7 @@ LAGS = (96, 208, 416)  # a lag sees nothing between changes that are closer than
 ONLINE_INPUTS = 3 * len(LAGS) + 7
 _MEMORY = 7.5  # cells; a longer memory carries one change into the next
 _LEARNING_RATE = 0.05  # small, so that the logistic loss is nearly linear
+_DIVERGED = 1e15
 _STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call
 
 
@@ -76,24 +77,24 @@ def online_scores(runs: Sequence[Run], method: Any, seed: int, device: Any) -> l
 
 
 def has_diverged(scores: Sequence[np.ndarray]) -> bool:
-    return not all((np.abs(one) < 1e15).all() for one in scores)
+    return not all((np.abs(one) < _DIVERGED).all() for one in scores)
 
 
 def online_inputs(
     runs: Sequence[Run], scores: Sequence[np.ndarray], pyramid: Pyramid, source: np.ndarray
 ) -> list[np.ndarray]:
-    """For each cell of the grid, `source` is the cell of the runs to read."""
-    cells, evidence = len(runs[0].batches), []
-    edges = np.zeros((2, cells), np.float32)
+    """`scores` holds `(series, steps)` for each run. `source` is as in `Cells`."""
+    cells, lags = len(runs[0].batches), []
+    edges = np.zeros((2, len(scores[0]), cells), np.float32)
     for run, forward, backward in zip(runs[::2], scores[::2], scores[1::2], strict=True):
         # Entry i of each is now the score of the cells i and i + lag.
-        forward, backward = _scaled(forward), _scaled(backward[::-1])
-        edges[0, : run.steps] += forward
-        edges[1, cells - run.steps :] += backward
-        evidence.append(_student(forward + backward, run.lag, cells))
+        forward, backward = _scaled(forward), _scaled(backward)[:, ::-1]
+        edges[0, :, : run.steps] += forward
+        edges[1, :, cells - run.steps :] += backward
+        lags.append(_student(forward + backward, run.lag, cells))
     # One lag stands in for all, if only one is given.
-    evidence = np.resize(evidence, (len(LAGS), cells))[:, source].astype(np.float32)
-    sums = pyramid.stack(edges[:, source] * (2 * CELL**0.5 / len(runs)))
+    evidence = np.array(lags * (len(LAGS) // len(lags)), np.float32).take(source, axis=2)
+    sums = pyramid.stack(edges.take(source, axis=2) * (2 * CELL**0.5 / len(runs)))
     most = at(pyramid.stack(evidence, np.maximum))
     return [
         *at(pyramid.stack(evidence, lambda first, _, out: np.copyto(out, first))),
@@ -108,17 +109,17 @@ def online_inputs(
 
 def _scaled(scores: np.ndarray) -> np.ndarray:
     """Any network's scores on one scale, on which no single step outweighs the rest."""
-    scores = np.where(np.abs(scores) < 1e15, scores, 0)
-    usual = np.abs(scores).sum() / max(np.count_nonzero(scores), 1)
-    return (scores / (usual + 1e-30)).clip(-6, 6)
+    scores = np.where(np.abs(scores) < _DIVERGED, scores, 0)
+    usual = np.abs(scores).sum(axis=1) / np.maximum(np.count_nonzero(scores, axis=1), 1)
+    return (scores / (usual[:, None] + 1e-30)).clip(-6, 6)
 
 
 def _student(scores: np.ndarray, lag: int, cells: int) -> np.ndarray:
     """The self-normalised sum of the scores of all pairs that lie across each cell's start."""
-    totals = np.zeros((2, len(scores) + 1))
-    totals[:, 1:] = np.cumsum([scores, scores**2], axis=1, dtype=np.float64)
-    first, last = ((np.arange(cells) - back).clip(0, len(scores)) for back in (lag, 0))
-    total, squares = totals[:, last] - totals[:, first]
+    totals = np.zeros((2, len(scores), scores.shape[1] + 1))
+    totals[..., 1:] = np.cumsum([scores, scores**2], axis=2)
+    first, last = ((np.arange(cells) - back).clip(0, scores.shape[1]) for back in (lag, 0))
+    total, squares = totals[..., last] - totals[..., first]
     steps = np.maximum(last - first, 1)
     return total / np.sqrt(np.maximum(squares - 0.8 * total**2 / steps, 0) + 0.3 * steps + 1)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.segmenting.pyramid import Contrast, Pyramid, cell_sums
-from jaxcpd.segmenting.tracks import Track, row_contrast
+from jaxcpd.segmenting.tracks import Track, row_contrasts
 
 _VALUES_AT_ONCE = 2**19
 POOLED_INPUTS = 10
@@ -54,4 +54,4 @@ def _squared_contrasts(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarra
         spread,
         spread / (1.5 * pyramid.typical(spread, near.valid) + 0.1),
     ]
-    return np.square(found), (row_contrast(scores, 6) ** 2).astype(np.float32)
+    return np.square(found), row_contrasts(scores, 6)[0] ** 2

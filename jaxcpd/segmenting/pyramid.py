@@ -5,7 +5,7 @@ A statistic is then one array operation for the whole pyramid.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,9 @@ def by_cell(rows: np.ndarray) -> np.ndarray:
 
 
 def cell_sums(rows: np.ndarray) -> np.ndarray:
-    cells = by_cell(rows)
-    return (cells.reshape(-1, CELL) @ np.ones(CELL, rows.dtype)).reshape(cells.shape[:-1])
+    # Several times faster than `sum`. Each line is a product of its own, and so rounds alike
+    # whatever lines stand beside it.
+    return by_cell(rows) @ np.ones(CELL, rows.dtype)
 
 
 class Pyramid:
@@ -88,6 +89,13 @@ def sides(stacked: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
     while width < cells:
         stacked, width = stacked[..., :-width] + stacked[..., width:], 2 * width
     return stacked[..., REACH - cells :][..., :size], stacked[..., REACH:][..., :size]
+
+
+class Cells(NamedTuple):
+    """Links the lowest cells of the grid to cells of the used rows alone, which have no gaps."""
+
+    source: np.ndarray  # the nearest whole cell of the used rows
+    counts: np.ndarray  # the used rows in the grid's own cell
 
 
 class Contrast:

@@ -35,6 +35,11 @@ def slowest(white: np.ndarray, block: int, count: int) -> tuple[np.ndarray, np.n
     return directions, ratios
 
 
+def gain_of_noise(features: int) -> float:
+    """About the greatest gain among independent features (Marchenko and Pastur, 1967)."""
+    return (1 + np.sqrt(features / (1.25 * _PARTS))) ** 2
+
+
 def _sliding_sums(features: np.ndarray, width: int) -> tuple[np.ndarray, int]:
     """Sums of about `width` columns over the root of their number, and the stride between them."""
     if width == 1:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.segmenting.inputs import JOINT_INPUTS, Inputs
+from jaxcpd.segmenting.inputs import JOINT_INPUTS, JOINT_ROW_INPUTS, Inputs
 from jaxcpd.segmenting.layers import GAP
-from jaxcpd.segmenting.pyramid import pyramid_for
-from jaxcpd.segmenting.tracks import CELL_INPUTS
+from jaxcpd.segmenting.pyramid import CELL, REACH, level_sizes
+from jaxcpd.segmenting.tracks import CELL_INPUTS, ROW_INPUTS
 
 
 class Tape(NamedTuple):
@@ -28,34 +28,43 @@ class Level(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where one series lies on one level. Its tracks follow each other, `size + GAP` apart."""
+    """Where one cohort lies on one level. Its series and their tracks are `size + GAP` apart."""
 
-    series: int
+    cohort: int
     size: int
-    count: int  # of tracks
-    tracks: int
-    joint: int
+    series: int
+    tracks: int  # of each series
+    first_track: int
+    first_joint: int
+
+    def of_tracks(self, tape: np.ndarray) -> np.ndarray:
+        """A view of this part of a tape of tracks, as `(series, tracks, cells, ...)`."""
+        part = tape[self.first_track : self.ends[0]]
+        return part.reshape(self.series, self.tracks, -1, *tape.shape[1:])[:, :, : self.size]
+
+    def of_joint(self, tape: np.ndarray) -> np.ndarray:
+        """And of a joint tape, as `(series, cells, ...)`."""
+        part = tape[self.first_joint : self.ends[1]]
+        return part.reshape(self.series, -1, *tape.shape[1:])[:, : self.size]
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        cells = self.series * (self.size + GAP)
+        return self.first_track + self.tracks * cells, self.first_joint + cells
 
 
 def lay_out(batch: Sequence[Inputs]) -> list[list[Place]]:
-    """For each level, the places of the series that reach it."""
-    pyramids = [pyramid_for(one.length) for one in batch]
-    levels = []
-    for level in range(max(len(one.sizes) for one in pyramids)):
-        places, tracks, joint = [], 1, 1
-        for series, pyramid in enumerate(pyramids):
-            if level < len(pyramid.sizes):
-                size, count = pyramid.sizes[level], len(batch[series].track_cells)
-                places.append(Place(series, size, count, tracks, joint))
-                tracks, joint = tracks + count * (size + GAP), joint + size + GAP
+    """For each level, the places of the cohorts that reach it."""
+    sizes, levels = [level_sizes(one.length) for one in batch], []
+    for level in range(max(map(len, sizes))):
+        places, ends = [], (1, 1)
+        for cohort, own in enumerate(sizes):
+            if level < len(own):
+                series, tracks = batch[cohort].track_cells.shape[:2]
+                places.append(Place(cohort, own[level], series, tracks, *ends))
+                ends = places[-1].ends
         levels.append(places)
     return levels
-
-
-def tape_sizes(places: Sequence[Place]) -> tuple[int, int]:
-    """The cells that the tape of tracks needs, and the joint one."""
-    last = places[-1]
-    return last.tracks + last.count * (last.size + GAP), last.joint + last.size + GAP
 
 
 def make_levels(
@@ -63,50 +72,52 @@ def make_levels(
     layout: list[list[Place]],
     sizes: Sequence[tuple[int, int]] | None = None,
 ) -> list[Level]:
-    """The tapes are as long as `sizes` says, or as they need to be."""
-    sizes = sizes or [tape_sizes(places) for places in layout]
-    levels = [_blank_level(batch[0], *size, lowest=not place) for place, size in enumerate(sizes)]
-    starts = [pyramid_for(one.length).starts for one in batch]
-    last: dict[int, Place] = {}
+    """The tapes of tracks and the joint ones are as long as `sizes` says, or as they need to be."""
+    sizes = sizes or [places[-1].ends for places in layout]
+    levels = [_blank_level(*size, lowest=not number) for number, size in enumerate(sizes)]
+    firsts, last = [0] * len(batch), dict[int, Place]()
     for number, (level, places) in enumerate(zip(levels, layout, strict=False)):
         for place in places:
-            inputs, first = batch[place.series], starts[place.series][number]
-            cells, joint = np.arange(place.size), slice(place.joint, place.joint + place.size)
-            track_cells(level.tracks.statistics, place)[:] = inputs.track_cells[:, first + cells]
-            level.joint.statistics[joint] = inputs.joint_cells[first : first + place.size]
-            track_cells(level.tracks.on, place)[:], level.joint.on[joint] = 1, 1
-            track_cells(level.owner, place)[:] = place.joint + cells
-            if number == 0:
-                track_cells(level.tracks.below, place)[:] = inputs.track_rows
-                level.joint.below[joint] = inputs.joint_rows
+            inputs, first = batch[place.cohort], firsts[place.cohort]
+            own = slice(first, first + place.size)
+            place.of_tracks(level.tracks.statistics)[:] = inputs.track_cells[:, :, own]
+            place.of_joint(level.joint.statistics)[:] = inputs.joint_cells[:, own]
+            place.of_tracks(level.tracks.on)[:], place.of_joint(level.joint.on)[:] = 1, 1
+            place.of_tracks(level.owner)[:] = _joint_cells(place, place.size)[:, None]
+            if number:
+                _link(level, place, levels[number - 1], last[place.cohort])
             else:
-                _link(level, place, levels[number - 1], last[place.series])
-            last[place.series] = place
+                place.of_tracks(_by_row(level.tracks.below))[:] = inputs.track_rows
+                place.of_joint(_by_row(level.joint.below))[:] = inputs.joint_rows
+            firsts[place.cohort], last[place.cohort] = own.stop + REACH, place
     return levels
 
 
-def track_cells(tape: np.ndarray, place: Place) -> np.ndarray:
-    """A view of one series' part of a tape of tracks, as `(tracks, cells, ...)`."""
-    part = tape[place.tracks : place.tracks + place.count * (place.size + GAP)]
-    return part.reshape(place.count, -1, *tape.shape[1:])[:, : place.size]
+def _by_row(below: np.ndarray) -> np.ndarray:
+    return below.reshape(len(below), -1, CELL)
+
+
+def _joint_cells(place: Place, count: int) -> np.ndarray:
+    """The indices of each series' first `count` cells."""
+    return np.arange(place.first_joint, place.ends[1], place.size + GAP)[:, None] + np.arange(count)
 
 
 def _link(level: Level, place: Place, lower: Level, under: Place) -> None:
     halves = np.arange(2 * place.size).reshape(-1, 2)  # a last one may be blank
-    level.joint.below[place.joint : place.joint + place.size] = under.joint + halves
-    firsts = under.tracks + (under.size + GAP) * np.arange(place.count)
-    track_cells(level.tracks.below, place)[:] = firsts[:, None, None] + halves
-    lower.above[under.joint : under.joint + under.size] = 2 * place.joint + np.arange(under.size)
+    firsts = np.arange(under.first_track, under.ends[0], under.size + GAP)
+    place.of_tracks(level.tracks.below)[:] = firsts.reshape(place.series, -1, 1, 1) + halves
+    place.of_joint(level.joint.below)[:] = _joint_cells(under, 1)[..., None] + halves
+    under.of_joint(lower.above)[:] = 2 * _joint_cells(place, 1) + np.arange(under.size)
 
 
-def _blank_level(example: Inputs, tracks: int, joint: int, lowest: bool) -> Level:
-    def tape(cells: int, inputs: int, rows: np.ndarray) -> Tape:
-        below = np.zeros((cells, rows.shape[-1]), "f4") if lowest else np.zeros((cells, 2), "i4")
+def _blank_level(tracks: int, joint: int, lowest: bool) -> Level:
+    def tape(cells: int, inputs: int, rows: int) -> Tape:
+        below = np.zeros((cells, rows * CELL), "f4") if lowest else np.zeros((cells, 2), "i4")
         return Tape(np.zeros((cells, inputs), "f4"), np.zeros((cells, 1), "f4"), below)
 
     return Level(
-        tape(tracks, CELL_INPUTS, example.track_rows),
-        tape(joint, JOINT_INPUTS, example.joint_rows),
+        tape(tracks, CELL_INPUTS, ROW_INPUTS),
+        tape(joint, JOINT_INPUTS, JOINT_ROW_INPUTS),
         np.zeros(tracks, np.int32),
         np.zeros(joint, np.int32),
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcpd.running.backends import is_wide
@@ -13,7 +14,8 @@ from jaxcpd.segmenting.inputs import Inputs
 from jaxcpd.segmenting.layers import GAP, JOINT_WIDTH, OUTPUTS, TRACK_WIDTH
 from jaxcpd.segmenting.network import weight_set
 from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.tapes import Place, Tape, lay_out, make_levels, track_cells
+from jaxcpd.segmenting.tapes import Place, Tape, lay_out, make_levels
+from jaxcpd.segmenting.weights import Weights
 
 _NARROW_TILE, _WIDE_TILE = 512, 8192  # cells: one stays in a core's cache, one fills an accelerator
 
@@ -25,8 +27,8 @@ class Outputs(NamedTuple):
     windows: list[np.ndarray]  # for each level, `(OUTPUTS, cells)`
 
 
-def encode(params: Any, *arrays: Any, width: int) -> Any:
-    return (layers.Encoder(width).apply({"params": params}, *arrays),)
+def encode(params: Any, known: Any, *arrays: Any, width: int) -> Any:
+    return (layers.Encoder(width).apply({"params": params}, jnp.hstack(known), *arrays),)
 
 
 def decode(params: Any, *arrays: Any) -> Any:
@@ -40,32 +42,31 @@ def score_rows(params: Any, *arrays: Any) -> Any:
 _ENCODE, _DECODE, _SCORE_ROWS = Program(encode), Program(decode), Program(score_rows)
 
 
-def run_network(params: dict[str, Any], batch: Sequence[Inputs], device: Any) -> list[Outputs]:
-    """What `UNet` gives for each series."""
-    params, layout = jax.device_put(params, device), lay_out(batch)
+def run_network(weights: Weights, batch: Sequence[Inputs], device: Any) -> list[Outputs]:
+    """What `UNet` gives for each series, cohort after cohort."""
+    params, layout = weights.on(device), lay_out(batch)
     levels = make_levels(batch, layout)
 
-    def encoded(name: str, tape: Tape, lower: Any, pooled: Any, width: int) -> np.ndarray:
-        def read(cells: np.ndarray) -> tuple:
-            known = _halves(lower, tape.below[cells], width)
-            known = known if pooled is None else np.hstack([known, pooled[cells]])
+    def encoded(name: str, tape: Tape, lower: Any, pooled: list, width: int) -> np.ndarray:
+        def read(cells: slice) -> tuple:
+            known = [_halves(lower, tape.below[cells], width), *(one[cells] for one in pooled)]
             return known, tape.statistics[cells], tape.on[cells]
 
         return _in_tiles(_ENCODE, params[name], read, len(tape.on), device, width=width)[0]
 
-    tracks, joint, lowest = None, [], np.zeros(0)
+    tracks, joint, lowest = None, list[np.ndarray](), np.zeros(0)
     for number, (level, places) in enumerate(zip(levels, layout, strict=True)):
         own = weight_set(number)
-        tracks = encoded(f"tracks_{own}", level.tracks, tracks, None, TRACK_WIDTH)
+        tracks = encoded(f"tracks_{own}", level.tracks, tracks, [], TRACK_WIDTH)
         pooled = _pool(tracks, places, len(level.above))
         lowest, lower = (lowest, joint[-1]) if number else (pooled, None)
-        joint.append(encoded(f"joint_{own}", level.joint, lower, pooled, JOINT_WIDTH))
+        joint.append(encoded(f"joint_{own}", level.joint, lower, [pooled], JOINT_WIDTH))
 
-    messages, windows = np.zeros((1, JOINT_WIDTH), np.float32), []
+    messages, windows = np.zeros((1, JOINT_WIDTH), np.float32), list[np.ndarray]()
     for number, level in reversed(list(enumerate(levels))):
-        read = _reader(joint.pop(), messages.reshape(-1, JOINT_WIDTH)[level.above], level.joint.on)
-        own = params[f"decoder_{weight_set(number)}"]
-        cells, messages, logits = _in_tiles(_DECODE, own, read, len(level.above), device)
+        above = messages.reshape(-1, JOINT_WIDTH).take(level.above, axis=0)
+        read, name = _reader(joint.pop(), above, level.joint.on), f"decoder_{weight_set(number)}"
+        cells, messages, logits = _in_tiles(_DECODE, params[name], read, len(above), device)
         windows.insert(0, logits)
     read = _reader(cells, lowest, levels[0].joint.below, logits)
     (rows,) = _in_tiles(_SCORE_ROWS, params["head"], read, len(cells), device)
@@ -75,19 +76,30 @@ def run_network(params: dict[str, Any], batch: Sequence[Inputs], device: Any) ->
 def _in_tiles(
     program: Program, params: Any, read: Callable, count: int, device: Any, **settings: Any
 ) -> list[np.ndarray]:
-    """Tiles overlap by `GAP` cells on each side. Beyond its ends, a tape reads as blank."""
+    """Tiles overlap, so that each cell is read with its neighbours. The last is filled with 0."""
     size = _WIDE_TILE if is_wide(device) else _NARROW_TILE
-    pending = []
-    for first in range(0, count, size - 2 * GAP):
-        cells = np.arange(first - GAP, first - GAP + size).clip(0, count - 1)
-        pending.append(program(device, params, *read(cells), **settings))
-    return [
-        np.concatenate([np.asarray(tile)[GAP:-GAP] for tile in tiles])[:count]
-        for tiles in zip(*pending, strict=True)
-    ]
+    run, pending = None, []
+    for first in range(0, max(count - 2 * GAP, 1), size - 2 * GAP):
+        arrays = read(slice(first, first + size))
+        if first + size > count:
+            arrays = jax.tree.map(lambda part: _filled(part, size), arrays)
+        run = run or program.compiled(device, params, *arrays, **settings)
+        pending.append(run(params, *arrays))
+    tapes = []
+    for tiles in zip(*pending, strict=True):
+        parts = [np.asarray(tile) for tile in tiles]
+        inner = (part[GAP:-GAP] for part in parts)
+        tapes.append(np.concatenate([parts[0][:GAP], *inner, parts[-1][-GAP:]])[:count])
+    return tapes
 
 
-def _reader(*tapes: np.ndarray) -> Callable[[np.ndarray], list[np.ndarray]]:
+def _filled(part: np.ndarray, size: int) -> np.ndarray:
+    tile = np.zeros((size, *part.shape[1:]), part.dtype)
+    tile[: len(part)] = part
+    return tile
+
+
+def _reader(*tapes: np.ndarray) -> Callable[[slice], list[np.ndarray]]:
     return lambda cells: [tape[cells] for tape in tapes]
 
 
@@ -104,20 +116,22 @@ def _pool(tracks: np.ndarray, places: list[Place], count: int) -> np.ndarray:
         return np.hstack([tracks, np.maximum(tracks, 0)])
     pooled = np.zeros((count, 2 * TRACK_WIDTH), np.float32)
     for place in places:
-        own, cells = track_cells(tracks, place), slice(place.joint, place.joint + place.size)
-        pooled[cells, :TRACK_WIDTH] = own.sum(axis=0) / place.count
-        pooled[cells, TRACK_WIDTH:] = own.max(axis=0, initial=0)
+        own, joint = place.of_tracks(tracks), place.of_joint(pooled)
+        joint[..., :TRACK_WIDTH] = own.sum(axis=1) / place.tracks
+        joint[..., TRACK_WIDTH:] = own.max(axis=1, initial=0)
     return pooled
 
 
 def _by_series(
     batch: Sequence[Inputs], layout: list[list[Place]], rows: np.ndarray, windows: list[np.ndarray]
 ) -> list[Outputs]:
-    found = []
-    for inputs, place in zip(batch, layout[0], strict=True):
-        own = rows[place.joint : place.joint + place.size].reshape(-1, OUTPUTS, CELL)
-        found.append(Outputs(own.swapaxes(0, 1).reshape(OUTPUTS, -1)[:, : inputs.length], []))
+    by_cohort: list[list[np.ndarray]] = [[] for _ in batch]
     for places, logits in zip(layout, windows, strict=True):
         for place in places:
-            found[place.series].windows.append(logits[place.joint : place.joint + place.size].T)
+            by_cohort[place.cohort].append(place.of_joint(logits).swapaxes(1, 2))
+    found = []
+    for inputs, place, levels in zip(batch, layout[0], by_cohort, strict=True):
+        own = place.of_joint(rows.reshape(-1, OUTPUTS, CELL)).swapaxes(1, 2)
+        own = own.reshape(place.series, OUTPUTS, -1)[..., : inputs.length]
+        found += [Outputs(first, others) for first, *others in zip(own, *levels, strict=True)]
     return found

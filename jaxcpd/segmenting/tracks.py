@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preparing.filters import running_mean, winsorised
-from jaxcpd.segmenting.pyramid import Contrast, Pyramid, at, by_cell, cell_sums
+from jaxcpd.segmenting.pyramid import REACH, Contrast, Pyramid, at, by_cell, cell_sums
 
 _LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 _NOISE_ROWS = 33
 _NEIGHBOURS = 6
 ROW_INPUTS, CELL_INPUTS = 7, 34
+SELF_SCALED = [4, 5, 8, 11, 14]  # the cell inputs that are contrasts over their typical size
 
 
 class Track(NamedTuple):
@@ -43,7 +44,11 @@ class Rows(NamedTuple):
 
 def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
     """`(ROW_INPUTS, tracks, cells, CELL)` and `(CELL_INPUTS, tracks, pyramid.size)`."""
-    rows = Rows(*map(np.stack, zip(*(_rows(one, pyramid.length) for one in tracks), strict=True)))
+    if all(len(one.points) == pyramid.length for one in tracks):
+        rows = _rows(tracks, pyramid.length)
+    else:
+        each = (_rows([one], pyramid.length) for one in tracks)
+        rows = Rows(*map(np.concatenate, zip(*each, strict=True)))
     flags = np.array([(one.mixed, one.seasonal) for one in tracks], np.float32).T[..., None]
     statistics = [*_cell_statistics(rows, pyramid), *flags]
     cells = np.empty((CELL_INPUTS, len(tracks), pyramid.size), np.float32)
@@ -52,49 +57,63 @@ def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.
     return by_cell(np.array(_row_statistics(rows), np.float32)), cells
 
 
-def row_contrast(values: np.ndarray, rows: int) -> np.ndarray:
-    """`Contrast` at every row, with `rows` rows to a side, or as many as there are."""
-    length = values.shape[-1]
-    totals = np.zeros((*values.shape[:-1], length + 2 * rows))
-    values.cumsum(axis=-1, dtype=np.float64, out=totals[..., rows + 1 : rows + 1 + length])
-    totals[..., rows + 1 + length :] = totals[..., rows + length, None]
-    first, middle, last = (totals[..., start : start + length] for start in (0, rows, 2 * rows))
-    before = np.minimum(np.arange(length), rows)
-    after = np.minimum(np.arange(length, 0, -1), rows)
-    weight = np.sqrt(before * after / (before + after))
-    return (last - middle) * (weight / after) - (middle - first) * (weight / np.maximum(before, 1))
+def row_contrasts(values: np.ndarray, *widths: int) -> list[np.ndarray]:
+    """`Contrast` at every row, with each width of rows to a side, or as many as there are."""
+    length, most = values.shape[-1], max(widths)
+    totals = np.zeros((*values.shape[:-1], length + 2 * most))
+    values.cumsum(axis=-1, dtype=np.float64, out=totals[..., most + 1 : most + 1 + length])
+    totals[..., most + 1 + length :] = totals[..., most + length, None]
+    found = []
+    for rows in widths:
+        first, middle, last = (
+            totals[..., most + side :][..., :length] for side in (-rows, 0, rows)
+        )
+        before = np.minimum(np.arange(length), rows)
+        after = np.minimum(np.arange(length, 0, -1), rows)
+        weight = np.sqrt(before * after / (before + after))
+        contrast = (last - middle) * (weight / after)
+        contrast -= (middle - first) * (weight / np.maximum(before, 1))
+        found.append(contrast.astype(np.float32))
+    return found
 
 
-def _rows(track: Track, length: int) -> Rows:
+def _rows(tracks: list[Track], length: int) -> Rows:
+    """The tracks have the same points."""
+    points = tracks[0].points
+    values, scores = (
+        np.array([one.scaled for one in tracks]),
+        np.array([one.scores for one in tracks]),
+    )
     # One way up, so that a series and its negative get the same answer.
-    sign = -1 if track.scaled.sum() < 0 else 1
-    values, scores = sign * track.scaled, sign * track.scores
-    moves, score_moves = np.zeros(len(values)), np.zeros(len(values), np.float32)
-    moves[1:], score_moves[1:] = values[1:] - values[:-1], scores[1:] - scores[:-1]
-    gaps = track.points[1:] - track.points[:-1]
-    rates = moves[1:] / gaps
-    drift = np.partition(rates, len(rates) // 2)[len(rates) // 2]
-    moves[1:] -= drift * gaps
-    roots = np.sqrt(np.abs(moves))
-    usual = roots.mean() ** 2 + _LEAST_NOISE
+    signs = np.where(values.sum(axis=1, keepdims=True) < 0, np.float32(-1), np.float32(1))
+    values *= signs
+    sparse = np.zeros((5, *values.shape), np.float32)
+    sparse[0], sparse[1], sparse[4] = 1, signs * scores, [one.repeats for one in tracks]
+    moves, gaps, middle = np.diff(values), np.diff(points), (len(points) - 1) // 2
+    drift = np.partition(moves / gaps, middle)[:, middle, None]
+    sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift * gaps, np.diff(sparse[1])
+    roots = np.sqrt(np.abs(sparse[2]))
+    usual = roots.mean(axis=1, keepdims=True) ** 2 + _LEAST_NOISE
     noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + _LEAST_NOISE)
     values = winsorised(values, noise)
-    parts = [np.ones(len(values)), scores, moves, score_moves, track.repeats]
-    sparse = np.array(parts, np.float32)
-    if len(values) < length:
-        values, noise = (np.interp(np.arange(length), track.points, one) for one in (values, noise))
-        known, sparse = sparse, np.zeros((len(parts), length), np.float32)
-        sparse[:, track.points] = known
-    whole = np.array([[usual], [drift]], np.float32)
-    return Rows(sparse[0], values, noise.astype(np.float32), *sparse[1:], *whole)
+    if len(points) < length:
+        values, noise = (
+            np.array([np.interp(np.arange(length), points, line) for line in lines], lines.dtype)
+            for lines in (values, noise)
+        )
+        known, sparse = sparse, np.zeros((5, len(tracks), length), np.float32)
+        sparse[..., points] = known
+    present, scores, moves, score_moves, repeats = sparse
+    return Rows(
+        present, values, noise, scores, moves, score_moves, repeats, usual, drift.astype("f4")
+    )
 
 
 def _row_statistics(rows: Rows) -> list[np.ndarray]:
     return [
         rows.moves / rows.noise,
-        row_contrast(rows.values, 3) / rows.noise,
-        row_contrast(rows.values, 12) / rows.noise,
-        row_contrast(_novelty(rows), 4),
+        *(one / rows.noise for one in row_contrasts(rows.values, 3, 12)),
+        *row_contrasts(_novelty(rows), 4),
         rows.scores,
         rows.repeats,
         1 - rows.present,
@@ -128,7 +147,7 @@ def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
     floor = 0.03 * rows.usual + _LEAST_NOISE
     noise = near.mean(roots) ** 2 + floor
     # As if the rows were independent. The ratios to `typical` make no such assumption.
-    whole = jitter[:, : pyramid.sizes[0] + 4].sum(axis=1, keepdims=True) / (2 * pyramid.length)
+    whole = jitter[:, : pyramid.sizes[0] + REACH].sum(axis=1, keepdims=True) / (2 * pyramid.length)
     white = np.sqrt(far.mean(jitter) / 2 + (0.05 * whole + 1e-8))
     ranks = near(scores), far(scores)
     spreads = 4 * near(active), 4 * far(active)

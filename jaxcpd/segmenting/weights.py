@@ -1,12 +1,14 @@
 """The network's weights as a file of plain arrays, with the settings that made them."""
 
+import dataclasses
 import functools
 import hashlib
 import json
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 from flax import traverse_util
 
@@ -14,9 +16,17 @@ SHIPPED = Path(__file__).with_name("weights.npz")
 _SETTINGS = "settings.json"
 
 
-class Weights(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Weights:
     params: dict[str, Any]  # as flax lays them out
     settings: dict[str, Any]
+    _copies: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False, repr=False)
+
+    def on(self, device: Any) -> dict[str, Any]:
+        """`params`, sent to each device once."""
+        if device not in self._copies:
+            self._copies[device] = jax.device_put(self.params, device)
+        return self._copies[device]
 
     @property
     def digest(self) -> str:

@@ -9,7 +9,7 @@ from experiments.training.segments import Simulated, draw_segments, split
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     segments = draw_segments(chance, rows, min(40, rows // 4), min(90, rows // 2), 8, most=24)
-    if rows > 600 and chance.happens(0.35):  # a change that comes back can be fainter
+    if rows > 600 and chance.happens(0.5):  # a change that comes back can be fainter
         segments = split(chance, rows, chance.whole(5, min(rows // 90, 16)), 40, even=30)
     count = chance.one_of(2, 2, 2, 3, segments.count + 2)
     state = (1 + chance.below(count - 1, segments.count + 1)).cumsum() % count
@@ -20,7 +20,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     # The chi-squared value of one change, beside what noise alone gives.
     strength = (
         (10 + 2 * channels**0.5)
-        * chance.log_uniform(0.6 if segments.count > 4 else 1.5, 14)
+        * chance.log_uniform(*((0.7, 8) if segments.count > 4 else (1.8, 14)))
         / segments.usual
     )
     means *= np.sqrt((1 - share) * strength / means.var(axis=1, ddof=1).sum())

@@ -22,11 +22,23 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if 1 < channels < 7 and rows > 100 and chance.happens(0.15):
+        return _seldom_read(chance, rows, channels)
     segments = draw_segments(chance, rows, 3, 5 if rows < 40 else 12, none=8, most=120)
     own = by_channel(chance, segments, channels)
     plain = chance.happens(0.4)
     values, slight = zip(*(channel(chance, one, plain) for one in own), strict=True)
     return Simulated(np.stack(values), segments.changes, np.concatenate(slight))
+
+
+def _seldom_read(chance: Chance, rows: int, channels: int) -> Simulated:
+    """The changes are in one channel that is read far less often than the others."""
+    step = chance.whole(3, min(rows / 20, 120))
+    segments = draw_segments(chance, rows // step, 4, 10, most=6)
+    values = np.stack([signals.noise(chance, rows, rows / 50)[0] for _ in range(channels)])
+    values[0] = np.nan
+    values[0, ::step][: segments.rows] = channel(chance, segments, plain=True)[0]
+    return Simulated(values, step * segments.changes)
 
 
 def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +65,10 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         memories = chance.log_uniform(0.1, 0.6), chance.log_uniform(1.8, 15)
         both = np.stack([signals.wander(chance, rows, one) for one in memories])
         noise = both[(segments.of_row + chance.below(2)) % 2, np.arange(rows)]
+    if kind == "level" and shortest > 8 and chance.happens(0.14):
+        # Two modes, each far narrower than their gap.
+        upper = chance.uniform(size=rows) < chance.uniform(0.15, 0.55)
+        return signal + noise + upper * max(size, 3) * chance.log_uniform(2, 12), slight
     if plain:
         return signal + noise, slight
     if chance.happens(0.15):  # spells of liveliness
@@ -60,9 +76,6 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         noise = noise * np.exp(chance.log_uniform(0.1, 0.5) * spells)
     if chance.happens(0.2):
         signal += signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 5)
-    if kind == "level" and chance.happens(0.1):  # two modes, each far narrower than their gap
-        upper = chance.uniform(size=rows) < chance.uniform(0.1, 0.5)
-        return signal + noise + upper * max(size, 3) * chance.log_uniform(2, 12), slight
     if kind == "level" and shortest > 8 and chance.happens(0.12):
         return _counts(chance, segments), NO_ROWS
     return _read(chance, signal, noise), slight

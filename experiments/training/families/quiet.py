@@ -7,12 +7,16 @@ import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
+from experiments.training.noises import HARDEST, NOISES
 from experiments.training.segments import NO_ROWS, Simulated
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if chance.happens(0.22 if channels > 1 else 0.1):
+    if chance.happens(0.2 if channels > 1 else 0.06):
         return Simulated(chance.normal((channels, rows)), NO_ROWS)
+    if chance.happens(0.4):
+        kind = chance.one_of(*NOISES, *HARDEST, *HARDEST)
+        return Simulated(1.0 * NOISES[kind](chance, (channels, rows)), NO_ROWS)
     if chance.happens(0.45):
         return Simulated(np.stack([channel(chance, rows) for _ in range(channels)]), NO_ROWS)
     # Channels of one kind: the stretches of one long series.
@@ -22,7 +26,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     length, longest = rows * times, max(min(rows / 4, 300), 1)
-    kind = chance.pick(noise=52, wander=14, walk=12, wave=6, trend=11, counts=5, slow=4)
+    kind = chance.pick(noise=52, wander=14, walk=12, wave=7, trend=20, counts=5, slow=4)
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "wander":
         slow = signals.wander(chance, length, chance.log_uniform(min(8, longest), longest))

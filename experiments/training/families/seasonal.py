@@ -23,6 +23,11 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         periods = [round(period) if chance.happens(0.6) else period]
     periods = periods[: chance.one_of(1, 2, 2)]
     segments = draw_segments(chance, rows, 4, 25, none=36, most=8)
+    if rows > 200 and chance.happens(0.2):  # closures of a few days among longer ones
+        starts = np.sort(chance.below(rows // 40 - 1, 3)) * 40 + 10
+        edges = np.r_[segments.changes, starts, starts + chance.log_uniform(5, 25, 3).astype(int)]
+        edges = np.unique(edges)
+        segments = Segments(np.diff([0, *edges[np.diff(edges, append=rows) > 4], rows]))
     values = [_channel(chance, one, periods) for one in by_channel(chance, segments, channels)]
     seconds = step * np.arange(rows, dtype=float) if dated else None
     return Simulated(np.stack(values), segments.changes, seconds=seconds)
@@ -74,5 +79,5 @@ def _seasons(chance: Chance, rows: int, periods: list[float]) -> np.ndarray:
 def _holidays(chance: Chance, rows: int) -> np.ndarray:
     off = np.zeros(rows)
     for start in chance.below(rows, chance.whole(6, rows / 25)):
-        off[start : start + chance.one_of(1, 1, 1, 1, 2, 3)] = chance.uniform(0.2, 1.2)
+        off[start : start + chance.one_of(1, 1, 1, 2, 3)] = chance.uniform(0.2, 1.2)
     return off

@@ -48,7 +48,8 @@ def _law(chance: Chance, rows: int) -> np.ndarray:
         case "peaked":
             values = chance.normal(rows) * np.exp(chance.uniform(0.5, 0.9) * chance.normal(rows))
         case _:
-            values = chance.generator.beta(*[chance.uniform(0.4, 1)] * 2, rows)
+            bowl = chance.uniform(0.4, 1)
+            values = chance.generator.beta(bowl, bowl, rows)
     return signals.standard(values)
 
 

@@ -12,7 +12,7 @@ from experiments.training.segments import Segments, Simulated, by_channel, draw_
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=24, most=8)
+    segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=28, most=8)
     values = [channel(chance, one) for one in by_channel(chance, segments, channels)]
     return Simulated(np.stack(values), segments.changes)
 
