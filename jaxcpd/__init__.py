@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxcpd import adapters, metrics, synthetic
     from jaxcpd.detecting import detect, detect_many
+    from jaxcpd.kernel.offline import Offline
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
     from jaxcpd.monitor import Monitor
+    from jaxcpd.picking.change_points import change_points
+    from jaxcpd.picking.peaks import peaks
+    from jaxcpd.plotting import plot
     from jaxcpd.results.alarm import Alarm
     from jaxcpd.results.change import Change
     from jaxcpd.results.detection import Detection
+    from jaxcpd.running.pure import run
     from jaxcpd.running.scores import score, score_many
+    from jaxcpd.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,12 +31,18 @@ __all__ = [
     "Change",
     "Detection",
     "Monitor",
+    "Offline",
     "adapters",
+    "change_points",
     "detect",
     "detect_many",
     "metrics",
+    "peaks",
+    "plot",
+    "run",
     "score",
     "score_many",
+    "sweep",
     "synthetic",
 ]
 
@@ -42,10 +54,16 @@ _HOMES = {
     "Change": "results.change",
     "Detection": "results.detection",
     "Monitor": "monitor",
+    "Offline": "kernel.offline",
+    "change_points": "picking.change_points",
     "detect": "detecting",
     "detect_many": "detecting",
+    "peaks": "picking.peaks",
+    "plot": "plotting",
+    "run": "running.pure",
     "score": "running.scores",
     "score_many": "running.scores",
+    "sweep": "sweeping",
 }
 
 

@@ -1,19 +1,47 @@
 """Turns what a caller passes into arrays of rows, without copying arrays that are fine."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 
+class NamedRows(NamedTuple):
+    """One series or several, as a caller passed them."""
+
+    keys: list[Hashable] | None  # of a dict
+    names: list[str]  # for messages
+    rows: list[np.ndarray]
+    single: bool
+
+    def like_input(self, results: list[Any]) -> Any:
+        """One result, a list or a dict, as the series came."""
+        if self.single:
+            return results[0]
+        return results if self.keys is None else dict(zip(self.keys, results, strict=True))
+
+
+def refuse_tracer(value: Any, name: str) -> None:
+    if isinstance(value, jax.core.Tracer):
+        raise TypeError(
+            f"{name} is a traced value, but this function runs its own jit and vmap. Under your "
+            "own jit, vmap or grad use jaxcpd.run, or the algorithm's init and step."
+        )
+
+
+def check_finite(rows: Any, name: str) -> None:
+    if not np.isfinite(rows).all():
+        row, channel = np.argwhere(~np.isfinite(rows))[0]
+        raise ValueError(
+            f"{name} holds {rows[row, channel]} at row {row}, channel {channel}. The paper's "
+            "score needs finite numbers: fill or drop such rows, or use detect, which handles them."
+        )
+
+
 def as_rows(series: Any, name: str = "The series") -> np.ndarray:
     """A numeric `(rows, channels)` array. Missing values become NaN."""
-    if isinstance(series, jax.core.Tracer):
-        raise TypeError(
-            f"{name} is a traced value, but this function runs its own jit and vmap. "
-            "Under your own transformations use the algorithm's init and step."
-        )
+    refuse_tracer(series, name)
     try:
         rows = _as_numbers(series)
     except (TypeError, ValueError) as error:
@@ -27,6 +55,28 @@ def as_rows(series: Any, name: str = "The series") -> np.ndarray:
             "Several series go to detect_many or score_many."
         )
     return rows[:, None] if rows.ndim == 1 else rows
+
+
+def as_traceable_rows(series: Any) -> Any:
+    """`as_rows`, but a JAX array stays where it is, and may be traced."""
+    if not isinstance(series, jax.Array):
+        return as_rows(series)
+    if series.ndim not in (1, 2) or series.shape[1:] == (0,) or np.iscomplexobj(series):
+        raise ValueError(
+            f"The series has shape {series.shape} and type {series.dtype}. Pass real numbers of "
+            "shape (rows,) or (rows, channels). For several series use jax.vmap."
+        )
+    return series[:, None] if series.ndim == 1 else series
+
+
+def as_named_rows(series: Any) -> NamedRows:
+    """A dict, an array with three axes or a list of arrays is a batch. All else is one series."""
+    listed = isinstance(series, list | tuple) and (not series or hasattr(series[0], "__len__"))
+    if not (listed or isinstance(series, Mapping) or getattr(series, "ndim", 0) == 3):
+        return NamedRows(None, ["The series"], [as_rows(series)], True)
+    keys, batch = as_batch(series)
+    names = [f"Series {key!r}" for key in (range(len(batch)) if keys is None else keys)]
+    return NamedRows(keys, names, list(map(as_rows, batch, names)), False)
 
 
 def _as_numbers(series: Any) -> np.ndarray:
@@ -44,6 +94,7 @@ def _as_numbers(series: Any) -> np.ndarray:
 
 def as_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
     """The keys of a batch, if it has any, and its series. A table's columns are its series."""
+    refuse_tracer(batch, "The batch")
     if isinstance(batch, Mapping) or hasattr(batch, "columns"):
         keys = list(
             batch if isinstance(batch, Mapping) else getattr(batch, "column_names", batch.columns)

@@ -19,6 +19,9 @@ MAY_IMPORT = {
     "running": {"kernel", "arrays"},
     "deciding": {"kernel", "running"},
     "streaming": {"kernel", "running", "deciding"},
+    "picking": {"kernel", "running", "arrays"},
+    "sweeping": {"kernel", "running", "picking", "metrics", *SHARED},
+    "plotting": {"reading", "results", "arrays"},
     "reading": SHARED,
     "results": SHARED,
     "detecting": {"kernel", "deciding", "reading", "results", *SHARED},
@@ -27,7 +30,7 @@ MAY_IMPORT = {
     "adapters": {"reading", *API},
     **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface")},
 }
-NUMERIC = ["kernel", "running", "deciding", "streaming"]
+NUMERIC = ["kernel", "running", "picking", "deciding", "streaming"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "jaxcpd").rglob("*.py")

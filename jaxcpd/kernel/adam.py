@@ -12,6 +12,9 @@ import optax
 from jax import Array
 
 _FIRST_DECAY, _SECOND_DECAY, _EPSILON = 0.9, 0.999, 1e-8  # optax's defaults
+# A square root has no derivative at zero, which makes gradients through training NaN. As optax's
+# `eps_root`, this is too small to change an update.
+ROOT_EPSILON = 1e-36
 
 
 class AdamState(NamedTuple):
@@ -36,7 +39,7 @@ def adam(learning_rate: float | Array) -> optax.GradientTransformation:
         root = jnp.sqrt(_total_weight(_SECOND_DECAY, steps))
         rate = -learning_rate * (root / _total_weight(_FIRST_DECAY, steps))
         updates = jax.tree.map(
-            lambda total, square: rate * total / (jnp.sqrt(square) + _EPSILON * root), sums, squares
+            lambda total, square: rate * total / (_root(square) + _EPSILON * root), sums, squares
         )
         return updates, AdamState(steps, sums, squares)
 
@@ -45,3 +48,8 @@ def adam(learning_rate: float | Array) -> optax.GradientTransformation:
 
 def _total_weight(decay: float, steps: Array) -> Array:
     return (1 - decay**steps) / (1 - decay)
+
+
+# Here only the derivative has the epsilon, so a plain run pays nothing for it.
+_root = jax.custom_jvp(lambda square: jnp.sqrt(square))
+_root.defjvps(lambda tangent, _, square: tangent * (0.5 * jax.lax.rsqrt(square + ROOT_EPSILON)))

@@ -2,24 +2,21 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import chex
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import optax
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcpd.kernel.adam import adam
-from jaxcpd.kernel.checks import number_between, whole_number
-from jaxcpd.kernel.networks import MLP
-from jaxcpd.kernel.training import Learner, init_learner
+from jaxcpd.kernel.checks import whole_number
+from jaxcpd.kernel.configuration import Configuration, Learners
+from jaxcpd.kernel.networks import MixedUnits
+from jaxcpd.kernel.standardising import Scale
+from jaxcpd.kernel.training import outputs_on
 from jaxcpd.kernel.window import embed, push
-
-Learners = tuple[Learner, ...]
 
 
 class State(NamedTuple):
@@ -31,6 +28,19 @@ class State(NamedTuple):
     rows_missing: Array  # counts down to the first pair and stays at zero, so it cannot overflow
 
 
+class ScaledState(NamedTuple):
+    """What `run` ends with: a `State`, and the scale of the rows that the networks learned from."""
+
+    learners: Learners
+    window: Array
+    dissimilarities: Array
+    rows_missing: Array
+    scale: Scale
+
+
+AnyState = TypeVar("AnyState", State, ScaledState)
+
+
 class Info(NamedTuple):
     """What `step` reports."""
 
@@ -39,37 +49,30 @@ class Info(NamedTuple):
     ready: Array  # false while the lag window fills; both numbers are then zero
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Algorithm(abc.ABC):
-    """A frozen configuration. It is a pytree whose leaves are the float settings.
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Algorithm(Configuration):
+    """An online algorithm. It has the settings of `Configuration`, and one more.
 
     Attributes:
-        lag: l, the distance in rows between the two mini-batches.
         batch_size: n, the rows in a mini-batch. It must divide `lag`.
-        history: k, the consecutive rows that make one input of the network.
-        epochs: optimiser steps on each pair of mini-batches.
-        learning_rate: what `optimizer` is called with.
-        hidden: widths of the default network's ReLU layers.
-        network: a flax module in place of the default, from `(rows, history * channels)` to
-            `(rows,)` or `(rows, 1)`.
-        optimizer: a function from the learning rate to an optax optimiser, such as
-            `optax.sgd`, or a finished optimiser, such as `optax.sgd(0.1)`.
     """
 
-    lag: int = 100
     batch_size: int = 10
-    history: int = 1
-    epochs: int = 1
-    learning_rate: float | Array = 0.01
-    hidden: tuple[int, ...] = (100,)
-    network: nn.Module | None = None
-    optimizer: Callable[..., optax.GradientTransformation] | optax.GradientTransformation = (
-        optax.adam
-    )
 
-    _traced: ClassVar[tuple[str, ...]] = ("learning_rate",)
-    _networks: ClassVar[int]
-    _output_without_change: ClassVar[float]
+    @classmethod
+    def recommended(cls, lag: int = 100, **settings: Any) -> Self:
+        """The network of the paper's reproduction, with settings that need no tuning.
+
+        It sees changes of spread and correlation, where the defaults see little but the mean.
+        Choose a lag of at most half the distance between two changes. Any other setting may be
+        passed, and replaces the recommended one.
+        """
+        chosen: dict[str, Any] = {"batch_size": 1}
+        if "hidden" not in settings:
+            chosen["network"] = MixedUnits(cls._output_without_change)
+        if callable(settings.get("optimizer", cls.optimizer)):
+            chosen["learning_rate"] = 0.02
+        return cls(lag=lag, **chosen | settings)
 
     def init(self, key: Array, channels: int) -> State:
         """The state before the first row of a series with this many channels."""
@@ -83,14 +86,13 @@ class Algorithm(abc.ABC):
             rows_missing=jnp.asarray(self._first_step, jnp.int32),
         )
 
-    def step(self, state: State, batch: ArrayLike) -> tuple[State, Info]:
-        """Take the next `batch_size` rows, unscaled, and run one pass of the paper's loop.
+    def step(self, state: AnyState, batch: ArrayLike) -> tuple[AnyState, Info]:
+        """Take the next `batch_size` rows and run one pass of the paper's loop.
 
         Fed from a series' first row, `info.score` is the causal score at the batch's last row.
+        The rows are not scaled, unless the state comes from `run`.
         """
-        batch = jnp.asarray(batch, state.window.dtype)
-        if batch.ndim == 1 and state.window.shape[1] == 1:
-            batch = batch[:, None]
+        batch = _in_network_units(state, batch)
         expected = (self.batch_size, state.window.shape[1])
         chex.assert_shape(
             batch,
@@ -113,17 +115,34 @@ class Algorithm(abc.ABC):
         # The paper's recursion for d̄, unrolled: a running float32 sum would drift.
         dissimilarities = push(state.dissimilarities, dissimilarity[None])
         info = Info(dissimilarities.sum() / self.lag, dissimilarity, ready)
-        return State(learners, window, dissimilarities, rows_missing), info
+        return type(state)(learners, window, dissimilarities, rows_missing, *state[4:]), info
+
+    def predict(self, state: State | ScaledState, rows: ArrayLike) -> Array:
+        """The network's output for each row, from a state that `run` or `step` gave.
+
+        ONNC gives the logit, of shape `(rows,)`. ONNR gives `(rows, 2)`: the ratio of the recent
+        density to the reference one, and the reverse. The first `history - 1` rows complete no
+        input, so the result is shorter by as many.
+        """
+        if not isinstance(state, State | ScaledState) or len(state.learners) != self._networks:
+            raise TypeError(
+                f"The state is not one of an {type(self).__name__}. Pass the first result of run "
+                "or step, made with this algorithm."
+            )
+        scaled, channels = _in_network_units(state, rows), state.window.shape[1]
+        if scaled.shape[1:] != (channels,) or len(scaled) < self.history:
+            raise ValueError(
+                f"The rows have shape {scaled.shape}. Pass shape (rows, {channels}), with at "
+                f"least history={self.history} rows."
+            )
+        inputs = embed(scaled, self.history)
+        with jax.default_matmul_precision("highest"):
+            outputs = [outputs_on(self._module, one, inputs)[0] for one in state.learners]
+        return outputs[0] if len(outputs) == 1 else jnp.stack(outputs, axis=1)
 
     @abc.abstractmethod
     def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
         """Give d(t) for the mini-batches at t - l and t, and the networks trained on them."""
-
-    def _init_learners(self, key: Array, features: int) -> Learners:
-        return tuple(
-            init_learner(self._module, self._transformation, network_key, features)
-            for network_key in jax.random.split(key, self._networks)
-        )
 
     @property
     def _first_step(self) -> int:
@@ -134,74 +153,28 @@ class Algorithm(abc.ABC):
         return self.lag // self.batch_size + 1
 
     @property
-    def _module(self) -> nn.Module:
-        if self.network is None:
-            return MLP(self.hidden, self._output_without_change)
-        return self.network
-
-    @property
-    def _transformation(self) -> optax.GradientTransformation:
-        if self.optimizer is optax.adam and isinstance(self._module, MLP):
-            return adam(self.learning_rate)
-        return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
+    def _peak_delay(self) -> int:
+        return round(0.15 * self.lag)  # a network must see a change before it scores it
 
     def __post_init__(self) -> None:
-        for name in ("lag", "batch_size", "history", "epochs"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+        super().__post_init__()
+        object.__setattr__(self, "batch_size", whole_number("batch_size", self.batch_size))
         if self.lag % self.batch_size:
             divisor = next(n for n in range(self.batch_size, 0, -1) if self.lag % n == 0)
             raise ValueError(
                 f"batch_size={self.batch_size} does not divide lag={self.lag}, which the paper's "
                 f"running score needs. Pass batch_size={divisor}, or a lag that is a multiple."
             )
-        if not isinstance(self.hidden, tuple | list):
-            raise TypeError(f"hidden is {self.hidden!r}. Pass a tuple of widths, such as (100,).")
-        widths = tuple(whole_number("Each width in hidden", width) for width in self.hidden)
-        object.__setattr__(self, "hidden", widths)
-        self._check_traced("learning_rate", 0.0)
-        self._check_plug_ins()
-
-    def _check_traced(self, name: str, *bounds: float, allow_low: bool = False) -> None:
-        value = getattr(self, name)
-        if not isinstance(value, jax.core.Tracer):
-            value = value.item() if getattr(value, "shape", None) == () else value
-            object.__setattr__(
-                self, name, number_between(name, value, *bounds, allow_low=allow_low)
-            )
-
-    def _check_plug_ins(self) -> None:
-        if self.network is not None and not isinstance(self.network, nn.Module):
-            raise TypeError(
-                f"network is {self.network!r}. Pass an instance of a flax.linen.Module; "
-                "flax.nnx.bridge.to_linen converts an NNX module."
-            )
-        if self.network is not None and self.hidden != Algorithm.hidden:
-            raise ValueError("hidden shapes the default network only. Pass hidden or network.")
-        if callable(self.optimizer):
-            return
-        if not all(callable(getattr(self.optimizer, name, None)) for name in ("init", "update")):
-            raise TypeError(
-                f"optimizer is {self.optimizer!r}. Pass one from optax, such as optax.sgd."
-            )
-        if not isinstance(self.learning_rate, float) or self.learning_rate != _DEFAULT_RATE:
-            raise ValueError(
-                "A finished optimizer has its own rate, so learning_rate would be ignored. "
-                "Leave learning_rate out, or pass the function itself, as in optimizer=optax.sgd."
-            )
-
-    def __init_subclass__(cls) -> None:
-        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
-
-    def _flatten(self) -> tuple[list[Any], tuple]:
-        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return [settings.pop(name) for name in self._traced], tuple(settings.items())
-
-    @classmethod
-    def _unflatten(cls, static: tuple, leaves: Any) -> Self:
-        # JAX rebuilds trees around placeholders, which must not go through the checks.
-        algorithm = object.__new__(cls)
-        vars(algorithm).update(static, **dict(zip(cls._traced, leaves, strict=True)))
-        return algorithm
 
 
-_DEFAULT_RATE = Algorithm.learning_rate
+def _in_network_units(state: State | ScaledState, rows: Any) -> Array:
+    """Rows of another shape than the state's come back as they are, for the caller to refuse."""
+    if not any(isinstance(leaf, Array) for leaf in jax.tree.leaves(rows)):
+        rows = np.asarray(rows)  # which keeps float64 until the rows are centred
+    else:
+        rows = jnp.asarray(rows)
+    if rows.ndim == 1 and state.window.shape[1] == 1:
+        rows = rows[:, None]
+    if isinstance(state, ScaledState) and rows.shape[1:] == state.window.shape[1:]:
+        return state.scale.apply(rows)
+    return jnp.asarray(rows, state.window.dtype)

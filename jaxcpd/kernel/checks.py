@@ -3,9 +3,12 @@
 import math
 import numbers
 
+import jax
+
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """Return `value` as an int, or raise if it is no whole number of at least `least`."""
+    _refuse_tracer(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}. Pass an int.")
     if int(value) < least:
@@ -17,6 +20,7 @@ def number_between(
     name: str, value: object, low: float, high: float = math.inf, *, allow_low: bool = False
 ) -> float:
     """Return `value` as a float, or raise unless it lies strictly between the bounds."""
+    _refuse_tracer(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}. Pass a float.")
     number = float(value)
@@ -33,3 +37,11 @@ def random_seed(value: object) -> int:
     if seed >= 2**32:
         raise ValueError(f"seed is {seed}, which is too large. Pass one below 2**32.")
     return seed
+
+
+def _refuse_tracer(name: str, value: object) -> None:
+    if isinstance(value, jax.core.Tracer):
+        raise TypeError(
+            f"{name} is a traced value. Pass a plain number. Under jit, vmap and grad use "
+            "jaxcpd.run, which can trace the rows, the key, learning_rate and alpha."
+        )

@@ -1,4 +1,4 @@
-"""The default network: ReLU layers and one output."""
+"""The default network, of ReLU layers, and the recommended one."""
 
 import flax.linen as nn
 import jax
@@ -28,6 +28,25 @@ class MLP(nn.Module):
         if not self.hidden:
             return rows @ readout + offset
         return _relu_readout(rows, weights, bias, readout) + offset
+
+
+class MixedUnits(nn.Module):
+    """32 |·| units, 16 tanh units and the inputs. ReLUs die at the paper's learning rate of 0.1.
+
+    The first see a spread, the second a faint shift in noise, and the inputs a huge shift.
+    """
+
+    start: float = 0.0  # the output before any training
+
+    @nn.compact
+    def __call__(self, rows: Array) -> Array:
+        inner = nn.Dense(48, kernel_init=uniform(1.7 / rows.shape[-1] ** 0.5), bias_init=uniform(1))
+        outer = nn.Dense(
+            1, kernel_init=nn.initializers.zeros, bias_init=nn.initializers.constant(self.start)
+        )
+        folded, bent = jnp.split(inner(rows), [32], axis=-1)
+        # Adam moves every weight at one pace, so these factors set how fast each part learns.
+        return outer(jnp.concatenate([abs(folded) / 8, jnp.tanh(bent) / 2, rows / 2], axis=-1))
 
 
 def uniform(bound: float) -> nn.initializers.Initializer:

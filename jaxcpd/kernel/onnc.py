@@ -29,16 +29,14 @@ def loss(reference_logits: Array, recent_logits: Array) -> Array:
     return (weights * _softplus(signs * logits)).sum()
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class ONNC(Algorithm):
     """One classifier learns to tell the latest rows from those `lag` rows earlier.
 
-    Settings: `lag`, `batch_size`, `history`, `epochs`, `learning_rate`, `hidden`, `network`
-    and `optimizer`, as described on the base class. A custom network gives logits.
+    Settings: `lag`, `batch_size`, `history`, `epochs`, `learning_rate`, `hidden`, `network`,
+    `optimizer`, `loss` and `dissimilarity`, as described on the base classes. A custom network
+    gives logits.
     """
-
-    _networks = 1
-    _output_without_change = 0.0
 
     def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
         learner, score = score_then_train(
@@ -47,8 +45,8 @@ class ONNC(Algorithm):
             learners[0],
             reference,
             recent,
-            dissimilarity=dissimilarity,  # line 5
-            loss=loss,  # lines 7 and 8
+            dissimilarity=self.dissimilarity or dissimilarity,  # line 5
+            loss=self.loss or loss,  # lines 7 and 8
             epochs=self.epochs,
         )
         return (learner,), score

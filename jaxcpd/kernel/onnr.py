@@ -26,12 +26,13 @@ def loss(reference_ratios: Array, recent_ratios: Array, alpha: float | Array) ->
     )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class ONNR(Algorithm):
     """Two networks learn the density ratio of the latest and the lagged rows, one each way.
 
     It has the settings of `ONNC`, and `alpha`, the paper's α, from 0 up to but not including 1.
-    A custom network gives the ratio itself.
+    A custom network gives the ratio itself. A custom `loss` or `dissimilarity` serves both
+    networks, the second with the two mini-batches swapped.
     """
 
     alpha: float | Array = 0.1
@@ -45,8 +46,8 @@ class ONNR(Algorithm):
             score_then_train,
             self._module,
             self._transformation,
-            dissimilarity=dissimilarity,
-            loss=partial(loss, alpha=self.alpha),
+            dissimilarity=self.dissimilarity or dissimilarity,
+            loss=self.loss or partial(loss, alpha=self.alpha),
             epochs=self.epochs,
         )
         forward, forward_score = learn(learners[0], reference, recent)  # lines 5, 9 and 10
@@ -56,3 +57,5 @@ class ONNR(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_traced("alpha", 0.0, 1.0, allow_low=True)
+        if self.loss is not None and not self._is_default("alpha"):
+            raise ValueError("alpha belongs to the paper's loss only. Pass alpha or loss.")

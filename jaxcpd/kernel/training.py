@@ -63,6 +63,16 @@ def outputs_on(network: nn.Module, learner: Learner, rows: Array) -> tuple[Array
     return outputs.reshape(len(rows)).astype(rows.dtype), collections
 
 
+def one_number(name: str, function: PairFunction, outputs: Array) -> Array:
+    """A loss or dissimilarity, from the outputs on the reference rows and then the recent ones."""
+    value = jnp.asarray(function(*jnp.split(outputs, 2)), outputs.dtype)
+    if value.shape != ():
+        raise ValueError(
+            f"{name} must give one number, but it gave shape {value.shape}. End it with .mean()."
+        )
+    return value
+
+
 def score_then_train(
     network: nn.Module,
     optimizer: optax.GradientTransformation,
@@ -82,8 +92,8 @@ def score_then_train(
     def epoch(learner: Learner, _: None) -> tuple[Learner, Array]:
         def objective(params: Any) -> tuple[Array, tuple]:
             outputs, collections = outputs_on(network, learner._replace(params=params), rows)
-            halves = jnp.split(outputs, 2)
-            return loss(*halves), (dissimilarity(*halves), collections)
+            value = one_number("loss", loss, outputs)
+            return value, (one_number("dissimilarity", dissimilarity, outputs), collections)
 
         (value, (score, collections)), grads = jax.value_and_grad(objective, has_aux=True)(
             learner.params

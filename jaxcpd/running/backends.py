@@ -141,6 +141,8 @@ def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
 def _can_fuse(algorithm: Algorithm, features: int) -> bool:
     if algorithm.network is not None or not is_plain(algorithm) or len(algorithm.hidden) != 1:
         return False
+    if algorithm.loss or algorithm.dissimilarity:  # XLA aborts on what it cannot put inside
+        return False
     # Inside one function, XLA has fast code only for products up to these sizes.
     sides = max(2 * algorithm.batch_size, features + 1), algorithm.hidden[0]
     return min(sides) <= 32 and max(sides) <= 128

@@ -41,9 +41,12 @@ def scan_pairs(algorithm: Algorithm, learners: Learners, pairs: Array) -> tuple[
 
 
 def init_lanes(algorithm: Algorithm, seed: Array, features: int) -> Learners:
-    """Every lane starts from the same weights, so its place in a batch does not matter."""
-    key = jax.random.key(seed)
-    lanes = jax.vmap(lambda algorithm: algorithm._init_learners(key, features))(algorithm)
+    """From one seed, or one for each lane. A lane's place in a batch does not matter."""
+
+    def init(algorithm: Algorithm, seed: Array) -> Learners:
+        return algorithm._init_learners(jax.random.key(seed), features)
+
+    lanes = jax.vmap(init, (0, 0 if seed.ndim else None))(algorithm, seed)
     return jax.tree.map(lambda leaf: leaf[0] if _is_shared(algorithm, leaf) else leaf, lanes)
 
 
@@ -90,8 +93,9 @@ def working_dtype() -> np.dtype:
 @functools.partial(Program, quickly=True)
 def _init(settings: Array, seed: Array, *, structure: Any, features: int, fused: bool) -> Learners:
     def init(settings: Array, seed: Array) -> Learners:
-        init_groups = jax.vmap(lambda algorithm: init_lanes(algorithm, seed, features))
-        return init_groups(jax.tree.unflatten(structure, settings))
+        init_group = functools.partial(init_lanes, features=features)
+        init_groups = jax.vmap(init_group, (0, 0 if seed.ndim else None))
+        return init_groups(jax.tree.unflatten(structure, settings), seed)
 
     return (as_one_function(init) if fused else init)(settings, seed)
 
@@ -111,11 +115,12 @@ def _scan(
 class Tile:
     """Up to `width` lanes that advance together on one device, each with its own networks.
 
-    The lanes' algorithms may differ in the lag and in the float settings.
+    The lanes' algorithms may differ in the lag and in the float settings. `seed` is one for all,
+    or an array with one for each.
     """
 
     def __init__(
-        self, algorithms: Sequence[Algorithm], width: int, features: int, seed: int, device: Any
+        self, algorithms: Sequence[Algorithm], width: int, features: int, seed: Any, device: Any
     ) -> None:
         dtype, first = working_dtype(), algorithms[0]
         self.device, self.shape = device, tiling(is_wide(device), first, features, width)
@@ -128,7 +133,9 @@ class Tile:
             first = with_cpu_network(first)
         self._structure = structure = program_structure(first)
         options = {"structure": structure, "features": features, "fused": self.shape.fused}
-        self._learners = _init(device, self.settings, np.uint32(seed), **options)
+        if np.ndim(seed):
+            seed = np.resize(seed, width).reshape(settings.shape[1:])
+        self._learners = _init(device, self.settings, np.asarray(seed, np.uint32), **options)
 
     def start(self, pairs: Any, lanes: int, steps: int) -> Array:
         """Begin on `(groups, group, 2, steps, batch_size, features)` pairs, filled this far.

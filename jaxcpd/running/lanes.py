@@ -18,7 +18,7 @@ class Lanes(NamedTuple):
     over series. Rows may be JAX arrays, which only `device_pairs` reads.
     """
 
-    algorithms: Sequence[Algorithm]
+    algorithms: Sequence[Any]
     rows: Any
     outs: Any
     names: Sequence[str]

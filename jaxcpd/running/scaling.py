@@ -1,10 +1,15 @@
 """Causal standardisation for `score`, done in float64 so that `1e9 + noise` keeps its noise."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 Scaling = Literal["start", "window", "none"]
+
+
+def check_scaling(scaling: object) -> None:
+    if scaling not in get_args(Scaling):
+        raise ValueError(f"scaling is {scaling!r}. Pass 'start', 'window' or 'none'.")
 
 
 def start_scaling(rows: np.ndarray, scaling: Scaling) -> tuple[np.ndarray, np.ndarray]:

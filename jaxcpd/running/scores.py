@@ -2,23 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, get_args
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcpd.arrays import as_batch, as_rows
-from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.arrays import as_batch, as_rows, refuse_tracer
 from jaxcpd.kernel.checks import random_seed
+from jaxcpd.kernel.configuration import Configuration
+from jaxcpd.kernel.offline import Offline
+from jaxcpd.running import offline, tiles
 from jaxcpd.running.driver import working_dtype
 from jaxcpd.running.lanes import Lanes
 from jaxcpd.running.resident import shards
-from jaxcpd.running.scaling import Scaling
-from jaxcpd.running.tiles import score_lanes
+from jaxcpd.running.scaling import Scaling, check_scaling
 
 
 def score(
-    algorithm: Algorithm,
+    algorithm: Configuration,
     series: Any,
     *,
     aligned: bool = False,
@@ -32,7 +33,9 @@ def score(
     `history + batch_size + lag - 1`, hold zero.
 
     Args:
-        algorithm: an `ONNC` or an `ONNR`.
+        algorithm: an `ONNC` or an `ONNR`. Or an `Offline`, whose first step is at row
+            `history + 2 * lag - 2`, which aligns by `lag - 1` rows, and which standardises each
+            pair of windows by itself unless `scaling` is `"none"`.
         series: finite numbers of shape `(rows,)` or `(rows, channels)`; may be memory-mapped.
         aligned: give d̄(t + lag + batch_size), whose peaks lie at the changes, in place of the
             causal score. The last `lag + batch_size` rows have no full window and hold zero.
@@ -42,7 +45,7 @@ def score(
         seed: draws the first weights.
         out: a float array of shape `(rows,)` to write into, such as a memory map.
     """
-    _check_kind(algorithm)
+    check_kind(algorithm)
     rows = _rows_of(series, "The series")
     out = _output((len(rows),), out, series)
     _run([_lanes([algorithm], [rows], [out], ["The series"])], aligned, scaling, seed)
@@ -50,7 +53,7 @@ def score(
 
 
 def score_many(
-    algorithm: Algorithm | Sequence[Algorithm],
+    algorithm: Configuration | Sequence[Configuration],
     series: Any,
     *,
     aligned: bool = False,
@@ -68,7 +71,7 @@ def score_many(
     """
     given = list(algorithm) if isinstance(algorithm, list | tuple) else None
     for one in [algorithm] if given is None else given:
-        _check_kind(one)
+        check_kind(one)
     stacks = _stacks(series)
     keys, batch = (None, range(len(series))) if stacks else as_batch(series)
     names = [f"Series {key!r}" for key in (range(len(batch)) if keys is None else keys)]
@@ -91,6 +94,20 @@ def score_many(
     return outputs if keys is None else dict(zip(keys, outputs, strict=True))
 
 
+def score_each(
+    algorithms: list[Configuration],
+    series: list[np.ndarray],
+    names: list[str],
+    seeds: list[int],
+    scaling: Scaling,
+) -> list[np.ndarray]:
+    """Aligned scores with a seed each, for callers that deal with divergence themselves."""
+    outputs = [_output((len(rows),), None, rows) for rows in series]
+    seed = seeds[0] if len(set(seeds)) == 1 else np.array(seeds)
+    _fill([_lanes(algorithms, series, outputs, names)], True, scaling, seed)
+    return outputs
+
+
 def _rows_of(series: Any, name: str) -> Any:
     resident = shards(series, (1, 2), whole=True)
     return resident[0][1] if resident else as_rows(series, name)
@@ -104,7 +121,7 @@ def _stacks(batch: Any) -> list[tuple[slice, Any]]:
     return [(slice(None), np.atleast_3d(np.asarray(batch)))] if fine else []
 
 
-def _lanes(algorithms: list[Algorithm], rows: Any, outs: Any, names: list[str]) -> Lanes:
+def _lanes(algorithms: list[Configuration], rows: Any, outs: Any, names: list[str]) -> Lanes:
     listed = isinstance(rows, list)
     lengths = np.array(list(map(len, rows)), int) if listed else np.full(len(rows), rows.shape[1])
     lanes = Lanes(algorithms, rows, outs, names, np.arange(len(rows)), lengths)
@@ -130,10 +147,16 @@ def _output(shape: tuple[int, ...], out: np.ndarray | None, series: Any) -> np.n
     return out
 
 
+def _fill(batches: list[Lanes], aligned: bool, scaling: Scaling, seed: Any) -> list[str]:
+    check_scaling(scaling)
+    kinds = {isinstance(one, Offline) for batch in batches for one in batch.algorithms}
+    if len(kinds) > 1:
+        raise ValueError("Offline cannot share a batch with ONNC or ONNR. Make a call for each.")
+    return (offline if True in kinds else tiles).score_lanes(batches, aligned, scaling, seed)
+
+
 def _run(lanes: list[Lanes], aligned: bool, scaling: Scaling, seed: int) -> None:
-    if scaling not in get_args(Scaling):
-        raise ValueError(f"scaling is {scaling!r}. Pass 'start', 'window' or 'none'.")
-    diverged = score_lanes(lanes, aligned, scaling, random_seed(seed))
+    diverged = _fill(lanes, aligned, scaling, random_seed(seed))
     if diverged:
         warnings.warn(
             f"{diverged[0]} made training diverge, so its score is not finite from there on "
@@ -143,19 +166,24 @@ def _run(lanes: list[Lanes], aligned: bool, scaling: Scaling, seed: int) -> None
         )
 
 
-def _check_kind(algorithm: object) -> None:
-    if not isinstance(algorithm, Algorithm):
+def check_kind(algorithm: object) -> None:
+    if not isinstance(algorithm, Configuration):
         raise TypeError(
             f"The first argument holds a {type(algorithm).__name__}. Pass an algorithm first, "
             "as in score(jaxcpd.ONNC(), series)."
         )
+    for name in algorithm._traced:
+        refuse_tracer(getattr(algorithm, name), name)
 
 
 def _too_short(lanes: Lanes) -> str:
     rows, algorithm = lanes.lengths[0], lanes.algorithm
     hint = " Time must run along the first axis: transpose it?" if lanes.channels > rows else ""
+    needs = (
+        "history - 1 + 2 * lag" if isinstance(algorithm, Offline) else "history + batch_size + lag"
+    )
     return (
         f"{lanes.names[lanes.places[0]]} has {rows} rows, too short for lag={algorithm.lag}: the "
-        f"first step needs history + batch_size + lag = {algorithm._first_step}. "
+        f"first step needs {needs} = {algorithm._first_step}. "
         f"Pass a smaller lag or a longer series.{hint}"
     )

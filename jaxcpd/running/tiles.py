@@ -17,14 +17,20 @@ from jaxcpd.running.resident import home_of
 from jaxcpd.running.scaling import Scaling, moving_sum
 
 
-def score_lanes(batches: Sequence[Lanes], aligned: bool, scaling: Scaling, seed: int) -> list[str]:
-    """Fill every lane's `out`, and name those whose training diverged."""
+def score_lanes(
+    batches: Sequence[Lanes], aligned: bool, scaling: Scaling, seed: int | np.ndarray
+) -> list[str]:
+    """Fill every lane's `out`, and name those whose training diverged.
+
+    `seed` is one for all, or an array with one for each place.
+    """
 
     def run(piece: tuple[Lanes, int, Any], free_device: Any) -> list[str]:
         lanes, width, home = piece
         algorithms = [lanes.algorithms[place] for place in lanes.places.tolist()]
         features = lanes.algorithm.history * lanes.channels
-        tile = Tile(algorithms, width, features, seed, home or free_device)
+        seeds = seed[lanes.places] if isinstance(seed, np.ndarray) else seed
+        tile = Tile(algorithms, width, features, seeds, home or free_device)
         with np.errstate(invalid="ignore", over="ignore"):  # reported as divergence
             return _score_tile(lanes, tile, aligned, scaling)
 

@@ -1,0 +1,174 @@
+"""The settings that the online and the offline algorithms share, and the parts that plug in."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import flax.linen as nn
+import jax
+import optax
+from jax import Array
+
+from jaxcpd.kernel.adam import ROOT_EPSILON, adam
+from jaxcpd.kernel.checks import number_between, whole_number
+from jaxcpd.kernel.from_nnx import as_linen
+from jaxcpd.kernel.networks import MLP
+from jaxcpd.kernel.training import Learner, PairFunction, init_learner
+
+Learners = tuple[Learner, ...]
+Optimizer = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _PlugIn:
+    """A caller's object as a key. It may hold lists, which have no hash, and arrays."""
+
+    value: Any
+
+    def __eq__(self, other: object) -> bool:
+        try:
+            return isinstance(other, _PlugIn) and (
+                self.value is other.value or bool(self.value == other.value)
+            )
+        except (TypeError, ValueError):  # arrays have no single answer
+            return False
+
+    def __hash__(self) -> int:
+        return 0  # the other settings tell configurations apart well enough
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Configuration(abc.ABC):
+    """Frozen and hashable. It is a pytree whose leaves are the float settings.
+
+    Attributes:
+        lag: l, the distance in rows between the two samples that are compared.
+        history: k, the consecutive rows that make one input of the network.
+        epochs: optimiser steps on each pair of samples.
+        learning_rate: what `optimizer` is called with.
+        hidden: widths of the default network's ReLU layers.
+        network: a flax module, linen or NNX, in place of the default. It maps
+            `(rows, history * channels)` to `(rows,)` or `(rows, 1)`.
+        optimizer: a function from the learning rate to an optax optimiser, such as
+            `optax.sgd`, or a finished optimiser, such as `optax.sgd(0.1)`.
+        loss: in place of the paper's L. It takes the network's outputs on the reference rows
+            and those on the recent rows, and gives one number.
+        dissimilarity: in place of the paper's D, and called as `loss` is.
+    """
+
+    lag: int = 100
+    history: int = 1
+    epochs: int = 1
+    learning_rate: float | Array = 0.01
+    hidden: tuple[int, ...] = (100,)
+    network: Any = None
+    optimizer: Optimizer = optax.adam
+    loss: PairFunction | None = None
+    dissimilarity: PairFunction | None = None
+
+    _traced: ClassVar[tuple[str, ...]] = ("learning_rate",)
+    _plug_ins: ClassVar[tuple[str, ...]] = ("network", "optimizer", "loss", "dissimilarity")
+    _networks: ClassVar[int] = 1
+    _output_without_change: ClassVar[float] = 0.0
+
+    @property
+    @abc.abstractmethod
+    def _first_step(self) -> int:
+        """The rows that the first score needs."""
+
+    @property
+    @abc.abstractmethod
+    def _peak_delay(self) -> int:
+        """The rows by which a peak of the aligned score tends to follow its change."""
+
+    def _init_learners(self, key: Array, features: int) -> Learners:
+        return tuple(
+            init_learner(self._module, self._transformation, network_key, features)
+            for network_key in jax.random.split(key, self._networks)
+        )
+
+    @property
+    def _module(self) -> nn.Module:
+        if self.network is None:
+            return MLP(self.hidden, self._output_without_change)
+        return self.network
+
+    @property
+    def _transformation(self) -> optax.GradientTransformation:
+        if self.optimizer is optax.adam:
+            if isinstance(self._module, MLP):
+                return adam(self.learning_rate)
+            return optax.adam(self.learning_rate, eps_root=ROOT_EPSILON)
+        return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
+
+    def __post_init__(self) -> None:
+        for name in ("lag", "history", "epochs"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+        if not isinstance(self.hidden, tuple | list):
+            raise TypeError(f"hidden is {self.hidden!r}. Pass a tuple of widths, such as (100,).")
+        widths = tuple(whole_number("Each width in hidden", width) for width in self.hidden)
+        object.__setattr__(self, "hidden", widths)
+        self._check_traced("learning_rate", 0.0)
+        self._check_network()
+        self._check_optimizer()
+        for name in ("loss", "dissimilarity"):
+            if not (getattr(self, name) is None or callable(getattr(self, name))):
+                raise TypeError(
+                    f"{name} is {getattr(self, name)!r}. Pass a function of the network's outputs "
+                    "on the reference rows and on the recent rows."
+                )
+
+    def _check_traced(self, name: str, *bounds: float, allow_low: bool = False) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, jax.core.Tracer):
+            value = value.item() if getattr(value, "shape", None) == () else value
+            object.__setattr__(
+                self, name, number_between(name, value, *bounds, allow_low=allow_low)
+            )
+
+    def _is_default(self, name: str) -> bool:
+        value = getattr(self, name)
+        return not isinstance(value, jax.core.Tracer) and value == getattr(type(self), name)
+
+    def _check_network(self) -> None:
+        if self.network is None:
+            return
+        object.__setattr__(self, "network", as_linen(self.network))
+        if not self._is_default("hidden"):
+            raise ValueError("hidden shapes the default network only. Pass hidden or network.")
+
+    def _check_optimizer(self) -> None:
+        if callable(self.optimizer):
+            return
+        if not all(callable(getattr(self.optimizer, name, None)) for name in ("init", "update")):
+            raise TypeError(
+                f"optimizer is {self.optimizer!r}. Pass one from optax, such as optax.sgd."
+            )
+        if not self._is_default("learning_rate"):
+            raise ValueError(
+                "A finished optimizer has its own rate, so learning_rate would be ignored. "
+                "Leave learning_rate out, or pass the function itself, as in optimizer=optax.sgd."
+            )
+
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and self._flatten() == other._flatten()
+
+    def __hash__(self) -> int:
+        return hash(self._flatten())
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    def _flatten(self) -> tuple[tuple, tuple]:
+        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        settings |= {name: _PlugIn(settings[name]) for name in self._plug_ins}
+        return tuple(map(settings.pop, self._traced)), tuple(settings.items())
+
+    @classmethod
+    def _unflatten(cls, static: tuple, leaves: Any) -> Self:
+        # JAX rebuilds trees around placeholders, which must not go through the checks.
+        algorithm, settings = object.__new__(cls), dict(static)
+        settings |= {name: settings[name].value for name in cls._plug_ins}
+        vars(algorithm).update(settings, **dict(zip(cls._traced, leaves, strict=True)))
+        return algorithm

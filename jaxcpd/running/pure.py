@@ -1,0 +1,93 @@
+"""`run`: what `score` computes, as one pure JAX function that also gives the final state."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcpd.arrays import as_traceable_rows, check_finite
+from jaxcpd.kernel.algorithm import Algorithm, Learners, ScaledState
+from jaxcpd.kernel.standardising import Scale, less_origin, mean_and_spread
+from jaxcpd.kernel.window import embed
+from jaxcpd.running.driver import working_dtype
+from jaxcpd.running.scaling import Scaling, check_scaling
+
+
+def run(
+    algorithm: Algorithm,
+    rows: Any,
+    key: Array,
+    *,
+    aligned: bool = False,
+    scaling: Scaling = "start",
+) -> tuple[ScaledState, Array]:
+    """The final state and the score of one series. It works under `jit`, `vmap` and `grad`.
+
+    With `jax.random.key(seed)` the score is that of `score(..., seed=seed)`, up to rounding, and
+    the options are the same. The state goes to the algorithm's `predict` and `step`. It holds
+    the scaling of the last step, so both take rows in the series' own units.
+
+    Traced rows cannot be checked: from a missing value on, their score is NaN.
+    """
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(
+            f"The first argument holds a {type(algorithm).__name__}. Pass an ONNC or an ONNR "
+            "first, as in run(jaxcpd.ONNC(), rows, key). Offline keeps no state: use score."
+        )
+    if jnp.shape(key) == () and not jnp.issubdtype(jnp.result_type(key), jax.dtypes.prng_key):
+        raise TypeError(f"key is {key!r}. Pass a JAX key, such as jax.random.key(0).")
+    check_scaling(scaling)
+    rows = as_traceable_rows(rows)
+    if len(rows) < algorithm._first_step:
+        raise ValueError(
+            f"The series has shape {rows.shape}, too short for lag={algorithm.lag}: the first "
+            f"step needs {algorithm._first_step} rows. Pass a smaller lag or a longer series. "
+            "For several series use jax.vmap."
+        )
+    if not isinstance(rows, jax.core.Tracer):
+        check_finite(rows, "The series")
+    origin = rows[0].astype(working_dtype()) * (scaling != "none")
+    return _run(algorithm, less_origin(rows, origin), origin, key, bool(aligned), scaling)
+
+
+@functools.partial(jax.jit, static_argnums=(4, 5))
+def _run(
+    algorithm: Algorithm, rows: Array, origin: Array, key: Array, aligned: bool, scaling: Scaling
+) -> tuple[ScaledState, Array]:
+    lag, size, history = algorithm.lag, algorithm.batch_size, algorithm.history
+    first_row, terms = algorithm._first_step - 1, algorithm._terms
+    steps, overhang = divmod(len(rows) - 1 - first_row + size, size)
+
+    def span(step: Array | int) -> Array:
+        # The paper's first mini-batch starts at its X(k + 1), whose oldest row is row 1.
+        return lax.dynamic_slice_in_dim(rows, 1 + step * size, first_row)
+
+    def moments(step: Array | int) -> tuple[Array, Array]:
+        return mean_and_spread(span(step)[history - 1 :]) if scaling == "window" else fixed
+
+    def learn(learners: Learners, step: Array) -> tuple[Learners, Array]:
+        mean, spread = moments(step)
+        ends = span(step)[: size + history - 1], span(step)[lag:]
+        pair = (embed((end - mean[None]) / spread[None], history) for end in ends)
+        return algorithm._learn(learners, *pair)
+
+    unscaled = jnp.zeros_like(origin), jnp.ones_like(origin)
+    fixed = mean_and_spread(rows[:first_row]) if scaling == "start" else unscaled
+    learners = algorithm._init_learners(key, history * rows.shape[1])
+    learners, values = lax.scan(learn, learners, jnp.arange(steps))
+
+    values = jnp.pad(values, (terms - 1, 0))
+    sums = lax.reduce_window(values, 0.0, lax.add, (terms,), (1,), "VALID")
+    held = jnp.repeat(sums / lag, size)[: len(rows) - first_row]
+    shift = lag + size if aligned else 0
+    mean, spread = moments(steps - 1)
+    state = ScaledState(
+        learners=learners,
+        window=(rows[-first_row - overhang :] - mean[None]) / spread[None],
+        dissimilarities=values[-terms:],
+        rows_missing=jnp.zeros((), jnp.int32),
+        scale=Scale(origin, mean, spread),
+    )
+    return state, jnp.pad(held, (first_row - shift, shift))

@@ -1,0 +1,121 @@
+"""From series to change points, and the grid search over that. All share one small program."""
+
+import dataclasses
+
+import numpy as np
+import optax
+import pandas as pd
+import pytest
+
+import jaxcpd
+from jaxcpd import metrics
+from jaxcpd.picking import trials
+
+ONNC = jaxcpd.ONNC.recommended(lag=40)
+NOISE = np.random.default_rng(1).standard_normal((60, 400))
+STEP = NOISE[0] + 3 * (np.arange(400) >= 250)
+SPREAD = NOISE[1] * np.repeat([4, 1], 200)
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def test_the_recommended_settings_find_the_papers_changes_of_variance():
+    series, true = jaxcpd.synthetic.variance_jumps(seed=1)
+    assert metrics.f1(true, jaxcpd.change_points(jaxcpd.ONNC.recommended(lag=100), series)) > 0.85
+
+
+def test_one_series_a_list_and_a_dict_give_the_same_rows(monkeypatch):
+    step, spread = (jaxcpd.change_points(ONNC, one) for one in (pd.Series(STEP), SPREAD.tolist()))
+    assert step + spread == pytest.approx([250, 200], abs=15)
+    assert jaxcpd.change_points(ONNC, np.stack([SPREAD, STEP])[..., None]) == [spread, step]
+    monkeypatch.setattr(trials, "_BATCH_VALUES", 9000)  # cuts through each series' copies
+    named = {"step": STEP, "flat": np.ones(150), "spread": SPREAD}
+    assert jaxcpd.change_points(ONNC, named) == {"step": step, "flat": [], "spread": spread}
+    assert jaxcpd.change_points(ONNC, []) == []
+
+
+def test_noise_is_seldom_reported():
+    # At the promised 5%, more than 9 of 60 has a chance under 0.001.
+    assert sum(map(bool, jaxcpd.change_points(ONNC, list(NOISE[:, :200])))) <= 9
+
+
+def test_dependent_rows_get_a_warning_and_blocks_cure_them():
+    batch = [np.convolve(row, np.ones(5), "valid") for row in NOISE[:12]]
+    with pytest.warns(UserWarning, match="dependent rows.*block="):
+        plain = jaxcpd.change_points(ONNC, batch)
+    blocks = jaxcpd.change_points(ONNC, batch, block=20)
+    assert sum(map(bool, plain)) >= 9 and sum(map(bool, blocks)) <= 3
+
+
+def test_a_threshold_gives_the_peaks_of_the_aligned_score():
+    score = jaxcpd.score(ONNC, STEP, aligned=True, seed=2)
+    expected = jaxcpd.peaks(score, lag=40, delay=6)
+    assert len(expected) > 1
+    assert jaxcpd.change_points(ONNC, STEP, threshold=0, seed=2) == expected
+
+
+def test_recommended_settings_can_be_replaced():
+    assert jaxcpd.ONNR.recommended(50, hidden=(4,), epochs=2).network is None
+    assert jaxcpd.ONNC.recommended(optimizer=optax.sgd(0.1)).batch_size == 1
+
+
+@pytest.mark.parametrize(
+    ("series", "options", "message"),
+    [
+        (STEP[:100], {}, "needs 120 rows"),
+        (NOISE[:3], {}, "along the first axis"),
+        ({"pump": np.append(STEP, np.nan)}, {}, "Series 'pump' holds nan at row 400"),
+        (STEP, {"threshold": 1, "block": 5}, "one or the other"),
+        (STEP, {"false_alarm": 1}, "false_alarm is 1"),
+        (STEP, {"block": 41}, "longer than lag"),
+        (STEP, {"scaling": "all"}, "scaling is 'all'"),
+        (STEP * 1e300, {"scaling": "none"}, "made training diverge"),
+    ],
+)
+def test_bad_input_is_refused(series, options, message):
+    with pytest.raises(ValueError, match=message):
+        jaxcpd.change_points(ONNC, series, **options)
+
+
+def test_each_row_of_a_sweep_is_what_single_calls_give(capsys):
+    series, true = {"a": STEP, "b": SPREAD[:330]}, {"b": [200], "a": [250]}
+    grid = {"learning_rate": [0.01, 0.1], "lag": [20, 40], "seed": [0, 7], "threshold": [0, 0.2]}
+    frame = jaxcpd.sweep(ONNC, series, true, margin=10, **grid)
+    assert list(frame) == [*grid, "f1", "rand_index", "covering"] and len(frame) == 16
+    assert capsys.readouterr() == ("", "sweep: 16 scores to compute\n")
+    assert frame.query("threshold == 0")["rand_index"].nunique() == 8
+    for row in frame.itertuples():
+        algorithm = dataclasses.replace(ONNC, learning_rate=row.learning_rate, lag=row.lag)
+        found = jaxcpd.change_points(algorithm, series, threshold=row.threshold, seed=row.seed)
+        marks = [
+            (
+                metrics.f1(true[key], found[key], margin=10),
+                metrics.rand_index(true[key], found[key], len(rows)),
+                metrics.covering(true[key], found[key], len(rows)),
+            )
+            for key, rows in series.items()
+        ]
+        assert row[-3:] == pytest.approx(np.mean(marks, axis=0))
+
+
+def test_a_setting_that_diverges_has_no_marks(capsys):
+    with pytest.warns(RuntimeWarning, match="diverged at 1 setting"):
+        frame = jaxcpd.sweep(ONNC, STEP, [250], progress=False, learning_rate=[0.01, 3e38])
+    assert frame["f1"].isna().tolist() == [False, True]
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("series", "true", "grid", "message"),
+    [
+        (STEP, [250], {"rate": [1]}, "no setting 'rate'.*learning_rate"),
+        (STEP, [250], {"lag": 20}, "Pass a list"),
+        (STEP, [400], {}, "The series has labels that cannot be used"),
+        ([STEP, STEP], [[250]], {}, "1 entries for 2 series"),
+        ({"a": STEP}, [[250]], {}, "same keys"),
+        ([], [], {}, "no series"),
+    ],
+)
+def test_a_bad_sweep_is_refused(series, true, grid, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        jaxcpd.sweep(ONNC, series, true, **grid)
