@@ -10,6 +10,7 @@ from theory.optimal import check_classifier, check_ratio
 from theory.options import Options
 from theory.regret import check_corollary_2_1, check_theorem_2
 from theory.results import Result, Verdict
+from theory.score_first import check_score_first
 from theory.scores import check_corollary_4_1, check_corollary_4_2, check_theorem_3, check_theorem_4
 from theory.splits import check_theorem_1
 from theory.trained import observe_trained
@@ -27,6 +28,7 @@ __all__ = [
     "check_corollary_4_1",
     "check_corollary_4_2",
     "check_ratio",
+    "check_score_first",
     "check_theorem_1",
     "check_theorem_2",
     "check_theorem_3",
@@ -37,6 +39,7 @@ __all__ = [
 
 # By the names that the command line and the JSON file use.
 CHECKS: dict[str, Callable[[Options], Result]] = {
+    "score-first": check_score_first,
     "classifier": check_classifier,
     "ratio": check_ratio,
     "variance": check_variance,

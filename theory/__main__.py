@@ -1,11 +1,12 @@
 """`python -m theory [--quick]`: run the checks, print the table, write JSON and figures."""
 
 import argparse
+import json
 import sys
 import tempfile
 from pathlib import Path
 
-from theory import CHECKS
+from theory import CHECKS, laws
 from theory.options import DEFAULTS, Options
 from theory.report import print_table, write_json
 
@@ -40,6 +41,15 @@ def main(arguments: list[str] | None = None) -> int:
     return int(any(result.failed for result in results.values()))
 
 
+def _numbers(text: str) -> object:
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number or a list. Write it in quotes, as in '[[1, 0.5], [0.5, 1]]'."
+        ) from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m theory",
@@ -56,6 +66,14 @@ def _parser() -> argparse.ArgumentParser:
     ]:
         default = getattr(DEFAULTS, flags[0][2:].replace("-", "_"))
         parser.add_argument(*flags, type=type(default), default=default, help=f"{text} ({default})")
+    own = parser.add_argument_group(
+        "a change of your own",
+        "In place of the three examples. Write a mean as '[0, 1]' and a covariance as "
+        "'[[1, 0.5], [0.5, 1]]'. The law before defaults to N(0, I), and the law after to the "
+        "one before.",
+    )
+    for name in laws.NAMES:
+        own.add_argument(f"--{name.replace('_', '-')}", type=_numbers, metavar="NUMBERS")
     parser.add_argument("--nu", type=int, help="rows of the window after the change (N // 2)")
     parser.add_argument("--quick", action="store_true", help="fewer runs and shorter sweeps")
     parser.add_argument(

@@ -3,12 +3,12 @@
 import functools
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from theory.gaussians import Change, Part
+from theory.gaussians import Change, Part, log_moments
 
-# Probability left outside the range of a quadrature rule, on each side.
-_TAIL = 1e-24
+# The integrand falls as exp(-π t), and the trapezoid rule's error as exp(-π / step).
+_REACH, _STEP = 16.0, 1 / 32
 
 
 def online_score(change: Change, share: float) -> float:
@@ -46,27 +46,25 @@ def mixture_log_ratio(log_ratio: np.ndarray, share: float) -> np.ndarray:
 
 @functools.lru_cache(maxsize=4096)
 def _offline(parts: tuple[Part, ...], share: float, *, coarse: bool) -> float:
-    nodes = (1024 if len(parts) == 1 else 256) // (2 if coarse else 1)
-    old, new = (
-        weights @ mixture_log_ratio(log_ratios, share)
-        for log_ratios, weights in (_rule(parts, nodes, after) for after in (False, True))
-    )
-    return float(share * (new - old))
+    """w (E1 - E0) log(1 - w + w r), as one integral however many the channels are.
 
+    With c = logit w, the logarithm is a constant plus softplus(log r + c), and
 
-@functools.lru_cache(maxsize=16)
-def _rule(parts: tuple[Part, ...], nodes: int, after: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Values of log(p1/p0) with their weights under p0 or p1: one Gauss-Legendre axis a part."""
-    log_ratios, weights = np.zeros(1), np.ones(1)
-    unit_points, unit_weights = special.roots_legendre(nodes)
-    for mean, variance, directions in parts:
-        # Without a shift the ratio depends on the radius alone, however many the directions.
-        law = stats.norm() if mean else stats.chi(directions)
-        low, high = law.ppf(_TAIL), law.isf(_TAIL)
-        standard = low + (high - low) * (unit_points + 1) / 2
-        masses = unit_weights * law.pdf(standard)
-        points = mean + np.sqrt(variance) * standard if after else standard
-        part = (points**2 - (points - mean) ** 2 / variance - directions * np.log(variance)) / 2
-        log_ratios = np.add.outer(log_ratios, part).ravel()
-        weights = np.outer(weights, masses / masses.sum()).ravel()
-    return log_ratios, weights
+        softplus(x) = 1/(2π) ∫ exp(s x) π / (s sin πs) dt,  along s = 1/2 + it.
+
+    So E0 needs only the moments M(s) = E0 r^s, which have a closed form. E1 needs M(1 - s),
+    through softplus(x) = x + softplus(-x). The terms that remain when M = 1 cancel.
+    """
+    if share == 0:
+        return 0.0
+    means, variances, directions = np.array(parts).T
+    forward = directions @ (variances - 1 + means**2 - np.log(variances)) / 2  # E1 log r
+    if share == 1:
+        backward = directions @ ((1 + means**2) / variances - 1 + np.log(variances)) / 2
+        return float(forward + backward)
+    step = 2 * _STEP if coarse else _STEP
+    powers, odds = 0.5 + 1j * np.arange(-_REACH, _REACH, step), special.logit(share)
+    old = np.expm1(log_moments(parts, powers)) * np.exp(powers * odds)
+    new = np.expm1(log_moments(parts, 1 - powers)) * np.exp(-powers * odds)
+    integral = ((new - old) / (powers * np.sin(np.pi * powers))).sum().real * step / 2
+    return float(share * (forward + integral))

@@ -48,10 +48,10 @@ def _optimal(
     labels = {change.kind: change.label for change in changes(options)}
     panels = [("ONNC", "p/(p+q)", classifier), ("ONNR", "p/((1−α)q+αp)", ratio)]
     for axes, (name, formula, numbers), style in zip(top, panels, ("o-", "s--"), strict=True):
-        curves = numbers["mean"]
+        kind, curves = next(iter(numbers.items()))
         _band(axes, curves["position"], curves["trained"], "C0", "trained networks")
         axes.plot(curves["position"], curves["formula"], "k--", label=formula)
-        axes.set(title=f"{name}, {labels['mean']}", xlabel="x", ylabel="output")
+        axes.set(title=f"{name}, {labels[kind]}", xlabel="x", ylabel="output")
         for index, (kind, entry) in enumerate(numbers.items()):
             errors, label = entry["squared_error"].mean(axis=1), f"{name}, {kind}"
             bottom[0].loglog(entry["pairs"], errors, style, color=f"C{index}", label=label)
@@ -66,7 +66,7 @@ def _optimal(
 
 
 def _splits(figure: Figure, options: Options, numbers: Numbers) -> None:
-    panels = figure.subplots(1, 3)
+    panels = figure.subplots(1, len(changes(options)), squeeze=False)[0]
     for axes, change in zip(panels, changes(options), strict=True):
         entry = numbers[change.kind]
         axes.plot(entry["split"], entry["gain"][:5].T, color="C0", alpha=0.6, linewidth=0.7)
@@ -120,7 +120,7 @@ def _long_windows(figure: Figure, options: Options, negative: Numbers, limit: Nu
 def _scores(
     figure: Figure, options: Options, online: Numbers, offline: Numbers, curves: Numbers
 ) -> None:
-    panels = figure.subplots(1, 3)
+    panels = figure.subplots(1, len(changes(options)), squeeze=False)[0]
     for axes, change in zip(panels, changes(options), strict=True):
         for name, numbers, colour in [("online", online, "C0"), ("offline", offline, "C1")]:
             curve, points = curves[change.kind], numbers[change.kind]
@@ -146,7 +146,7 @@ def _order(figure: Figure, options: Options, numbers: Numbers) -> None:
 def _online_offline(figure: Figure, options: Options, numbers: Numbers) -> None:
     figure.set_figheight(5.2)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(1, 3))
-    entry = numbers["mean"]
+    entry = next(iter(numbers.values()))
     top.plot(entry["time"], entry["example"], color="0.35", linewidth=0.7)
     top.set(title=f"{entry['label']}, N={options.window}", ylabel="x, one run")
     _trained_curves(bottom, entry)

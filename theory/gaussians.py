@@ -1,9 +1,14 @@
-"""The examples: a change from p0 = N(0, I) to another Gaussian p1."""
+"""The examples: a change from p0 = N(0, I) to another Gaussian p1.
+
+Any two Gaussians take that form in the coordinates that make p0 standard, and a change of
+coordinates leaves the density ratio as it is.
+"""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from theory.options import Options
 
@@ -60,14 +65,19 @@ class Change:
 
     def log_moment(self, power: int) -> float:
         """log E0[(p1/p0)^power], in closed form. It is infinite if p1 is too wide."""
-        total = 0.0
-        for mean, variance, directions in self.parts:
-            room = power - (power - 1) * variance
-            if room <= 0:
-                return np.inf
-            spread = (power - 1) * np.log(variance) + np.log(room)
-            total += directions * (power * (power - 1) * mean**2 / room - spread) / 2
-        return total
+        if any(power <= (power - 1) * part.variance for part in self.parts):
+            return np.inf
+        return float(log_moments(self.parts, power))
+
+
+def log_moments(parts: tuple[Part, ...], powers: Any) -> Any:
+    """log E0[(p1/p0)^power], for real or complex powers at which it is finite."""
+    total = 0.0
+    for mean, variance, directions in parts:
+        precision = 1 + (powers - 1) * (1 - variance)  # of p0^(1 - power) p1^power, times variance
+        spread = (powers - 1) * np.log(variance) + np.log(precision)
+        total += directions * (powers * (powers - 1) * mean**2 / precision - spread) / 2
+    return total
 
 
 def mean_change(shift: float, dimension: int = 1) -> Change:
@@ -89,8 +99,19 @@ def correlation_change(correlation: float, dimension: int = 2) -> Change:
     return Change("correlation", label, np.zeros(len(covariance)), covariance, parts)
 
 
+def own_change(options: Options) -> Change:
+    """The user's two laws, in the coordinates that make the first one standard."""
+    # These axes have unit variance before the change, and are uncorrelated before and after it.
+    variances, axes = linalg.eigh(options.covariance_after, options.covariance_before)
+    mean = np.subtract(options.mean_after, options.mean_before) @ axes
+    parts = tuple(map(Part, mean.tolist(), variances.tolist()))
+    return Change("own", "own Gaussians", mean, np.diag(variances), parts)
+
+
 def changes(options: Options) -> list[Change]:
-    """The changes of mean, variance and correlation, in that order."""
+    """The user's own change, or else those of mean, variance and correlation, in that order."""
+    if options.mean_before is not None:
+        return [own_change(options)]
     return [
         mean_change(options.shift, options.dimension),
         variance_change(options.variance_ratio, options.dimension),

@@ -2,23 +2,28 @@
 
 import dataclasses
 import zlib
+from typing import Any
 
 import numpy as np
 
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
+from theory import laws
 
 LARGEST_DIMENSION = 32
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
-    """The defaults are the paper's example. Rows before the change are standard normal.
+    """The defaults give the paper's change of mean, and changes of variance and correlation.
 
     Attributes:
         shift: length of the change of mean, spread evenly over the channels.
         variance_ratio: every channel's variance after the change of variance.
         correlation: of the first two channels after the change of correlation.
         dimension: channels. The change of correlation has at least two.
+        mean_before, covariance_before, mean_after, covariance_after: one change of your own, in
+            place of those three. The law before it is N(0, I) unless given, and the law after it
+            keeps what is not given.
         window: the paper's N, which is also the lag.
         nu: the paper's ν, as the rows of the window that follow the change. N // 2 if not given.
         seed: fixes every random draw.
@@ -29,6 +34,10 @@ class Options:
     variance_ratio: float = 4.0
     correlation: float = 0.8
     dimension: int = 1
+    mean_before: Any = None
+    covariance_before: Any = None
+    mean_after: Any = None
+    covariance_after: Any = None
     window: int = 200
     nu: int | None = None
     seed: int = 0
@@ -53,7 +62,6 @@ class Options:
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
 
     def __post_init__(self) -> None:
-        # Beyond these ranges the quadrature rules no longer resolve the density ratio.
         checked = {
             "shift": number_between("shift", self.shift, -20.0, 20.0),
             "variance_ratio": number_between("variance_ratio", self.variance_ratio, 1e-3, 1e3),
@@ -70,11 +78,27 @@ class Options:
                 f"nu is {self.nu}, but it counts rows of a window of {self.window}. "
                 f"Pass 1 to {self.window}, or a longer window."
             )
-        if self.dimension > LARGEST_DIMENSION:
+        channels = self._check_laws() or self.dimension
+        if channels > LARGEST_DIMENSION:
             raise ValueError(
-                f"dimension is {self.dimension}, more than the networks here are sized to learn. "
+                f"The dimension is {channels}, more than the networks here are sized to learn. "
                 f"Pass {LARGEST_DIMENSION} or fewer."
             )
+
+    def _check_laws(self) -> int | None:
+        """The channels of the user's own laws, if there are any."""
+        given = {name: getattr(self, name) for name in laws.NAMES}
+        if all(value is None for value in given.values()):
+            return None
+        for name in ("shift", "variance_ratio", "correlation", "dimension"):
+            if getattr(self, name) != getattr(Options, name):
+                raise ValueError(
+                    f"{name} shapes the built-in examples, which your own means and covariances "
+                    "replace. Pass one or the other."
+                )
+        for name, value in laws.checked_laws(given).items():
+            object.__setattr__(self, name, value)
+        return len(self.mean_before)
 
 
 DEFAULTS = Options()

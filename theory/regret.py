@@ -42,7 +42,8 @@ def check_theorem_2(
     factors = RATE_FACTORS[::2] if options.quick else RATE_FACTORS
     windows = [max(options.window // 4, 4), options.window, 16 * options.window]
     rows, numbers = [], {"factor": factors, "window": windows}
-    for change in changes(options):
+    examples = changes(options)
+    for change in examples:
         fractions = []
         for window in windows:
             rates, totals = factors * best_rate(window), []
@@ -53,7 +54,7 @@ def check_theorem_2(
                 least = np.array([split_minimum(*run, window - nu)[0] for run in runs])
                 losses = np.array([online_losses(*pairs, rate, optimizer) for rate in rates])
                 totals.append(losses[:, 0] - least)
-                if change.kind == "mean" and (window, nu) == (options.window, options.changed_rows):
+                if change is examples[0] and (window, nu) == (options.window, options.changed_rows):
                     whole = np.array([minimise(*run).lower for run in runs])
                     regrets = losses - whole
             worst, limits = np.max(totals, axis=(0, 2)), bound(rates, window)

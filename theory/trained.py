@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxcpd import ONNC
+from jaxcpd import ONNC, Offline
 from jaxcpd.kernel import onnc
 from jaxcpd.kernel.algorithm import State
 from jaxcpd.kernel.training import outputs_on
 from theory.expectations import offline_score, offline_score_leaving, online_score
-from theory.fitting import NETWORK, RUNS, fit, predict
+from theory.fitting import NETWORK, RUNS
 from theory.gaussians import Change, changes_to_train_on
 from theory.options import DEFAULTS, Options
 from theory.results import Result, in_float64, observed
@@ -30,7 +30,8 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
     parts = 2 if options.quick else 4
     marks = sorted({window * part // parts for part in range(2 * parts + 1)} | {nu})
     # Each group of runs is one vmap.
-    groups, steps = (1, 256) if options.quick else (4, 512)
+    groups, epochs = (1, 32) if options.quick else (4, 128)
+    refitted = Offline(lag=window, epochs=epochs, learning_rate=0.01, hidden=NETWORK.hidden)
     # The lag window fills, then the network trains on N steps before the first score counts.
     old = 2 * window + 1 - time[0]
     rows, numbers = [], {}
@@ -42,10 +43,7 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
         sums = sliding_window_view(per_step, window, axis=-1).sum(axis=-1)[..., -len(time) :]
         online, online_loss = sums[0] / window, sums[1]
         fits = [
-            [
-                _offline(change, runs[:, : old + mark], mark, window, steps, generator)
-                for mark in marks
-            ]
+            [_offline(refitted, change, runs[:, : old + mark], mark, generator) for mark in marks]
             for _, runs in batches
         ]
         offline, fresh, offline_loss = np.concatenate(fits, axis=-1).transpose(1, 2, 0)
@@ -112,31 +110,29 @@ def _online(window: int, seeds: Array, series: Array) -> Array:
 
 
 def _offline(
+    algorithm: Offline,
     change: Change,
     series: np.ndarray,
     new: int,
-    window: int,
-    steps: int,
     generator: np.random.Generator,
 ) -> np.ndarray:
     """Fit the last 2N rows. Give d̄ on them, d̄ on fresh rows like them, and the total loss."""
+    window = algorithm.lag
     seen = series[:, -2 * window :]
     unseen = change.series(generator, RUNS, 2 * window - new, new)
     centre, spread = seen.mean(axis=1, keepdims=True), seen.std(axis=1, keepdims=True)
     seen, unseen = (seen - centre) / spread, (unseen - centre) / spread
-
-    def draw(*shape: int) -> tuple[np.ndarray, np.ndarray]:
-        runs, chosen = np.arange(RUNS)[:, None, None], generator.integers(window, size=shape)
-        return seen[runs, chosen], seen[runs, window + chosen]
-
-    learners = fit(draw, onnc.loss, steps, generator)
-    score, loss = _score_and_loss(predict(learners, seen))
-    fresh, _ = _score_and_loss(predict(learners, unseen))
-    return np.array([score, fresh, window * loss])
+    return np.asarray(_refit(algorithm, generator.integers(2**32, size=RUNS), seen, unseen)).T
 
 
 @jax.jit
-@jax.vmap
-def _score_and_loss(logits: Array) -> tuple[Array, Array]:
-    halves = jnp.split(logits, 2)
-    return onnc.dissimilarity(*halves), onnc.loss(*halves)
+def _refit(algorithm: Offline, seeds: Array, seen: Array, unseen: Array) -> Array:
+    def run(inputs: tuple[Array, Array, Array]) -> Array:
+        seed, own, fresh = inputs
+        (start,) = algorithm._init_learners(jax.random.key(seed), own.shape[1])
+        learner = algorithm._fit(start, *jnp.split(own, 2))
+        scores = [algorithm._score(learner, *jnp.split(rows, 2)) for rows in (own, fresh)]
+        logits, _ = outputs_on(NETWORK, learner, own)
+        return jnp.stack([*scores, algorithm.lag * onnc.loss(*jnp.split(logits, 2))])
+
+    return jax.lax.map(run, (seeds, seen, unseen))

@@ -2,12 +2,13 @@
 
 import functools
 
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
 
 import theory
-from jaxcpd.kernel import onnc, onnr
+from jaxcpd.kernel import onnc, onnr, training
 from theory import Options, Verdict, convex, expectations, minima, optimal, scores
 
 QUICK = Options(quick=True)
@@ -119,6 +120,19 @@ def test_a_fault_is_caught(fault):
 def test_a_constant_that_is_too_small_is_caught(check, constant, factor, monkeypatch):
     monkeypatch.setattr(convex, constant, factor * getattr(convex, constant))
     assert theory.CHECKS[check](SHORT).failed
+
+
+def test_a_score_taken_after_the_update_is_caught(monkeypatch):
+    def train_then_score(network, optimizer, learner, reference, recent, **parts):
+        learner, _ = training.score_then_train(
+            network, optimizer, learner, reference, recent, **parts
+        )
+        outputs, _ = training.outputs_on(network, learner, jnp.concatenate([reference, recent]))
+        return learner, parts["dissimilarity"](*jnp.split(outputs, 2))
+
+    for module in (onnc, onnr):
+        monkeypatch.setattr(module, "score_then_train", train_then_score)
+    assert set(verdicts(theory.check_score_first(QUICK))) == {Verdict.FAIL}
 
 
 def test_theorem_1_catches_a_gain_that_is_a_little_too_large():

@@ -1,6 +1,7 @@
 import functools
 import json
 
+import numpy as np
 import pytest
 
 import theory
@@ -17,6 +18,20 @@ def test_writes_the_table_json_and_figures(tmp_path, capsys):
     # Without a change there is no slope, and JSON has no NaN.
     assert document["checks"]["corollary-4.1"]["numbers"]["shift 0"]["slope"] is None
     assert [path.name for path in tmp_path.glob("*.png")] == ["theory-order.png"]
+
+
+def test_two_gaussians_of_ones_own(tmp_path):
+    before, after = [[4, 1, 0], [1, 2, 0], [0, 0, 9]], [[3, -1, 1], [-1, 2, 0], [1, 0, 5]]
+    arguments = ["--mean-before", "[10, 0, 0]", "--mean-after", "[9, 1, 2]", "--quick"]
+    arguments += ["--covariance-before", str(before), "--covariance-after", str(after)]
+    arguments += ["--only", "theorem-3", "theorem-4", "corollary-4.2"]
+    assert main([*arguments, "--output", str(tmp_path)]) == 0
+    checks = json.loads((tmp_path / "results.json").read_text())["checks"]
+    # The symmetric Kullback-Leibler divergence, in the caller's own coordinates.
+    shift, (old, new) = np.array([-1, 1, 2]), np.linalg.inv([before, after])
+    divergence = (np.trace(old @ after + new @ before) - 6 + shift @ (old + new) @ shift) / 2
+    assert checks["theorem-3"]["numbers"]["own"]["formula"][-1] == pytest.approx(divergence)
+    assert (tmp_path / "theory-scores.png").exists()
 
 
 def test_a_failed_check_sets_the_exit_status(tmp_path, capsys, monkeypatch):
@@ -38,6 +53,14 @@ def test_a_failed_check_sets_the_exit_status(tmp_path, capsys, monkeypatch):
         ("--correlation 1", "correlation is 1"),
         ("--dimension 0", "dimension is 0"),
         ("--dimension 33", "Pass 32 or fewer"),
+        ("--covariance-after [[1,2],[2,1]]", "covariance_after is not positive definite"),
+        ("--covariance-before 0", "covariance_before is not positive definite"),
+        ("--covariance-after [[1,0.5],[0,1]]", "not symmetric"),
+        ("--covariance-after [1,2]", "a square matrix"),
+        ("--mean-after [0,1] --covariance-before 2", "the same channels"),
+        ("--mean-after 0,1", "Write it in quotes"),
+        ("--mean-after NaN", "finite numbers"),
+        ("--mean-after 1 --shift 2", "one or the other"),
         ("--seed -1", "seed is -1"),
         ("--only theorem-5", "invalid choice"),
         ("--output taken", "Cannot write to taken"),
