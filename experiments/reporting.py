@@ -10,6 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxcpd.text import counted
+
 RESULTS = Path("results")
 DOCS = Path(__file__).parent.parent / "docs"
 _PACKAGES = (
@@ -77,7 +79,7 @@ def describe(environment: dict[str, Any]) -> str:
     """One sentence for the foot of a table."""
     versions = environment["versions"]
     return (
-        f"Backend {environment['backend']}, {environment['cores']} cores of "
+        f"Backend {environment['backend']}, {counted(environment['cores'], 'core')} of "
         f"{environment['processor']}, Python {versions['python']}, JAX {versions['jax']}."
     )
 
@@ -100,15 +102,25 @@ def write_text(path: Path, text: str) -> None:
     partial.replace(path)
 
 
+def read_block(page: Path, name: str) -> str:
+    """What stands between `<!-- NAME -->` and `<!-- /NAME -->` in a page of the docs."""
+    return _find_block(page, page.read_text(encoding="utf-8"), name)[1]
+
+
 def rewrite_blocks(page: Path, blocks: dict[str, str]) -> None:
-    """Replace what stands between `<!-- NAME -->` and `<!-- /NAME -->` in a page of the docs."""
+    """Replace what `read_block` gives, for each name."""
     text = page.read_text(encoding="utf-8")
     for name, block in blocks.items():
-        found = re.search(f"<!-- {re.escape(name)} -->(.*?)<!-- /{re.escape(name)} -->", text, re.S)
-        if not found:
-            raise ValueError(f"{page} lacks the lines <!-- {name} --> and <!-- /{name} -->.")
+        found = _find_block(page, text, name)
         text = f"{text[: found.start(1)]}\n\n{block}\n\n{text[found.end(1) :]}"
     write_text(page, text)
+
+
+def _find_block(page: Path, text: str, name: str) -> re.Match[str]:
+    found = re.search(f"<!-- {re.escape(name)} -->(.*?)<!-- /{re.escape(name)} -->", text, re.S)
+    if not found:
+        raise ValueError(f"{page} lacks the lines <!-- {name} --> and <!-- /{name} -->.")
+    return found
 
 
 def _cell(value: Any) -> str:

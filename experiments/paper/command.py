@@ -7,11 +7,13 @@ from pathlib import Path
 
 from experiments import reporting
 from experiments.datasets import PAPER_SETS, BadData, Labelled, MissingData, load
+from experiments.datasets.labelled import PAPER_MARGIN
 from experiments.options import make_parser
-from experiments.paper import cells, figures, published, tables
+from experiments.paper import cells, figures, methods, own_data, published, tables
 
 SETS = (*PAPER_SETS, "magic_literal")
 METHODS = (*published.METHODS, "detect")
+_DOCUMENTED = (METHODS, published.METHODS, ("detect",))
 _QUICK_SETS = ("mean_jumps", "variance_jumps", "kepler")  # one channel each, so few programs
 _QUICK_SERIES = 2
 SEEDS = (3, 4, 5)
@@ -21,7 +23,8 @@ Data = dict[str, list[list[Labelled]]]  # by data set, then by seed
 
 def main(arguments: list[str]) -> None:
     options = _parse(arguments)
-    name = "paper-quick" if options.quick else "paper"
+    name = f"paper-{own_data.name_of(options.data)}" if options.data else "paper"
+    name += "-quick" * options.quick
     data, skipped = _load(options)
     if not data or (skipped and options.write_docs):
         raise SystemExit("Data sets are missing, so nothing was written. See above.")
@@ -54,24 +57,50 @@ def main(arguments: list[str]) -> None:
     pictures = []
     if set(published.OURS) <= set(options.methods):
         seed = options.seeds[0]
-        pictures.append(figures.two_changes(folder, seed))
-        for shown in filter(data.__contains__, figures.SHOWN):
+        if not options.data:
+            pictures.append(figures.two_changes(folder, seed))
+        for shown in data if options.data else filter(data.__contains__, figures.SHOWN):
             one, row = data[shown][0][0], {key: of[0] for key, of in results[shown].items()}
-            pictures.append(figures.example(folder, shown, one, row, seed, options.quick))
+            protocol = _protocol(shown, options)
+            pictures.append(figures.example(folder, shown, one, row, protocol, seed))
     if options.write_docs:
-        texts = {key: table.markdown() for key, table in blocks.items()}
+        _write_docs(blocks, pictures, options)
+
+
+def _write_docs(
+    blocks: dict[str, reporting.Table], pictures: list[Path], options: argparse.Namespace
+) -> None:
+    """The columns of methods that were not run stay as they are."""
+    page, verdict = reporting.DOCS / "reproduction.md", blocks.pop("verdict")
+    texts = {
+        key: tables.with_other_columns(table, reporting.read_block(page, key)).markdown()
+        if options.methods != list(METHODS)
+        else table.markdown()
+        for key, table in blocks.items()
+    }
+    if verdict.rows:
         seeds = ", ".join(map(str, options.seeds))
         texts["machine"] = f"{reporting.describe(reporting.environment())} Seeds {seeds}."
-        reporting.rewrite_blocks(reporting.DOCS / "reproduction.md", texts)
-        for picture in pictures:
-            shutil.copy(picture, reporting.DOCS / "figures")
+        texts["verdict"] = verdict.markdown()
+    reporting.rewrite_blocks(page, texts)
+    for picture in pictures:
+        shutil.copy(picture, reporting.DOCS / "figures")
+
+
+def _protocol(name: str, options: argparse.Namespace) -> cells.Protocol:
+    lag, margin = options.lag or methods.lag_of(name), options.margin or PAPER_MARGIN
+    return cells.Protocol(lag, margin, options.quick)
 
 
 def _load(options: argparse.Namespace) -> tuple[Data, list[str]]:
     data, skipped, download = {}, [], not (options.offline or options.quick)
     for name in options.sets:
         try:
-            draws = [load(name, seed, download=download) for seed in options.seeds]
+            if options.data:
+                draws = [own_data.load(options.data, options.lag, options.methods)]
+                draws *= len(options.seeds)
+            else:
+                draws = [load(name, seed, download=download) for seed in options.seeds]
             data[name] = [series[:_QUICK_SERIES] if options.quick else series for series in draws]
         except MissingData as error:
             skipped.append(f"Skipped {name}: {error}")
@@ -84,11 +113,11 @@ def _load(options: argparse.Namespace) -> tuple[Data, list[str]]:
 def _run(data: Data, options: argparse.Namespace, folder: Path) -> tables.Cells:
     results: dict[str, dict[str, list[cells.Cell]]] = {name: {} for name in data}
     work = [(name, method) for name in data for method in options.methods]
-    how = {"quick": options.quick, "fresh": options.fresh or options.quick}
+    fresh = options.fresh or options.quick
     for done, (name, method) in enumerate(work, 1):
-        start = time.perf_counter()
+        start, protocol = time.perf_counter(), _protocol(name, options)
         results[name][method] = [
-            cells.compute(folder, name, method, series, seed=seed, **how)
+            cells.compute(folder, name, method, series, protocol, seed=seed, fresh=fresh)
             for seed, series in zip(options.seeds, data[name], strict=True)
         ]
         seconds = time.perf_counter() - start
@@ -110,14 +139,41 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     add("--seeds", "--seed", nargs="+", type=int, metavar="SEED", help=about)
     add("--fresh", action="store_true", help="compute stored cells again")
     add("--offline", action="store_true", help="skip a missing data set, do not download it")
+    about = "in place of the paper's sets: a file for each series, and labels.json"
+    add("--data", type=Path, metavar="FOLDER", help=about)
+    add("--lag", type=int, metavar="N", help="with --data: the lag and the baselines' width")
+    about = f"with --data: a hit lies less than this from a change (default: {PAPER_MARGIN})"
+    add("--margin", type=int, metavar="ROWS", help=about)
     options = parser.parse_args(arguments)
+    _check_own_data(parser, options)
     options.seeds = list(dict.fromkeys(options.seeds or (SEEDS[:1] if options.quick else SEEDS)))
     if min(options.seeds) < 0:
         parser.error("Each seed must be 0 or more.")
     if options.write_docs and len(options.seeds) < len(SEEDS):
         parser.error(f"--write-docs needs {len(SEEDS)} seeds or more. Leave out --seeds.")
-    if options.write_docs and (options.quick or options.sets or options.methods != METHODS):
-        parser.error("--write-docs needs the full run. Leave out --quick, --sets and --methods.")
-    options.sets = options.sets or (_QUICK_SETS if options.quick else SETS)
     options.methods = [method for method in METHODS if method in options.methods]
+    if options.write_docs and (options.quick or options.sets or options.data):
+        parser.error("--write-docs needs the full run. Leave out --quick, --sets and --data.")
+    if options.write_docs and tuple(options.methods) not in _DOCUMENTED:
+        parser.error(
+            "--write-docs needs the full run of the paper's six methods, of detect, or of both. "
+            "Leave out --methods."
+        )
+    default = [own_data.name_of(options.data)] if options.data else None
+    options.sets = default or options.sets or (_QUICK_SETS if options.quick else SETS)
     return options
+
+
+def _check_own_data(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
+    if not options.data:
+        if options.lag is not None or options.margin is not None:
+            parser.error("The paper's sets keep the paper's lag and margin. Add --data FOLDER.")
+    elif options.sets:
+        parser.error("--data takes the place of the paper's sets. Leave out --sets.")
+    elif options.lag is None or options.lag < 1 or options.lag % 10:
+        parser.error(
+            "--data needs --lag N, a multiple of the paper's mini-batch of 10 rows. Choose at "
+            "most half the distance between two changes."
+        )
+    elif options.margin is not None and options.margin < 1:
+        parser.error("--margin must be 1 or more.")

@@ -12,9 +12,8 @@ from experiments.paper.baselines import Grid
 
 POWERS_OF_TEN = [10.0**power for power in range(-3, 4)]
 LEARNING_RATES = (0.1, 0.01)
-THEN = "; "  # in a setting's name, between the method's part and the peak picker's
 
-_SEARCHES = {"Binseg": baselines.binseg, "Pelt": baselines.pelt, "Window": baselines.window}
+SEARCHES = {"Binseg": baselines.binseg, "Pelt": baselines.pelt, "Window": baselines.window}
 
 
 def lag_of(name: str) -> int:
@@ -24,9 +23,9 @@ def lag_of(name: str) -> int:
 
 def sources(method: str) -> tuple[str, ...]:
     """Patterns for the files that a method's answers depend on."""
-    if method in _SEARCHES:
+    if method in SEARCHES:
         return ("experiments/paper/baselines.py",)
-    own = "experiments/paper/methods.py", "experiments/paper/choices.py"
+    own = "experiments/paper/methods.py", "experiments/paper/choices.py", "jaxcpd/picking/peaks.py"
     if method == "RuLSIF":
         return *own, "experiments/paper/rulsif.py", "jaxcpd/kernel/onnr.py"
     if method == "detect":
@@ -38,34 +37,33 @@ def run(
     method: str, batch: Sequence[np.ndarray], lag: int, seed: int, quick: bool = False
 ) -> list[Grid]:
     """`quick` keeps one mini-batch size and one number of epochs, as each pair is compiled."""
-    if method in _SEARCHES:
-        return [_SEARCHES[method](values, lag) for values in batch]
+    if method in SEARCHES:
+        return [SEARCHES[method](values, lag) for values in batch]
     if method == "RuLSIF":
         return [_rulsif(values, lag) for values in batch]
     if method == "detect":
         detections = jaxcpd.detect_many(list(batch))
         return [{"none": np.array(found.change_points, int)} for found in detections]
     grids: list[Grid] = [{} for _ in batch]
-    for index, setting, size, score in network_scores(method, batch, lag, seed, quick):
-        grids[index] |= _named(setting, choices.peaks(score, lag, size, choices.LEARNING_DELAY))
+    for index, setting, score in network_scores(method, batch, lag, seed, quick):
+        grids[index][setting] = choices.peaks(score, lag, choices.LEARNING_DELAY)
     return grids
 
 
 def network_scores(
     method: str, batch: Sequence[np.ndarray], lag: int, seed: int, quick: bool
-) -> Iterator[tuple[int, str, int, np.ndarray]]:
-    """Over the paper's grid: a series' index, the setting, its mini-batch size and the score."""
+) -> Iterator[tuple[int, str, np.ndarray]]:
+    """Over the paper's grid: a series' index, the setting and the aligned score."""
     lanes = list(itertools.product(LEARNING_RATES, range(len(batch))))
     for size, epochs in itertools.product((10,) if quick else (1, 10), repeat=2):
         scores = jaxcpd.score_many(
             [choices.algorithm(method, lag, size, epochs, rate) for rate, _ in lanes],
             [batch[index] for _, index in lanes],
             aligned=True,
-            scaling=choices.SCALING,
             seed=seed,
         )
         for (rate, index), score in zip(lanes, scores, strict=True):
-            yield index, f"n={size} epochs={epochs} lr={rate}", size, score
+            yield index, f"n={size} epochs={epochs} lr={rate}", score
 
 
 def _rulsif(values: np.ndarray, width: int) -> Grid:
@@ -74,9 +72,5 @@ def _rulsif(values: np.ndarray, width: int) -> Grid:
     settings = itertools.product(POWERS_OF_TEN, POWERS_OF_TEN)
     grid: Grid = {}
     for (sigma, ridge), score in zip(settings, scores.reshape(-1, len(values)), strict=True):
-        grid |= _named(f"sigma={sigma:g} lambda={ridge:g}", choices.peaks(score, width))
+        grid[f"sigma={sigma:g} lambda={ridge:g}"] = choices.peaks(score, width)
     return grid
-
-
-def _named(setting: str, peaks: Grid) -> Grid:
-    return {setting + THEN + picker: points for picker, points in peaks.items()}

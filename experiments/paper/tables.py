@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.datasets import PAPER_SETS
 from experiments.paper import published
-from experiments.paper.cells import Cell, by_picker, chosen_marks
+from experiments.paper.cells import Cell, chosen_marks
 from experiments.reporting import Table
 
 Cells = Mapping[str, Mapping[str, Sequence[Cell]]]  # by data set, then by method, then by seed
@@ -74,20 +74,21 @@ def verdict(cells: Cells) -> Table:
             for by in (f1, above_chance)
         ]
         counts = f"{len(names) - len(misses)} of {len(names)}", ", ".join(map(str, alone.sum(0)))
-        rows.append([method, *counts, missed or None, _with_one_picker(column, method), *wins])
-    columns = ["Method", "Reproduced", "By seed", "Missed (on some seeds)", "One picker setting"]
+        rows.append([method, *counts, missed or None, *wins])
+    columns = ["Method", "Reproduced", "By seed", "Missed (on some seeds)"]
     columns += ["F1 above every baseline", "The same, less chance"]
     return Table("Against the published values", columns, rows)
 
 
-def _with_one_picker(column: Mapping[str, Sequence[Cell]], method: str) -> int | None:
-    """The most sets that are reproduced when all share one setting of the peak picker."""
-    held = {name: list(map(by_picker, seeds)) for name, seeds in column.items()}
-    counts = [
-        sum(reproduces([seed[picker] for seed in held[name]], name, method) for name in held)
-        for picker in next(iter(held.values()))[0]
-    ]
-    return max(counts) if len(counts) > 1 else None
+def with_other_columns(table: Table, markdown: str) -> Table:
+    """`table`, with the columns of an earlier printing for the methods that it lacks."""
+    lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in markdown.split("\n")]
+    header, _, *body = filter(None, lines)
+    if [row[0] for row in body] != [row[0] for row in table.rows]:
+        raise ValueError(f"The data sets in {table.title!r} have changed. Run every method.")
+    columns = dict(zip(header, zip(*body, strict=True), strict=True))
+    columns |= zip(table.columns, zip(*table.rows, strict=True), strict=True)
+    return Table(table.title, list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _means(

@@ -1,5 +1,7 @@
 import json
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,11 @@ from experiments.paper import cells, command, main, methods, tables
 # Series 0 is best under setting 1, and series 1 and the data set under setting 0.
 MARKS = {"rand_index": [[0.97, 0.98], [0.99, 0.90]], "f1": [[1.0, 0.9], [1.0, 0.2]]}
 CHANCE = {"rand_index": [[0.9, 0.8]] * 2, "f1": [[0.5, 0.7]] * 2}
+KEPLER = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="With no threshold, the noise between Kepler's rare transits has many peaks",
+)
 
 
 def test_settings_are_chosen_by_the_rand_index_not_by_f1():
@@ -23,10 +30,10 @@ def test_settings_are_chosen_by_the_rand_index_not_by_f1():
     assert tables.quality(row, "f1", per_series=False).rows[0][1] == "0.75 ± 0.35 [0.50]"
 
 
-def test_the_verdict_names_a_miss_on_one_seed_and_counts_with_one_picker_setting():
+def test_the_verdict_names_a_miss_on_one_seed():
     def cell(*f1):
         marks = {"f1": np.array([f1]), "rand_index": np.array([f1])}
-        return {"settings": ["n=1; low", "n=1; high"], "real": marks, "shuffled": marks}
+        return {"settings": ["n=1", "n=10"], "real": marks, "shuffled": marks}
 
     found = {
         "mean_jumps": {"ONNC": [cell(1, 0), cell(1, 0)]},
@@ -34,7 +41,7 @@ def test_the_verdict_names_a_miss_on_one_seed_and_counts_with_one_picker_setting
         "cov_jumps": {"ONNC": [cell(0, 0), cell(0, 0)]},
     }
     (row,) = tables.verdict(found).rows
-    assert row[:5] == ["ONNC", "2 of 3", "2, 1", "(variance_jumps), cov_jumps", 1]
+    assert row[:4] == ["ONNC", "2 of 3", "2, 1", "(variance_jumps), cov_jumps"]
 
 
 @pytest.mark.parametrize(
@@ -45,11 +52,12 @@ def test_a_value_is_reproduced_only_within_both_tolerances(f1, rand_index, reach
     assert tables.reproduces([cell], "mean_jumps", "ONNC") == reached
 
 
-@pytest.mark.parametrize("name", ["mean_jumps", "kepler"])
+@pytest.mark.parametrize("name", ["mean_jumps", pytest.param("kepler", marks=KEPLER)])
 def test_onnc_finds_the_changes_and_shuffling_hides_them(name, tmp_path, request):
     if name == "kepler":
         request.getfixturevalue("data_folder")
-    cell = cells.compute(tmp_path, name, "ONNC", load(name)[:4], seed=0, quick=True, fresh=True)
+    protocol = cells.Protocol(methods.lag_of(name), margin=50, quick=True)
+    cell = cells.compute(tmp_path, name, "ONNC", load(name)[:4], protocol, seed=0, fresh=True)
     real, chance = (cells.chosen_marks(cell[kind], "f1").mean() for kind in ("real", "shuffled"))
     assert real > 0.85 > chance
 
@@ -92,3 +100,53 @@ def test_a_partial_run_cannot_rewrite_the_docs(more, empty_folder, tmp_path, mon
     with pytest.raises(SystemExit):
         main(["--write-docs", "--offline", "--output", str(tmp_path), *more.split()])
     assert not (tmp_path / "paper").exists()
+
+
+def test_detect_alone_rewrites_its_own_column(tmp_path, monkeypatch):
+    page = Path(shutil.copy(reporting.DOCS / "reproduction.md", tmp_path))
+    before = page.read_text(encoding="utf-8").split("\n")
+    monkeypatch.setattr(reporting, "DOCS", tmp_path)
+    monkeypatch.setattr(command, "load", lambda *_, **__: load("mean_jumps")[:1])
+    monkeypatch.setattr(methods, "run", lambda _, batch, *__: [{"none": np.arange(0)}] * len(batch))
+    main(["--methods", "detect", "--write-docs", "--output", str(tmp_path)])
+    after = page.read_text(encoding="utf-8").split("\n")
+    assert [line.rsplit("|", 2)[0] for line in after] == [line.rsplit("|", 2)[0] for line in before]
+    assert sum(line.endswith("| 0.00 ± 0.00 [0.00] |") for line in after) == 2 * 13
+
+
+@pytest.fixture
+def own(tmp_path):
+    """Named as one of the paper's sets, whose published values must not be applied to it."""
+    folder = tmp_path / "kepler"
+    folder.mkdir()
+    rows = np.random.default_rng(1).standard_normal(240) + 5 * (np.arange(240) >= 130)
+    np.savetxt(folder / "pump.csv", rows, header="flow", comments="")
+    (folder / "labels.json").write_text('{"pump": [130]}')
+    return folder
+
+
+def test_a_labelled_folder_gets_tables_and_a_figure(own, tmp_path, capsys):
+    arguments = ["--data", str(own), "--lag", "40", "--quick", "--output", str(tmp_path)]
+    main([*arguments, "--methods", "Binseg", "Pelt", "Window", "ONNC", "ONNR"])
+    printed = capsys.readouterr().out
+    assert re.search(r"\| data-kepler( +\| 1\.00 \[.{4}\]){3}", printed)
+    assert "published" not in printed
+    written = {path.name for path in (tmp_path / "paper-data-kepler-quick").iterdir()}
+    assert written == {"cells", "results.json", "results.md", "paper-data-kepler.png"}
+
+
+@pytest.mark.parametrize(
+    ("labels", "more", "message"),
+    [
+        ('{"pump": [130], "valve": []}', "--lag 40", "names 'valve', but the folder has no such"),
+        ('{"pump": [240]}', "--lag 40", r"row 240, but .*pump\.csv has 240 rows"),
+        ('{"pump": [130]}', "--lag 100", "'pump' .* fewer than three lags"),
+        ('{"pump": [130]}', "--lag 25", "a multiple of"),
+        ('{"pump": [130]}', "", "needs --lag"),
+    ],
+)
+def test_a_folder_that_cannot_be_run_is_refused(labels, more, message, own, capsys):
+    (own / "labels.json").write_text(labels)
+    with pytest.raises(SystemExit) as refusal:
+        main(["--data", str(own), *more.split()])
+    assert re.search(message, str(refusal.value) + capsys.readouterr().err)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import ruptures
 
-from experiments.paper import baselines, choices, rulsif
-from jaxcpd import synthetic
+from experiments.paper import baselines, choices, methods, rulsif
+from jaxcpd import change_points, synthetic
 
 VALUES = synthetic.cov_jumps(segment_length=30)[0] + synthetic.mean_jumps(segment_length=30)[0]
 
@@ -46,21 +46,11 @@ def test_rulsif_peaks_at_a_change():
     assert score.shape == (800,) and abs(score.argmax() - 450) <= 5
 
 
-def triangle(at, height, reach=100):
-    return height * np.maximum(1 - abs(np.arange(2000) - at) / reach, 0)
-
-
-def test_peaks_are_found_on_a_drifting_level_and_thinned_by_height():
-    ripple = 0.03 * np.sin(np.arange(2000) / 25)
-    peaks = choices.peaks(
-        triangle(600, 1) + triangle(1400, 5) + np.arange(2000) / 2e3 + ripple, 100
-    )
-    assert len(peaks["signed width=0.25 height=0"]) > 5
-    assert peaks["signed width=0.25 height=4"] == pytest.approx([600, 1400], abs=3)
-    assert peaks["signed width=0.25 height=32"] == pytest.approx([1400], abs=3)
-    assert not any(map(len, choices.peaks(np.full(600, np.nan), 100).values()))
-
-
-def test_a_swing_of_both_signs_is_one_peak_of_the_absolute_score():
-    swing = triangle(975, 1, 25) - triangle(1025, 1, 25) + 0.01 * np.sin(np.arange(2000) / 50)
-    assert choices.peaks(swing, 100)["absolute width=0.5 height=8"] == pytest.approx([1000], abs=3)
+def test_the_protocols_picker_is_that_of_change_points():
+    values = np.random.default_rng(1).standard_normal((600, 1))
+    algorithm = choices.algorithm("ONNC", 100, 10, 10, 0.1)
+    (grid,) = methods.run("ONNC", [values], 100, seed=0, quick=True)
+    assert list(grid) == ["n=10 epochs=10 lr=0.1", "n=10 epochs=10 lr=0.01"]
+    expected = change_points(algorithm, values, threshold=0)
+    assert expected and grid["n=10 epochs=10 lr=0.1"].tolist() == expected
+    assert len(choices.peaks(np.full(600, np.nan), 100)) == 0
