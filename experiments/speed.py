@@ -1,4 +1,4 @@
-"""`score_many` beside roerich on the same work, with compile time, memory and growth."""
+"""`score_many` and `sweep` beside roerich, with compile time, memory and growth."""
 
 import os
 import subprocess
@@ -17,6 +17,7 @@ from experiments import reporting
 from experiments.measuring import measure
 from experiments.options import make_parser
 from experiments.reporting import Table
+from experiments.sweep_speed import sweep_table
 
 SEED, LAG, ROWS = 0, 100, 2000
 ROERICH_CLASSES = {"ONNC": "OnlineNNClassifier", "ONNR": "OnlineNNRuLSIF"}
@@ -53,9 +54,9 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("ONNC", 1, 10, 900),
-    Case("ONNC", 8, 10, 330),
-    Case("ONNC", 1, 1, 3300),
+    Case("ONNC", 1, 10, 1500),
+    Case("ONNC", 8, 10, 600),
+    Case("ONNC", 1, 1, 5000),
     Case("ONNR", 1, 10),
     Case("ONNR", 8, 10),
     Case("ONNR", 1, 1),
@@ -80,6 +81,7 @@ def main(arguments: list[str]) -> None:
     rates = [race(case, series, rounds, with_roerich) for case in cases]
     tables = {
         "throughput": throughput_table(cases, rates, cores),
+        "sweep": sweep_table(with_roerich, cores, options.quick),
         "cost": cost_table(cases, series),
         "growth": growth_table(cases[0], series, 2 * rounds - 1),
         "start": start_table(min(rounds, 3)),

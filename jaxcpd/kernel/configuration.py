@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import flax.linen as nn
 import jax
@@ -17,7 +17,7 @@ from jaxcpd.kernel.networks import MLP
 from jaxcpd.kernel.training import Learner, PairFunction, init_learner
 
 Learners = tuple[Learner, ...]
-Optimizer = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
+Optimizer: TypeAlias = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

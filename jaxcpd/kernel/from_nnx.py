@@ -33,8 +33,7 @@ class _Snapshot:
         from flax import nnx
 
         self.name = type(module).__name__
-        self.graph, *states = nnx.split(nnx.clone(module), nnx.Param, ...)
-        self.params, self.others = (nnx.as_pure(state) for state in states)
+        self.graph, self.params, self.others = _split(nnx.clone(module))
         leaves = jax.tree.leaves([self.params, self.others])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             raise TypeError(
@@ -73,12 +72,19 @@ class FromNNX(nn.Module):
         module = nnx.merge(first.graph, *states)
         outputs = module(rows)
         if not self.is_initializing():  # batch statistics, and the counters of random streams
-            updated = _leaves(nnx.split(module, nnx.Param, ...)[2])
+            updated = _leaves(_split(module)[2])
             others.value = [
                 new if new.dtype == old.dtype else new.astype(old.dtype)
                 for new, old in zip(updated, others.value, strict=True)
             ]
         return outputs
+
+
+def _split(module: Any) -> Any:
+    """The structure, the trained variables, and all the others."""
+    from flax import nnx
+
+    return nnx.split(module, nnx.Param, ...)
 
 
 def _leaves(state: Any) -> list[Array]:

@@ -12,6 +12,7 @@ import pytest
 from flax import nnx
 
 import jaxcpd
+from jaxcpd.kernel.training import outputs_on
 from jaxcpd.running.devices import local_devices
 from jaxcpd.running.programs import Program
 
@@ -71,11 +72,10 @@ def test_an_nnx_module_learns_and_is_left_as_it_was():
     assert jaxcpd.change_points(algorithm, ROWS) == pytest.approx([150], abs=15)
     np.testing.assert_array_equal(module.outer.kernel[...], before)
     assert module.drop.rngs.count[...] == 0
-    state, _ = jaxcpd.run(algorithm, ROWS, KEY)
-    counters = [
-        leaf for leaf in jax.tree.leaves(state.learners[0].collections) if leaf.dtype == "uint32"
-    ]
-    assert counters == [53]  # one draw for each step
+    (learner,) = algorithm.init(KEY, 1).learners
+    first, collections = outputs_on(algorithm.network, learner, ROWS)
+    second, _ = outputs_on(algorithm.network, learner._replace(collections=collections), ROWS)
+    assert not np.allclose(first, second)  # dropout draws anew at each step
 
 
 def test_an_nnx_module_starts_from_the_weights_that_it_had_when_passed():

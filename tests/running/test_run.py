@@ -46,7 +46,7 @@ def test_series_keys_and_rates_go_under_vmap(float64):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "scaling"), [(SMALL, "start"), (jaxcpd.ONNR.recommended(lag=12), "window")]
+    ("algorithm", "scaling"), [(SMALL, "start"), (jaxcpd.ONNC.recommended(lag=12), "window")]
 )
 def test_gradients_through_training_match_finite_differences(algorithm, scaling, float64):
     rows = ROWS[40:90]
