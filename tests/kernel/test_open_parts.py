@@ -16,7 +16,7 @@ from jaxcpd.kernel.training import outputs_on
 from jaxcpd.running.devices import local_devices
 from jaxcpd.running.programs import Program
 
-ROWS = np.random.default_rng(1).standard_normal((300, 1))
+ROWS = np.random.default_rng(1).standard_normal((300, 1)).astype(np.float32)
 ROWS[150:] += 4
 KEY = jax.random.key(0)
 

@@ -210,5 +210,5 @@ def test_misuse_names_the_cause_and_the_cure():
         jaxcpd.score(ONNC, x, out=x)
     with pytest.raises(TypeError, match="Pass an algorithm first"):
         jaxcpd.score(x, ONNC)
-    with pytest.raises(TypeError, match="use the algorithm's init and step"):
+    with pytest.raises(TypeError, match="run, or the algorithm's init and step"):
         jax.jit(lambda x: jaxcpd.score(ONNC, x))(x)
