@@ -68,7 +68,7 @@ def with_closures(chance: Chance, series: Simulated) -> Simulated:
 
 def _missing(chance: Chance, rows: int, alone: bool) -> np.ndarray:
     time, missing = np.arange(rows), np.zeros(rows, bool)
-    match chance.pick(scattered=3, gaps=5, slower=2, ends=3 * alone, rare=8 * alone):
+    match chance.pick(scattered=3, gaps=5, slower=2, ends=6 * alone, rare=8 * alone):
         case "scattered":
             return chance.uniform(size=rows) < chance.log_uniform(0.01, 0.7)
         case "gaps":

@@ -9,6 +9,7 @@ from jaxcpd.segmenting.slow import gain_of_noise, slowest, whitening
 
 _COUNTS = np.array([[1], [4], [14]])  # the slowest mixtures that are contrasted together
 _MEANS = ((np.arange(_COUNTS.max()) < _COUNTS) / _COUNTS).astype(np.float32)
+_LEAST_NOISE = 1e-4  # so that rounding in a clean signal is not blown up
 _SHOWN = 3  # those whose values are given too
 BANK_INPUTS = 8 * len(_COUNTS) + _SHOWN + 3
 WIDE_RATIO, WIDE_RATIO_COUNT = 11, 14  # the input that is a root mean square of so many z values
@@ -22,7 +23,7 @@ class Bank(NamedTuple):
 def slow_bank(features: np.ndarray, block: int, ridge: float) -> Bank:
     """From `(features, cells)`, which are dependent over `block` cells."""
     features = features - features.mean(axis=1, keepdims=True)
-    white = whitening(features, block, ridge) @ features
+    white = whitening(features, block, ridge, _LEAST_NOISE) @ features
     directions, gains = slowest(white, block, _COUNTS.max())
     first, second = gains[:2] + 0.1
     ratios = 3 * np.log([first / second, first / gain_of_noise(len(features))])

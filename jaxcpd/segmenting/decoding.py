@@ -71,7 +71,7 @@ def evidence_for(points: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]
     """
     widths = CELL << np.arange(len(windows))[:, None]
     last = np.array([[len(level) - 1] for level in windows])
-    centres = np.minimum((points + widths // 2) // widths, last)
+    centres = np.minimum(np.maximum((points + widths // 2) // widths, 1), last)
     logits = np.stack([level[own] for level, own in zip(windows, centres, strict=True)])
     if len(points) == 1:
         return np.maximum(logits.max(axis=0), rows[points]).astype(np.float64)

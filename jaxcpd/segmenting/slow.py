@@ -9,15 +9,18 @@ import numpy as np
 _PARTS = 24  # long means take this share of the series
 
 
-def whitening(features: np.ndarray, block: int, ridge: float) -> np.ndarray:
-    """The matrix after which the noise of a sum of columns has a variance near 1 a column."""
+def whitening(features: np.ndarray, block: int, ridge: float, least: float = 1e-14) -> np.ndarray:
+    """The matrix after which the noise of a sum of columns has a variance near 1 a column.
+
+    Each feature is taken to have a noise variance of `least` or more.
+    """
     means, stride = _sliding_sums(features, block)
     gaps = means[:, block // stride :] - means[:, : -(block // stride)]
     noise = (gaps @ gaps.T).astype(np.float64) / (2 * gaps.shape[1])
     own = np.diag(noise)
     # With few differences to estimate it from, the covariance is drawn towards its diagonal.
     ridge += len(features) * block / (4 * features.shape[1])
-    noise += np.diag(ridge * own + 1e-6 * own.mean() + 1e-14)
+    noise += np.diag(ridge * own + 1e-6 * own.mean() + least)
     return (np.linalg.inv(np.linalg.cholesky(noise)) * np.sqrt(1 + ridge)).astype(features.dtype)
 
 

@@ -54,14 +54,20 @@ def unit_outputs(shapes: np.ndarray, wires: np.ndarray) -> Iterator[tuple[int, n
     channel, delay, order = np.moveaxis(wires, -1, 0)
     lines = ((order * channels + channel) * 2 * CELL + CELL - delay)[..., None] + np.arange(CELL)
     step = max(_VALUES_AT_ONCE // (cells * CELL), 1)
+    gaps = np.count_nonzero(shapes) < 0.99 * shapes.size
     for first in range(0, len(wires), step):
         some = lines[first : first + step]
         products, triple = table[some[:, 0]], np.flatnonzero(order[first : first + step, 2])
         products[triple] *= table[some[triple, 2]]
         sums = np.einsum("upc,upc->uc", products, table[some[:, 1]])
-        sums -= sums.mean(axis=1, keepdims=True)
-        gaps = sums[:, 1:] - sums[:, :-1]
-        noise = np.einsum("uc,uc->u", gaps, gaps) / (2 * cells)
+        if gaps:  # an empty cell stays 0, whatever the unit's mean
+            counts = np.count_nonzero(products * table[some[:, 1]], axis=1).astype(np.float32)
+            sums -= counts * (sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1))[:, None]
+        else:
+            sums -= sums.mean(axis=1, keepdims=True)
+        moves = sums[:, 1:] - sums[:, :-1]
+        filled = np.count_nonzero(sums, axis=1).astype(np.float32) + 1 if gaps else cells
+        noise = np.einsum("uc,uc->u", moves, moves) / (2 * filled)
         yield first, sums / np.sqrt(noise + 1e-3)[:, None]
 
 

@@ -31,6 +31,9 @@ def waveform_features(
     # A mean over one cycle hardly feels where in the cycle it starts.
     if (width := min(round(span / CELL), cells // 12)) > 1:
         features = running_mean(features, width)
+    # Near an end the filters read a mirror image, which in a clean signal is a change.
+    edge = min(-(-(_TAPS // 2) * spacings[-1] // CELL) + width // 2, cells // 4)
+    features[:, :edge], features[:, -edge:] = features[:, edge, None], features[:, -edge - 1, None]
     return features, max(min(round(0.7 * span / CELL), cells // 10), min(2, cells // 4))
 
 

@@ -15,6 +15,7 @@ from experiments.training.segments import (
     Simulated,
     by_channel,
     draw_segments,
+    split,
     states,
 )
 
@@ -24,11 +25,23 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if 1 < channels < 7 and rows > 100 and chance.happens(0.15):
         return _seldom_read(chance, rows, channels)
+    if rows > 100 and chance.happens(0.08):
+        return _staircase(chance, rows, channels)
     segments = draw_segments(chance, rows, 3, 5 if rows < 40 else 12, none=8, most=120)
     own = by_channel(chance, segments, channels)
     plain = chance.happens(0.4)
     values, slight = zip(*(channel(chance, one, plain) for one in own), strict=True)
     return Simulated(np.stack(values), segments.changes, np.concatenate(slight))
+
+
+def _staircase(chance: Chance, rows: int, channels: int) -> Simulated:
+    """Faint steps that all go one way, which from afar look like a trend."""
+    segments = split(chance, rows, chance.whole(3, min(rows // 25, 16)), 10, chance.one_of(4, 50))
+    sizes = chance.log_uniform(5, 25) / np.sqrt(segments.support)
+    sizes *= chance.log_uniform(0.6, 1.5, segments.count)
+    values = chance.normal((channels, rows))
+    values[: chance.whole(1, channels)] += chance.sign() * np.r_[0, sizes.cumsum()][segments.of_row]
+    return Simulated(values, segments.changes)
 
 
 def _seldom_read(chance: Chance, rows: int, channels: int) -> Simulated:
@@ -52,7 +65,7 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
     if segments.count and kind in ("level", "both"):
         signal, sizes = _levels(chance, segments, inflation, plain)
         size = np.median(sizes)
-        if size > 8 and rows > 100 and chance.happens(0.4):
+        if size > 8 and rows > 100 and chance.happens(0.5):
             shifts, slight = _slight_shifts(chance, segments, min(size / 12, sizes.min() / 5, 2.8))
             signal += shifts
     if segments.count and kind in ("spread", "both"):
@@ -115,7 +128,7 @@ def _slight_shifts(
     chance: Chance, segments: Segments, most: float
 ) -> tuple[np.ndarray, np.ndarray]:
     rows = np.unique(
-        3 + chance.below(segments.rows - 6, chance.whole(1, min(12, segments.rows / 40)))
+        3 + chance.below(segments.rows - 6, chance.whole(1, min(25, segments.rows / 40)))
     )
     moves = np.zeros(segments.rows)
     moves[rows] = chance.sign(len(rows)) * most * chance.log_uniform(0.25, 1, len(rows))
