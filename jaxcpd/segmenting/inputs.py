@@ -17,6 +17,7 @@ from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.spectrum import Spectrum
 from jaxcpd.segmenting import online
 from jaxcpd.segmenting.banks import BANK_INPUTS, Bank, bank_inputs, slow_bank
+from jaxcpd.segmenting.placing import PLACING_INPUTS, placing_inputs
 from jaxcpd.segmenting.pooled import POOLED_INPUTS, Pooled, pool_channels
 from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, by_cell, cell_sums, pyramid_for
 from jaxcpd.segmenting.slow import slowest, whitening
@@ -40,7 +41,7 @@ _SIZES = {
 }
 _ENDS = np.cumsum(list(_SIZES.values())).tolist()
 GROUPS = {name: slice(end - _SIZES[name], end) for name, end in zip(_SIZES, _ENDS, strict=True)}
-JOINT_INPUTS, JOINT_ROW_INPUTS = _ENDS[-1], 7
+JOINT_INPUTS, JOINT_ROW_INPUTS = _ENDS[-1], 7 + PLACING_INPUTS
 
 
 class Options(NamedTuple):
@@ -118,7 +119,7 @@ def _inputs(
         part.reshape(len(part), count, -1, *part.shape[2:])
         for part in track_inputs([track for own in tracks for track in own], pyramid)
     )
-    rows[3:] = np.abs(track_rows[:4]).max(axis=2)
+    rows[3:7], rows[7:] = np.abs(track_rows[:4]).max(axis=2), placing_inputs(track_rows)
 
     groups = {"sizes": _sizes(first, pyramid, len(whole[0]))}
     if pooled[0]:

@@ -12,7 +12,7 @@ from jaxcpd.segmenting.pyramid import REACH, Contrast, Pyramid, at, by_cell, cel
 
 _LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 _NOISE_ROWS = 33
-_NEIGHBOURS = 6
+_NEIGHBOURS, _SLOPE_ROWS = 6, 40
 ROW_INPUTS, CELL_INPUTS = 7, 34
 SELF_SCALED = [4, 5, 8, 11, 14]  # the cell inputs that are contrasts over their typical size
 
@@ -38,6 +38,9 @@ class Rows(NamedTuple):
     moves: np.ndarray  # since the last value, less the usual drift
     score_moves: np.ndarray
     repeats: np.ndarray
+    sharp: np.ndarray  # the contrast of 3 values to a side, over the noise
+    broad: np.ndarray  # and of 12
+    novel: np.ndarray  # the contrast of `_novelty`
     usual: np.ndarray  # `(tracks, 1)`: the size of a move
     drift: np.ndarray  # `(tracks, 1)`
 
@@ -87,51 +90,64 @@ def _rows(tracks: list[Track], length: int) -> Rows:
     # One way up, so that a series and its negative get the same answer.
     signs = np.where(values.sum(axis=1, keepdims=True) < 0, np.float32(-1), np.float32(1))
     values *= signs
-    sparse = np.zeros((5, *values.shape), np.float32)
+    sparse = np.zeros((8, *values.shape), np.float32)
     sparse[0], sparse[1], sparse[4] = 1, signs * scores, [one.repeats for one in tracks]
-    moves, gaps, middle = np.diff(values), np.diff(points), (len(points) - 1) // 2
-    drift = np.partition(moves / gaps, middle)[:, middle, None]
-    sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift * gaps, np.diff(sparse[1])
+    carried = _carried_by_trend(values, points) if len(points) < length else 0
+    moves, middle = np.diff(values - carried), (len(points) - 1) // 2
+    drift = np.partition(moves, middle)[:, middle, None]
+    sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift, np.diff(sparse[1])
     roots = np.sqrt(np.abs(sparse[2]))
     usual = roots.mean(axis=1, keepdims=True) ** 2 + _LEAST_NOISE
     noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + _LEAST_NOISE)
-    values = winsorised(values, noise)
+    values = winsorised(values - carried, noise)
+    sparse[5:7], sparse[7:] = row_contrasts(values, 3, 12), row_contrasts(_novelty(sparse[1]), 4)
+    sparse[5:7] /= noise
     if len(points) < length:
         values, noise = (
             np.array([np.interp(np.arange(length), points, line) for line in lines], lines.dtype)
-            for lines in (values, noise)
+            for lines in (values + carried, noise)
         )
-        known, sparse = sparse, np.zeros((5, len(tracks), length), np.float32)
+        known, sparse = sparse, np.zeros((len(sparse), len(tracks), length), np.float32)
         sparse[..., points] = known
-    present, scores, moves, score_moves, repeats = sparse
-    return Rows(
-        present, values, noise, scores, moves, score_moves, repeats, usual, drift.astype("f4")
-    )
+    return Rows._make([sparse[0], values, noise, *sparse[1:], usual, drift.astype(np.float32)])
+
+
+def _carried_by_trend(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """How far the trend has moved the values during gaps, beyond a usual step's time.
+
+    The slope in a gap is that of the stretches on either side, which a jump inside it leaves alone.
+    """
+    gaps, count = np.diff(points), len(points)
+    half = min(max(count // 8, 1), _SLOPE_ROWS)
+    totals = np.zeros((len(values) + 1, count + 1))
+    totals[:, 1:] = np.vstack([values, points]).cumsum(axis=1)
+    rises = np.zeros((len(totals), count - 1))
+    for side in (-1, 1):
+        near = np.arange(1, count)
+        width = np.minimum((count - near if side > 0 else near) // 2, half)
+        first, middle, last = (totals[:, near + side * k * width] for k in range(3))
+        rises += first - 2 * middle + last
+    moved = rises[:-1] / np.maximum(rises[-1], 1e-9) * (gaps - np.median(gaps))
+    return np.pad(moved.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
 def _row_statistics(rows: Rows) -> list[np.ndarray]:
-    return [
-        rows.moves / rows.noise,
-        *(one / rows.noise for one in row_contrasts(rows.values, 3, 12)),
-        *row_contrasts(_novelty(rows), 4),
-        rows.scores,
-        rows.repeats,
-        1 - rows.present,
-    ]
+    signs = rows.moves / rows.noise, rows.sharp, rows.broad, rows.novel
+    return [*signs, rows.scores, rows.repeats, 1 - rows.present]
 
 
-def _novelty(rows: Rows) -> np.ndarray:
+def _novelty(scores: np.ndarray) -> np.ndarray:
     """The log of a row's distance to the nearest of the rows just before it, over that just after.
 
     It turns from negative to positive at a change, even where the values keep to separate modes.
     """
-    before, after = np.full((2, *rows.scores.shape), 4, np.float32)
+    before, after = np.full((2, *scores.shape), 4, np.float32)
     for gap in range(1, _NEIGHBOURS + 1):
-        distance = np.abs(rows.scores[:, gap:] - rows.scores[:, :-gap])
+        distance = np.abs(scores[:, gap:] - scores[:, :-gap])
         np.minimum(before[:, gap:], distance, out=before[:, gap:])
         np.minimum(after[:, :-gap], distance, out=after[:, :-gap])
     before[:, 0], after[:, -1] = after[:, 0], before[:, -1]
-    return np.log((before + 0.05) / (after + 0.05)) * rows.present
+    return np.log((before + 0.05) / (after + 0.05))
 
 
 def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:

@@ -11,7 +11,9 @@ from experiments.training.segments import Simulated
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    values = np.stack([signals.noise(chance, rows, rows / 30)[0] for _ in range(channels)])
+    values = np.stack(
+        [signals.noise(chance, rows, rows / 25, white=25)[0] for _ in range(channels)]
+    )
     edges = _stick(chance, values[0]) if chance.happens(0.4) else _pulses(chance, values)
     return Simulated(values, edges[(edges > 0) & (edges < rows)])
 
