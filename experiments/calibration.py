@@ -1,75 +1,119 @@
-"""Fits the three constants of `detect` that set its false-alarm rate, on simulated noise.
+"""Fits the p-values of `detect` to a file of weights, on simulated series with no change.
 
-The values belong in `jaxcpd/deciding/constants.py`.
+For each size of series and each rate, it keeps the log-odds that the worst kind of noise passes
+at that rate. Rates too small to count are reached by an exponential tail, fitted to each kind.
 """
 
-import math
-from collections.abc import Callable
+import functools
+import itertools
+import json
+import shutil
+from pathlib import Path
 
+import jax
 import numpy as np
 
 from experiments import reporting
-from experiments.ablation import NEVER, tuned
-from experiments.defaults.detectors import ours
-from experiments.defaults.false_alarms import rate
 from experiments.options import make_parser
-from jaxcpd.deciding import constants
+from experiments.training.chance import Chance
+from experiments.training.examples import as_example
+from experiments.training.noises import NOISES
+from experiments.training.segments import NO_ROWS, Simulated
+from experiments.training.workers import worker_pool
+from jaxcpd.running.devices import usable_cores
+from jaxcpd.segmenting import calibration, decoding, weights
+from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
+from jaxcpd.segmenting.tiled import run_network
 
-_INDEPENDENT = ("Gaussian", "Gaussian, 8 channels", "Student t(3)", "Poisson(0.3)")
-_DEPENDENT = ("AR(1) 0.7", "AR(1) 0.95", "Random walk")
-# How the 5% is spent. The networks and the waveform never watch the same channel's noise, and the
-# total is a mean over kinds of noise, so it leaves room for the worst of them.
-_NETWORKS, _WAVEFORM, _TOTAL = 0.008, 0.018, 0.04
-_SIMPLE = ("level", "spread", "correlation", "slope", "joint", "recurring")
-
-
-def least_passing(passes: Callable[[float], bool], low: float, high: float, steps: int) -> float:
-    for _ in range(steps):
-        middle = (low + high) / 2
-        low, high = (low, middle) if passes(middle) else (middle, high)
-    return high
+ROWS, CHANNELS = [12, 50, 200, 700, 2000, 6000, 20_000], [1, 3, 8, 30]
+RATES = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001]
+_MOST_VALUES = 20_000  # of one series; larger sizes are filled in from their neighbours
+_FEWEST_PASSING = 12  # series, for a rate to be counted and not extrapolated
+_TAIL = 0.1  # the share of each sample that the exponential tail is fitted to
+_AT_ONCE = 32
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("calibration", __doc__, quick="a few series of each kind")
-    parser.add_argument("--seed", type=int, default=1, help="default: 1; the docs report on 0")
+    parser = make_parser("calibration", __doc__, quick="two sizes, and a few series of each kind")
+    add = parser.add_argument
+    add("--seed", type=int, default=1, help="default: 1; the docs report on 0")
+    add("--weights", type=Path, default=weights.SHIPPED, help="default: the shipped ones")
+    add("--series", type=int, default=250, help="of each kind, at the smallest size")
+    add("--install", action="store_true", help="ship these weights and their calibration")
     options = parser.parse_args(arguments)
-    count, steps = (4, 1) if options.quick else (300, 5)
-
-    def alarms(kinds: tuple[str, ...], **values: float) -> float:
-        reporting.notice(f"Trying {values}")
-        with tuned(**values):
-            return float(np.mean([rate(ours, kind, options.seed, count) for kind in kinds]))
-
-    alone = {f"{name}_cost": NEVER for name in _SIMPLE}
+    if options.install and options.quick:
+        parser.error("--install needs the full run. Leave out --quick.")
+    rows, channels = (ROWS[1:3], CHANNELS[:1]) if options.quick else (ROWS, CHANNELS)
+    sizes = [size for size in itertools.product(rows, channels) if np.prod(size) <= _MOST_VALUES]
+    count = 8 if options.quick else options.series
+    tasks, samples = list(itertools.product(sizes, NOISES)), {}
+    with worker_pool(usable_cores()) as pool:
+        sample = functools.partial(best_log_odds, options.weights, options.seed, count)
+        for task, found in zip(tasks, pool.map(sample, *zip(*tasks, strict=True)), strict=True):
+            samples[task] = found
+            reporting.notice(f"{len(samples)} of {len(tasks)}: {task[1]}, of size {task[0]}")
+    tails = {kind: tail_scale([samples[size, kind] for size in sizes]) for kind in NOISES}
+    passed = {task: passed_at(samples[task], RATES, tails[task[1]]) for task in tasks}
+    worst = {size: np.max([passed[size, kind] for kind in NOISES], axis=0) for size in sizes}
     fitted = {
-        "network_cost": least_passing(
-            lambda cost: (
-                alarms(_INDEPENDENT, **alone, waveform_cost=NEVER, network_cost=cost) <= _NETWORKS
-            ),
-            0,
-            3.2,
-            steps,
-        ),
-        "waveform_cost": least_passing(
-            lambda cost: (
-                alarms(_DEPENDENT, **alone, network_cost=NEVER, waveform_cost=cost) <= _WAVEFORM
-            ),
-            1,
-            4.2,
-            steps,
-        ),
+        "weights": weights.load_weights(options.weights).digest,
+        "rows": rows,
+        "channels": channels,
+        "rates": RATES,
+        "log_odds": _filled(worst, rows, channels).round(2).tolist(),
     }
-
-    # The networks pay for the search too, so their cost moves the other way to keep their share.
-    def with_tries(log: float) -> dict[str, float]:
-        cost = fitted["network_cost"] + math.log(constants.TUNING.tries) - log
-        return fitted | {"tries": math.exp(log), "network_cost": cost}
-
-    fitted = with_tries(
-        least_passing(lambda log: alarms(_INDEPENDENT, **with_tries(log)) <= _TOTAL, -1.6, 0, steps)
-    )
-    rows = [[name, value, getattr(constants.TUNING, name)] for name, value in fitted.items()]
-    table = reporting.Table("Fitted constants", ["Constant", "Fitted", "In use"], rows)
+    usual = RATES.index(0.05)
+    lines = [[kind, tails[kind], *(passed[size, kind][usual] for size in sizes)] for kind in NOISES]
+    columns = ["Noise", "Tail", *(f"{length} × {width}" for length, width in sizes)]
+    table = reporting.Table("The log-odds that 5% of series pass", columns, lines)
     name = "calibration-quick" if options.quick else "calibration"
     reporting.report(name, [table], fitted, seeds=[options.seed], folder=options.output)
+    if options.install:
+        if options.weights.resolve() != weights.SHIPPED.resolve():
+            shutil.copyfile(options.weights, weights.SHIPPED)
+        reporting.write_text(calibration.SHIPPED, json.dumps(fitted).replace("], ", "],\n") + "\n")
+
+
+def best_log_odds(
+    path: Path, seed: int, count: int, size: tuple[int, int], kind: str
+) -> np.ndarray:
+    """Of the best candidate in each series. Large series are fewer than `count`."""
+    rows, channels = size
+    count = round(count / max(((600 + rows) * channels**0.8 / 2000) ** 0.8, 1))
+    chance, device = Chance(seed, rows, channels, list(NOISES).index(kind)), jax.devices()[0]
+    network, found = weights.load_weights(path), []
+    for first in range(0, count, _AT_ONCE):
+        drawn = (NOISES[kind](chance, size[::-1]) for _ in range(min(_AT_ONCE, count - first)))
+        examples = [as_example(kind, Simulated(1.0 * values, NO_ROWS)) for values in drawn]
+        batch = [one.series for one in examples if one]
+        inputs = make_inputs([[batch[i] for i in own] for own in cohorts(batch)], Options(), device)
+        for outputs in run_network(network, inputs, device):
+            candidates = decoding.find_candidates(decoding.probabilities(outputs.rows[0]))
+            points, windows = [one.point for one in candidates], [w[0] for w in outputs.windows]
+            found.append(decoding.evidence_for(np.array(points), outputs.rows[0], windows).max())
+    return np.array(found)
+
+
+def tail_scale(samples: list[np.ndarray]) -> float:
+    """The mean excess over each sample's own high quantile, which is an exponential's scale."""
+    excesses = np.concatenate(
+        [one - np.quantile(one, 1 - _TAIL, method="lower") for one in samples]
+    )
+    return float(excesses[excesses > 0].mean())
+
+
+def passed_at(sample: np.ndarray, rates: list[float], tail: float) -> np.ndarray:
+    """The value that is passed at each rate."""
+    counted = np.maximum(rates, min(_FEWEST_PASSING / len(sample), 0.3))
+    return np.quantile(sample, 1 - counted) + tail * np.log(counted / rates)
+
+
+def _filled(worst: dict, rows: list[int], channels: list[int]) -> np.ndarray:
+    """Where a size was not measured, length adds what it adds to a single channel."""
+    table = np.zeros((len(rows), len(channels), len(RATES)))
+    for (i, length), (j, width) in itertools.product(enumerate(rows), enumerate(channels)):
+        if (length, width) in worst:
+            table[i, j] = worst[length, width]
+        else:
+            table[i, j] = table[i - 1, j] + np.maximum(table[i, 0] - table[i - 1, 0], 0)
+    return table

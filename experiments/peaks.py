@@ -1,6 +1,5 @@
 """`change_points`, which sees no labels: its F1, and its reports on series with no change."""
 
-import sys
 import warnings
 
 import numpy as np
@@ -79,7 +78,3 @@ def noise_table(seed: int, quick: bool) -> Table:
         reported = sum(map(bool, found))
         rows.append([name, block, f"{reported} of {len(batch)}", f"{reported / len(batch):.1%}"])
     return Table("Series with no change", ["Noise", "`block`", "With any report", "Share"], rows)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

@@ -1,9 +1,6 @@
 """`score_many` and `sweep` beside roerich, with compile time, memory and growth."""
 
 import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -21,18 +18,6 @@ from experiments.sweep_speed import sweep_table
 
 SEED, LAG, ROWS = 0, 100, 2000
 ROERICH_CLASSES = {"ONNC": "OnlineNNClassifier", "ONNR": "OnlineNNRuLSIF"}
-STARTS = {
-    "`import jax`": "import jax",
-    "Imports and a first `score`": "import jaxcpd as j; j.score(j.ONNC(), {series})",
-    "Imports and a first `detect`": "import jaxcpd as j; j.detect({series})",
-    "The same, the first time on a machine": (
-        "import jax, jaxcpd as j; jax.config.update('jax_enable_compilation_cache', False); "
-        "j.detect({series})"
-    ),
-    "`jaxcpd detect` on a file, run again": (
-        "import sys; from jaxcpd.command.cli import main; sys.argv[1:] = 'detect', {file!r}; main()"
-    ),
-}
 
 
 class Case(NamedTuple):
@@ -67,6 +52,8 @@ def main(arguments: list[str]) -> None:
     parser = make_parser(
         "speed", __doc__, quick="one case, 64 series and one round", page="speed.md"
     )
+    names = ("throughput", "sweep", "cost", "growth")
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="default: all")
     options = parser.parse_args(arguments)
     with_roerich = find_spec("roerich") is not None
     if options.write_docs and (options.quick or not with_roerich):
@@ -78,14 +65,15 @@ def main(arguments: list[str]) -> None:
     # The fresh processes must really compile.
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     cores = reporting.environment()["cores"]
-    rates = [race(case, series, rounds, with_roerich) for case in cases]
-    tables = {
-        "throughput": throughput_table(cases, rates, cores),
-        "sweep": sweep_table(with_roerich, cores, options.quick),
-        "cost": cost_table(cases, series),
-        "growth": growth_table(cases[0], series, 2 * rounds - 1),
-        "start": start_table(min(rounds, 3)),
+    raced = cases if "throughput" in options.only else []
+    rates = [race(case, series, rounds, with_roerich) for case in raced]
+    parts = {
+        "throughput": lambda: throughput_table(cases, rates, cores),
+        "sweep": lambda: sweep_table(with_roerich, cores, options.quick),
+        "cost": lambda: cost_table(cases, series),
+        "growth": lambda: growth_table(cases[0], series, 2 * rounds - 1),
     }
+    tables = {name: parts[name]() for name in options.only}
     reporting.report(
         "speed-quick" if options.quick else "speed",
         list(tables.values()),
@@ -193,21 +181,3 @@ def growth_table(case: Case, series: int, rounds: int) -> Table:
         for shape, taken in zip(shapes, times, strict=True)
     ]
     return Table("Ten times the work", ["Series", "Rows", "Seconds", "Times the first"], rows)
-
-
-def start_table(rounds: int) -> Table:
-    reporting.notice("Time to a first result")
-    with tempfile.TemporaryDirectory() as folder:
-        names = {"series": "j.synthetic.mean_jumps()[0]", "file": f"{folder}/series.csv"}
-        np.savetxt(names["file"], jaxcpd.synthetic.mean_jumps()[0], header="level", comments="")
-        commands = [[sys.executable, "-c", script.format(**names)] for script in STARTS.values()]
-        stored = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true"}
-        calls = [partial(subprocess.check_output, command, env=stored) for command in commands]
-        # The first round stores the programs.
-        times = np.median(
-            [[seconds(call) for call in calls] for _ in range(1 + rounds)][1:], axis=0
-        )
-    rows = [
-        [name, taken, f"{taken / times[0]:.1f}"] for name, taken in zip(STARTS, times, strict=True)
-    ]
-    return Table("Time to a first result", ["A fresh process", "Seconds", "Times the first"], rows)

@@ -16,14 +16,14 @@ from flax import serialization
 from experiments import reporting
 from experiments.options import make_parser
 from experiments.training import learning
-from experiments.training.examples import Room, make_batch
+from experiments.training.examples import Batch, Room, make_batch
 from experiments.training.feeding import batches
 from experiments.training.simulator import FAMILIES
 from jaxcpd.running.devices import usable_cores
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
-_STEPS, _WARM_UP = 19_000, 150
+_STEPS, _WARM_UP = 20_000, 150
 _STEP = Program(learning.train_step)
 
 
@@ -55,7 +55,7 @@ def main(arguments: list[str]) -> None:
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
         state, losses = _STEP(device, state, batch, rate)
-        progress.add(step, losses, batch.counts)
+        progress.add(step, losses, batch)
         if progress.is_due():
             progress.show(step)
             save()
@@ -88,10 +88,11 @@ class _Progress:
         self._steps, self._shown = steps, steps.start
         self._since, self._sums = time.monotonic(), np.zeros((2, len(FAMILIES)))
 
-    def add(self, step: int, losses: Any, counts: np.ndarray) -> None:
+    def add(self, step: int, losses: Any, batch: Batch) -> None:
         if not np.isfinite(losses).all():
             raise SystemExit(f"The loss is not finite at step {step}. Go on with a lower --rate.")
-        self._sums += [losses, counts]
+        parts = losses, ~np.isnan(batch.changed)
+        self._sums += [np.bincount(batch.families, part, len(FAMILIES)) for part in parts]
 
     def is_due(self) -> bool:
         return time.monotonic() - self._since > 60

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxcpd import adapters, metrics, synthetic
     from jaxcpd.detecting import detect, detect_many
+    from jaxcpd.fitting import fit
     from jaxcpd.kernel.offline import Offline
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
+    from jaxcpd.model import Model
     from jaxcpd.monitor import Monitor
     from jaxcpd.picking.change_points import change_points
     from jaxcpd.picking.peaks import peaks
@@ -30,12 +32,14 @@ __all__ = [
     "Alarm",
     "Change",
     "Detection",
+    "Model",
     "Monitor",
     "Offline",
     "adapters",
     "change_points",
     "detect",
     "detect_many",
+    "fit",
     "metrics",
     "peaks",
     "plot",
@@ -53,11 +57,13 @@ _HOMES = {
     "Alarm": "results.alarm",
     "Change": "results.change",
     "Detection": "results.detection",
+    "Model": "model",
     "Monitor": "monitor",
     "Offline": "kernel.offline",
     "change_points": "picking.change_points",
     "detect": "detecting",
     "detect_many": "detecting",
+    "fit": "fitting",
     "peaks": "picking.peaks",
     "plot": "plotting",
     "run": "running.pure",

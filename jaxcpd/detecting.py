@@ -1,6 +1,8 @@
 """`detect` and `detect_many`: change points from nothing but the data."""
 
 import dataclasses
+import os
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -10,10 +12,12 @@ from jaxcpd.deciding.decision import Decision, Duration, Settings
 from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
+from jaxcpd.model import Model
 from jaxcpd.reading.frames import split_batch
 from jaxcpd.reading.lengths_of_time import duration_seconds, index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.results.detection import Detection
+from jaxcpd.text import listed
 
 
 def detect(
@@ -29,6 +33,7 @@ def detect(
     min_length: Any = None,
     min_shift: float | str | None = None,
     direction: Literal["both", "up", "down"] = "both",
+    model: Model | str | os.PathLike[str] | None = None,
 ) -> Detection:
     """Find the rows at which one series changes.
 
@@ -51,6 +56,7 @@ def detect(
             significant change. By default those far smaller than the series' large ones are
             left out.
         direction: `"up"` or `"down"` reports only shifts that way.
+        model: a `Model` from `fit`, or the path of its file, in place of the default weights.
 
     Raises:
         ValueError: the series cannot be analysed, or a setting is impossible.
@@ -66,6 +72,7 @@ def detect(
         min_length=min_length,
         min_shift=min_shift,
         direction=direction,
+        model=model,
     )
     recording = as_recording(x)
     warn_of_disorder([recording])
@@ -95,6 +102,7 @@ def detect_many(
     min_length: Any = None,
     min_shift: float | str | None = None,
     direction: Literal["both", "up", "down"] = "both",
+    model: Model | str | os.PathLike[str] | None = None,
 ) -> Any:
     """`detect` for each series of a batch, in one pass over all local devices.
 
@@ -117,6 +125,7 @@ def detect_many(
         min_length=min_length,
         min_shift=min_shift,
         direction=direction,
+        model=model,
     )
     keys, batch = split_batch(series)
     recordings: dict[int, Recording] = {}
@@ -138,7 +147,9 @@ def detect_many(
     return in_order if keys is None else dict(zip(keys, in_order, strict=True))
 
 
-def make_settings(*, season: Any = "auto", min_length: Any = None, **others: Any) -> Settings:
+def make_settings(
+    *, season: Any = "auto", min_length: Any = None, model: Any = None, **others: Any
+) -> Settings:
     """Checks the options of `detect`, and reads the durations among them."""
 
     def length(name: str, value: Any) -> Any:
@@ -150,7 +161,13 @@ def make_settings(*, season: Any = "auto", min_length: Any = None, **others: Any
     elif not (isinstance(season, str) and season == "auto"):
         several = isinstance(season, list | tuple) or np.ndim(season) == 1
         season = tuple(length("season", one) for one in (season if several else [season]))
-    return Settings(season=season, min_length=length("min_length", min_length), **others)
+    if isinstance(model, str | os.PathLike):
+        model = Model.load(model)
+    if not isinstance(model, Model | None):
+        raise TypeError(f"model is {model!r}. Pass what fit returned, or the path of its file.")
+    return Settings(
+        season=season, model=model, min_length=length("min_length", min_length), **others
+    )
 
 
 def share_false_alarm(settings: Settings, per: str, count: int) -> Settings:
@@ -172,8 +189,11 @@ def detect_recordings(
     """One batched decision. Results describe their rows lazily, so `copy` what may be edited."""
     if not recordings:
         return []
+    if settings.model:
+        _warn_of_other_channels(settings.model, recordings)
     times = [index_seconds(recording.index) for recording in recordings]
     decisions = decide_many([recording.rows for recording in recordings], settings, on_done, times)
+    settings = dataclasses.replace(settings, model=None)  # a result need not carry the weights
     if isinstance(settings.method, Algorithm):  # a result must pickle, which an optimiser may not
         settings = dataclasses.replace(
             settings, method="onnr" if isinstance(settings.method, ONNR) else "onnc"
@@ -183,6 +203,20 @@ def detect_recordings(
     return [Detection(*pair, settings) for pair in zip(recordings, decisions, strict=True)]
 
 
+def _warn_of_other_channels(model: Model, recordings: Sequence[Recording]) -> None:
+    if other := next((one for one in recordings if not model._knows(one.channels)), None):
+        warnings.warn(
+            f"{'The series' if other.name is None else repr(other.name)} has the channels "
+            f"{listed(other.channels)}, and the model was fitted on {listed(model.channels[0])}. "
+            "It may do worse than the default. Pass the same channels, or fit it again.",
+            stacklevel=4,
+        )
+
+
 def _unusable(name: Any, problem: str, settings: Settings) -> Detection:
     decision = Decision((), np.zeros(0), np.nan, (), settings.history or 1, problem)
-    return Detection(Recording(np.zeros((0, 1)), (0,), None, name), decision, settings)
+    return Detection(
+        Recording(np.zeros((0, 1)), (0,), None, name),
+        decision,
+        dataclasses.replace(settings, model=None),
+    )

@@ -13,24 +13,29 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 SHARED = {"arrays", "text"}
-API = {"__init__", "detecting", "monitor"}
+API = {"__init__", "detecting", "monitor", "fitting", "model"}
 MAY_IMPORT = {
     "kernel": set(),
     "running": {"kernel", "arrays"},
-    "deciding": {"kernel", "running"},
-    "streaming": {"kernel", "running", "deciding"},
+    "preparing": set(),
+    "segmenting": {"kernel", "running", "preparing"},
+    "deciding": {"kernel", "running", "preparing", "segmenting", "metrics"},
+    "model": {"segmenting", "deciding"},
+    "fitting": {"kernel", "deciding", "model", "reading", "progress", "text"},
+    "progress": {"text"},
+    "streaming": {"kernel", "running", "preparing"},
     "picking": {"kernel", "running", "arrays"},
     "sweeping": {"kernel", "running", "picking", "metrics", *SHARED},
     "plotting": {"reading", "results", "arrays"},
     "reading": SHARED,
     "results": SHARED,
-    "detecting": {"kernel", "deciding", "reading", "results", *SHARED},
+    "detecting": {"kernel", "deciding", "model", "reading", "results", *SHARED},
     "monitor": {"__init__", "kernel", "streaming", "reading", "results", *SHARED},
-    "command": {"reading", "results", "synthetic", "text", *API},
+    "command": {"reading", "results", "synthetic", "text", "progress", "metrics", *API},
     "adapters": {"reading", *API},
     **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface")},
 }
-NUMERIC = ["kernel", "running", "picking", "deciding", "streaming"]
+NUMERIC = ["kernel", "running", "picking", "preparing", "segmenting", "deciding", "streaming"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "jaxcpd").rglob("*.py")

@@ -1,9 +1,9 @@
-"""The paper's eleven data sets and six public collections. See docs/data.md."""
+"""The paper's eleven data sets and eleven public collections. See docs/data.md."""
 
 from collections.abc import Callable
 from functools import partial
 
-from experiments.datasets import benchmarks, classes, downloads, field, kepler, recordings
+from experiments.datasets import benchmarks, classes, downloads, field, folders, kepler, recordings
 from experiments.datasets.files import BadData, MissingData
 from experiments.datasets.labelled import Labelled, evaluate
 from jaxcpd import synthetic
@@ -39,6 +39,7 @@ _LOADERS: dict[str, Callable[[int], list[Labelled]]] = _PAPER | {
     "skab": field.skab,
     "utsa": field.utsa,
     "mocap": field.mocap,
+    **{name: partial(folders.collection, name) for name in folders.FOLDERS},
 }
 PAPER_SETS = tuple(_PAPER)
 NAMES = tuple(_LOADERS)
@@ -55,7 +56,8 @@ def load(name: str, seed: int = 0, *, download: bool = False) -> list[Labelled]:
     try:
         return _LOADERS[name](seed)
     except MissingData as error:
-        missing = f"{error} {downloads.what_to_fetch(files)}"
+        fetch = f"Fetch the source that docs/data.md lists, and write it as labelled/{name}/ there."
+        missing = f"{error} {fetch if name in folders.FOLDERS else downloads.what_to_fetch(files)}"
     if download and files in downloads.SOURCES:
         try:
             downloads.download(files)

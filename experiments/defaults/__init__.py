@@ -1,17 +1,22 @@
 """`detect` with no settings, beside ruptures, changeforest and skchange."""
 
+from collections.abc import Callable
+
 from experiments import reporting
-from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes
+from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes, start
+from experiments.defaults.kept import Kept
 from experiments.options import make_parser
 
-PARTS = {
+PARTS: dict[str, Callable[..., reporting.Table]] = {
     "accuracy": accuracy.table,
     "shapes": shapes.table,
     "everyday": everyday.table,
     "false-alarms": false_alarms.table,
     "placement": accuracy.placement_table,
     "cost": cost.table,
+    "start-up": start.table,
 }
+_WITH_PEERS = ("accuracy", "shapes", "false-alarms")
 
 
 def main(arguments: list[str]) -> None:
@@ -19,10 +24,16 @@ def main(arguments: list[str]) -> None:
     add = parser.add_argument
     add("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     add("--seed", type=int, default=0, help="default: 0; the defaults were developed on others")
+    add("--keep-peers", action="store_true", help="take the peers' figures from the docs")
     options = parser.parse_args(arguments)
     if options.write_docs and options.quick:
         parser.error("--write-docs needs the full run. Leave out --quick.")
-    tables = {name: PARTS[name](options.seed, options.quick) for name in options.only}
+    if options.keep_peers and (options.quick or options.seed):
+        parser.error("The docs hold the full run of seed 0. Leave out --keep-peers.")
+    tables = {}
+    for name in options.only:
+        kept = [Kept(name if options.keep_peers else None)] if name in _WITH_PEERS else []
+        tables[name] = PARTS[name](options.seed, options.quick, *kept)
     reporting.report(
         "defaults-quick" if options.quick else "defaults",
         list(tables.values()),

@@ -7,6 +7,7 @@ import numpy as np
 import jaxcpd
 from experiments import datasets, reporting
 from experiments.datasets import PAPER_SETS, Labelled
+from experiments.datasets.folders import FOLDERS
 from experiments.defaults.detectors import (
     PENALTIES,
     Detector,
@@ -16,16 +17,16 @@ from experiments.defaults.detectors import (
     ours,
 )
 from experiments.defaults.false_alarms import KINDS
+from experiments.defaults.kept import Kept
 from experiments.reporting import Table
 
-BENCHMARKS = ("tssb", "tcpd")
-FIELD = ("latency", "skab", "utsa", "mocap")
+COLLECTIONS = ("tcpd", "latency", "skab", "utsa", "mocap", *FOLDERS)
 
 
 def available(seed: int, quick: bool) -> dict[str, list[Labelled]]:
     """The sets whose files are there. The others are named on standard error."""
     loaded = {}
-    for name in ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, *BENCHMARKS, *FIELD):
+    for name in ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, "tssb", *COLLECTIONS):
         try:
             loaded[name] = datasets.load(name, seed)[: 2 if quick else None]
         except datasets.MissingData as error:
@@ -40,19 +41,24 @@ def mark(detector: Detector, name: str, series: list[Labelled]) -> float:
     return float(np.mean([datasets.evaluate(name, *answer)[measure] for answer in answers]))
 
 
-def table(seed: int, quick: bool) -> Table:
-    penalties, marks = PENALTIES[: 2 if quick else None], {}
-    for name, series in available(seed, quick).items():
-        reporting.notice(f"Accuracy on {name}")
-        own = [mark(partial(ours, method=method), name, series) for method in ("onnc", "onnr")]
-        kernel = [mark(partial(kernel_cpd, penalty=one), name, series) for one in penalties]
-        others = [mark(peer, name, series) for peer in (change_forest, moving_window)]
-        marks[name] = [*own, kernel[0], max(kernel), *others]
+def _peers(name: str, series: list[Labelled], penalties: tuple[float, ...]) -> list[float]:
+    kernel = [mark(partial(kernel_cpd, penalty=one), name, series) for one in penalties]
+    others = [mark(peer, name, series) for peer in (change_forest, moving_window)]
+    return [kernel[0], max(kernel), *others]
+
+
+def table(seed: int, quick: bool, kept: Kept) -> Table:
+    penalties, sets = PENALTIES[: 2 if quick else None], available(seed, quick)
     lines: dict = {}
-    for names, measure in ((PAPER_SETS, "F1"), (BENCHMARKS, "covering"), (FIELD, "covering")):
-        found = {f"{name}, {measure}": marks[name] for name in names if name in marks}
+    for names, measure in ((PAPER_SETS, "F1"), (("tssb",), "covering"), (COLLECTIONS, "covering")):
+        found = {}
+        for name in (name for name in names if name in sets):
+            reporting.notice(f"Accuracy on {name}")
+            own = [mark(partial(ours, method=one), name, sets[name]) for one in ("onnc", "onnr")]
+            label = f"{name}, {measure}"
+            found[label] = own + kept.last(label, 4, partial(_peers, name, sets[name], penalties))
         lines |= found
-        if len(found) > len(BENCHMARKS):
+        if len(found) > 1:
             lines[f"**Mean {measure} of these {len(found)}**"] = np.mean([*found.values()], axis=0)
     rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in lines.items()]
     columns = ["jaxcpd", '`"onnr"`', "KernelCPD", "at its best", "changeforest", "MovingWindow"]

@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
+import jaxcpd
 from experiments import reporting
-from experiments.defaults.detectors import PEERS, Detector, ours
+from experiments.defaults.detectors import PEERS, Detector
+from experiments.defaults.kept import Kept
 from experiments.reporting import Table
 
 
@@ -32,7 +34,7 @@ KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "Sine plus noise": _sine,
     "Random walk": lambda random, rows: random.standard_normal(rows).cumsum(),
 }
-# Kinds on which the promise is known to be kept less well, or not at all.
+# Kinds that look most like changes.
 HARD_KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "Ringing, period 10": lambda random, rows: lfilter(
         [1], [1, -1.456, 0.81], random.standard_normal(rows)
@@ -48,28 +50,38 @@ HARD_KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
 _ALL_KINDS = KINDS | HARD_KINDS
 
 
+def _batch(kind: str, seed: int, count: int, rows: int) -> list[np.ndarray]:
+    random = np.random.default_rng([seed, list(_ALL_KINDS).index(kind), rows])
+    return [_ALL_KINDS[kind](random, rows) for _ in range(count)]
+
+
 def rate(detector: Detector, kind: str, seed: int, count: int, rows: int = 2000) -> float:
     """The share of `count` series of this kind that get a report."""
-    random = np.random.default_rng([seed, list(_ALL_KINDS).index(kind), rows])
-    batch = [_ALL_KINDS[kind](random, rows) for _ in range(count)]
-    return float(np.mean([len(found) > 0 for found in detector(batch)]))
+    return float(np.mean([len(found) > 0 for found in detector(_batch(kind, seed, count, rows))]))
 
 
-def table(seed: int, quick: bool) -> Table:
-    columns: dict[str, tuple[Detector, int, int]] = {
-        "2,000 rows": (ours, 1000, 2000),
-        "200 rows": (ours, 500, 200),
-        "20,000 rows": (ours, 100, 20_000),
-        "`false_alarm=0.01`": (partial(ours, false_alarm=0.01), 500, 2000),
-        **{name: (peer, 20, 2000) for name, peer in PEERS.items()},
-    }
-    rows = []
+def strengths(kind: str, seed: int, count: int, rows: int) -> np.ndarray:
+    """A series gets a report if its strength is above -log10 of `false_alarm`."""
+    return np.array([one.strength for one in jaxcpd.detect_many(_batch(kind, seed, count, rows))])
+
+
+def _peers(kind: str, seed: int, count: int) -> list[float]:
+    return [rate(peer, kind, seed, count) for peer in PEERS.values()]
+
+
+def table(seed: int, quick: bool, kept: Kept) -> Table:
+    rows: list[list] = []
+    counts = [2] * 4 if quick else [1000, 500, 100, 20]
     for kind in list(_ALL_KINDS)[: 1 if quick else None]:
         reporting.notice(f"False alarms on {kind}")
-        rates = [
-            rate(detector, kind, seed, 2 if quick else count, length)
-            for detector, count, length in columns.values()
-        ]
-        rows.append([kind, *(f"{value:.1%}" for value in rates)])
-    counts = ["Series of each kind", *(2 if quick else count for _, count, _ in columns.values())]
-    return Table("Series with no change that get a report", ["Series", *columns], [*rows, counts])
+        usual, short, long = (
+            strengths(kind, seed, count, length)
+            for count, length in zip(counts, (2000, 200, 20_000), strict=False)
+        )
+        own = [np.mean(one > -np.log10(0.05)) for one in (usual, short, long)]
+        own += [np.mean(usual > -np.log10(level)) for level in (0.01, 0.001)]
+        peers = kept.last(kind, len(PEERS), partial(_peers, kind, seed, counts[3]))
+        rows.append([kind, *(f"{value:.1%}" for value in own + peers)])
+    rows.append(["Series of each kind", *counts[:3], *[counts[0]] * 2, *[counts[3]] * len(PEERS)])
+    columns = ["Series", "2,000 rows", "200 rows", "20,000 rows", "At 1%", "At 0.1%", *PEERS]
+    return Table("Series with no change that get a report", columns, rows)

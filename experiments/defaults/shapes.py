@@ -4,6 +4,7 @@ A law takes a generator, a number of rows, and whether it is in its second state
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -11,6 +12,7 @@ from numpy.random import Generator
 from experiments import reporting
 from experiments.datasets import Labelled
 from experiments.defaults.detectors import PEERS, Detector, ours
+from experiments.defaults.kept import Kept
 from experiments.reporting import Table
 from jaxcpd import metrics
 
@@ -135,17 +137,19 @@ def mark(detector: Detector, name: str, seed: int, count: int) -> float:
     )
 
 
-def table(seed: int, quick: bool) -> Table:
+def _peers(names: list[str], seed: int, count: int) -> list[float]:
+    marks = [[mark(peer, name, seed, count) for name in names] for peer in PEERS.values()]
+    return np.mean(marks, axis=1).tolist()
+
+
+def table(seed: int, quick: bool, kept: Kept) -> Table:
     rows = []
     for title, laws in (("used in development", DEVELOPED), ("held out", HELD_OUT)):
         reporting.notice(f"Laws of shape, {title}")
         names = list(laws)[: 1 if quick else None]
-        counts = (2, 1) if quick else (20, 3)
+        counts, label = (2, 1) if quick else (20, 3), f"{len(names)} {title}"
         own = [mark(ours, name, seed, counts[0]) for name in names]
-        peers = [
-            np.mean([mark(peer, name, seed, counts[1]) for name in names])
-            for peer in PEERS.values()
-        ]
+        peers = kept.last(label, len(PEERS), partial(_peers, names, seed, counts[1]))
         lowest = f"{min(own):.2f}, {names[int(np.argmin(own))]}"
-        rows.append([f"{len(names)} {title}", np.mean(own), lowest, *peers])
+        rows.append([label, np.mean(own), lowest, *peers])
     return Table("Changes of shape, mean F1", ["Laws", "jaxcpd", "Its lowest", *PEERS], rows)

@@ -12,9 +12,10 @@ from jaxcpd.preparing.clock import read_clock
 from jaxcpd.preparing.scaling import live_channels
 from jaxcpd.preparing.series import FEWEST_ROWS, Series, prepare, used_rows
 from jaxcpd.segmenting.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
-from jaxcpd.segmenting.layers import GAP, OUTPUTS
-from jaxcpd.segmenting.pyramid import CELL, level_sizes
+from jaxcpd.segmenting.layers import GAP
+from jaxcpd.segmenting.pyramid import level_sizes
 from jaxcpd.segmenting.tapes import Level, lay_out, make_levels
+from jaxcpd.segmenting.targets import Targets, make_targets
 
 _TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 122  # what a batch has room for
 
@@ -44,16 +45,11 @@ class Example(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The targets and weights lie as the network's logits do."""
-
     levels: list[Level]
-    rows: np.ndarray
-    windows: list[np.ndarray]
-    weights: list[np.ndarray]  # for each level, `(cells, 1)`
+    targets: Targets
     owners: list[np.ndarray]  # for each level, each cell's series
     changed: np.ndarray  # for each series, whether it has a change; NaN after the last
-    families: np.ndarray  # the number of each lowest cell's family
-    counts: np.ndarray  # the series of each family
+    families: np.ndarray  # for each series, its family's number
 
 
 def make_batch(seed: int, number: int, room: Room) -> Batch:
@@ -87,13 +83,8 @@ def as_example(family: str, simulated: Simulated, seek_seasons: bool = True) -> 
     if not channels or len(rows) < FEWEST_ROWS:
         return None
     series = prepare(channels, rows, read_clock(simulated.seconds), seek_seasons=seek_seasons)
-
-    def points(changes: np.ndarray) -> np.ndarray:
-        places = np.unique(np.searchsorted(rows, changes))
-        return series.points[places[(places > 0) & (places < len(rows))]]
-
     every = np.r_[simulated.changes, simulated.slight]
-    return Example(family, series, (points(simulated.changes), points(every)))
+    return Example(family, series, (series.points_at(simulated.changes), series.points_at(every)))
 
 
 def _options(chance: Chance) -> Options:
@@ -115,36 +106,15 @@ def _needs(length: int, channels: int, levels: int) -> np.ndarray:
     return needs
 
 
-def _packed(examples: list[Example], inputs: list[Inputs], size: Room) -> Batch:
-    room = size.tapes()
+def _packed(examples: list[Example], inputs: list[Inputs], room: Room) -> Batch:
     layout, names = lay_out(inputs), list(simulator.FAMILIES)
-    rows, families = np.zeros((room[0, 1], OUTPUTS, CELL), "f4"), np.zeros(room[0, 1], "i4")
-    windows = [np.zeros((cells, OUTPUTS), "f4") for _, cells in room]
-    weights = [np.zeros((cells, 1), "f4") for _, cells in room]
-    owners = [np.zeros(cells, "i4") for _, cells in room]
-    changed = np.full(size.series, np.nan, "f4")
-    changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
-    for level, places in enumerate(layout):
+    levels = make_levels(inputs, layout, room.tapes().tolist())
+    owners = [np.zeros(len(level.above), "i4") for level in levels]
+    for owner, places in zip(owners, layout, strict=False):
         for place in places:
-            example, cells = examples[place.cohort], slice(place.first_joint, place.ends[1] - GAP)
-            owners[level][cells] = place.cohort
-            # A series with many changes would otherwise drown the rest.
-            weights[level][cells] = 2 / np.sqrt(3 + len(example.changes[0]))
-            for output, points in enumerate(example.changes):
-                own = points // (CELL << level)
-                windows[level][place.first_joint + np.r_[own, own + 1], output] = 1
-                if level == 0:
-                    rows[place.first_joint + own, output, points % CELL] = 1
-                    families[cells] = names.index(example.family)
-    counts = np.bincount([names.index(one.family) for one in examples], minlength=len(names))
-    levels = make_levels(inputs, layout, room.tolist())
-    return Batch(
-        levels,
-        rows.reshape(len(rows), -1),
-        windows,
-        weights,
-        owners,
-        changed,
-        families,
-        counts.astype("f4"),
-    )
+            place.of_joint(owner)[:] = place.cohort
+    changed, families = np.full(room.series, np.nan, "f4"), np.zeros(room.series, "i4")
+    changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
+    families[: len(examples)] = [names.index(one.family) for one in examples]
+    targets = make_targets(layout, levels, [one.changes for one in examples])
+    return Batch(levels, targets, owners, changed, families)

@@ -14,11 +14,12 @@ from jaxcpd.segmenting.layers import OUTPUTS
 from jaxcpd.segmenting.network import UNet
 from jaxcpd.segmenting.online import LAGS
 from jaxcpd.segmenting.tapes import Level
+from jaxcpd.segmenting.targets import WINDOW_WEIGHT
 from jaxcpd.segmenting.tracks import SELF_SCALED
 
-_WINDOW_WEIGHT, _SERIES_WEIGHT = 0.25, 2.5
+_SERIES_WEIGHT = 2.5
 _MARGIN_WEIGHT, _SURE, _MOST_LOG_ODDS = 0.012, 7.0, 35.0
-_OUTPUT_WEIGHTS = (1.0, 0.3)
+_OUTPUT_WEIGHTS = (1.0, 0.5)
 _ADAM_SHARE = 0.2  # of Muon's rate, for the biases and the narrow last layers
 _AVERAGED_STEPS = 300
 
@@ -40,24 +41,30 @@ def start(seed: int, example: Batch, params: Any = None) -> TrainState:
 def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
     """Cross-entropy on a change at each row, in each window of every level, and in each series.
 
-    Beside it comes the first of these alone, summed over each family's series.
+    Beside it comes the first of these alone, for each series.
     """
     logits: Any = UNet().apply({"params": params}, batch.levels)
     outputs, entropy = jnp.array([_OUTPUT_WEIGHTS]), optax.sigmoid_binary_cross_entropy
-    rows = entropy(logits.rows, batch.rows).reshape(len(batch.rows), OUTPUTS, -1).sum(axis=2)
-    rows *= batch.weights[0]
+    rows = (
+        entropy(logits.rows, batch.targets.rows)
+        .reshape(len(batch.targets.rows), OUTPUTS, -1)
+        .sum(axis=2)
+    )
+    rows *= batch.targets.weights[0]
     total = (rows * outputs).sum()
-    for found, true, weights in zip(logits.windows, batch.windows, batch.weights, strict=True):
-        total += _WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
+    for found, true, weights in zip(
+        logits.windows, batch.targets.windows, batch.targets.weights, strict=True
+    ):
+        total += WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
     for level, found, true, weights in zip(
-        batch.levels, logits.windows, batch.windows, batch.weights, strict=True
+        batch.levels, logits.windows, batch.targets.windows, batch.targets.weights, strict=True
     ):
         least = _least_log_odds(level)
         shortfall = jax.nn.relu(least - found) * (least > _SURE)
         total += _MARGIN_WEIGHT * (shortfall * true * weights * outputs).sum()
     series = entropy(_best_windows(logits.windows, batch), jnp.nan_to_num(batch.changed))
     total += _SERIES_WEIGHT * (series * ~jnp.isnan(batch.changed)).sum()
-    return total, jax.ops.segment_sum(rows[:, 0], batch.families, len(batch.counts))
+    return total, jax.ops.segment_sum(rows[:, 0], batch.owners[0], len(batch.changed))
 
 
 def _least_log_odds(level: Level) -> Array:
@@ -78,18 +85,18 @@ def _least_log_odds(level: Level) -> Array:
 def _best_windows(windows: list[Array], batch: Batch) -> Array:
     """A soft maximum of each series' logits, which is what decides whether it gets any report."""
     logits = jnp.concatenate([level[:, 0] for level in windows])
-    logits = jnp.where(jnp.concatenate(batch.weights)[:, 0] > 0, logits, -1e4)
+    logits = jnp.where(jnp.concatenate(batch.targets.weights)[:, 0] > 0, logits, -1e4)
     owned = jnp.concatenate(batch.owners) == jnp.arange(len(batch.changed))[:, None]
     return jax.nn.logsumexp(2 * jnp.where(owned, logits, -1e4), axis=1) / 2 - 0.5
 
 
 def train_step(state: TrainState, batch: Batch, rate: Array) -> tuple[TrainState, Array]:
-    (_, by_family), gradients = jax.value_and_grad(loss, has_aux=True)(state.params, batch)
+    (_, by_series), gradients = jax.value_and_grad(loss, has_aux=True)(state.params, batch)
     updates, optimizer = _optimizer(rate).update(gradients, state.optimizer, state.params)
     params = optax.apply_updates(state.params, updates)
     share = jnp.maximum(1 / _AVERAGED_STEPS, 5 / (state.step + 5))
     average = optax.incremental_update(params, state.average, share)
-    return TrainState(params, average, optimizer, state.step + 1), by_family
+    return TrainState(params, average, optimizer, state.step + 1), by_series
 
 
 def _optimizer(rate: Any) -> optax.GradientTransformation:

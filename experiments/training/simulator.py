@@ -6,6 +6,7 @@ from experiments.training import recording
 from experiments.training.chance import Chance
 from experiments.training.families import (
     activities,
+    bursts,
     classes,
     events,
     gestures,
@@ -23,19 +24,20 @@ from experiments.training.segments import Simulated
 
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
-    (metrics, 10, (26, 18, 16)),
+    (metrics, 10, (29, 18, 16)),
     (quiet, 10, (27, 19, 19)),
-    (trends, 14, (13, 5, 2)),
-    (seasonal, 30, (12, 2, 0.5)),
+    (trends, 14, (18, 5, 2)),
+    (seasonal, 30, (15, 2, 0.5)),
     (motions, 250, (22, 6, 2)),
     (gestures, 500, (2, 13, 3)),
-    (activities, 200, (2, 12, 9)),
+    (activities, 200, (1.5, 13, 12)),
     (layers, 100, (1, 8, 3)),
     (classes, 30, (0, 5, 32)),
     (shapes, 300, (5, 15, 11)),
     (services, 100, (6, 2, 9)),
     (linked, 60, (0, 11, 4)),
-    (events, 40, (6, 2, 1)),
+    (events, 40, (7, 2, 1)),
+    (bursts, 600, (12, 2, 0.5)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 100_000

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from sktime.detection.base import BaseDetector
 
@@ -12,8 +13,9 @@ import jaxcpd
 class SktimeDetector(BaseDetector):
     """Finds change points with `jaxcpd.detect`, whose arguments it takes.
 
-    Each series is judged alone, so `fit` learns nothing. A series that cannot be analysed, such as
-    a very short one, gives a warning and no change points.
+    `fit(X)` learns nothing. `fit(X, y)` calls `jaxcpd.fit` on the change points in `y["ilocs"]`,
+    and keeps the result as `model_`. A series that cannot be analysed, such as a very short
+    one, gives a warning and no change points.
 
     Examples
     --------
@@ -31,8 +33,10 @@ class SktimeDetector(BaseDetector):
         "learning_type": "unsupervised",
         "capability:multivariate": True,
         "capability:missing_values": True,
-        "fit_is_empty": True,
+        "fit_is_empty": False,
     }
+    model: Any = None  # these two also serve pickles that lack them
+    model_: Any = None
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class SktimeDetector(BaseDetector):
         min_length: Any = None,
         min_shift: float | str | None = None,
         direction: str = "both",
+        model: Any = None,
     ) -> None:
         self.false_alarm = false_alarm
         self.lag = lag
@@ -57,10 +62,18 @@ class SktimeDetector(BaseDetector):
         self.min_length = min_length
         self.min_shift = min_shift
         self.direction = direction
+        self.model = model
         super().__init__()
 
+    def _fit(self, X: Any, y: Any = None) -> "SktimeDetector":
+        if y is not None and len(y):
+            rows = y["ilocs"] if isinstance(y, pd.DataFrame) and "ilocs" in y else np.ravel(y)
+            self.model_ = jaxcpd.fit([X], [list(rows)], seed=self.seed, progress=False)
+        return self
+
     def _detect(self, X: Any) -> "jaxcpd.Detection":
-        (found,) = jaxcpd.detect_many([X], **self.get_params(deep=False))
+        options = self.get_params(deep=False) | {"model": self.model_ or self.model}
+        (found,) = jaxcpd.detect_many([X], **options)
         if found.problem is not None:
             warnings.warn(f"The series was not analysed: {found.problem}", stacklevel=4)
         return found

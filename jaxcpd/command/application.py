@@ -2,16 +2,19 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 import jaxcpd
 from jaxcpd.command.cache import use_compile_cache
-from jaxcpd.command.console import say
 from jaxcpd.command.demo import demo
 from jaxcpd.command.detect import detect
+from jaxcpd.command.evaluate import evaluate
+from jaxcpd.command.fit import fit
 from jaxcpd.command.watch import watch
+from jaxcpd.text import say
 
 app = typer.Typer(
     add_completion=False,
@@ -24,6 +27,8 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(detect)
 app.command()(watch)
+app.command()(fit)
+app.command()(evaluate)
 
 
 def _print_version(asked: bool) -> None:
@@ -49,6 +54,7 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for names the terminal cannot show
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     use_compile_cache()
     try:
         app(prog_name="jaxcpd")

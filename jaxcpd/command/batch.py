@@ -5,14 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxcpd.command.console import progress, say
 from jaxcpd.command.output import Answer
 from jaxcpd.detecting import Settings, detect_recordings, share_false_alarm
+from jaxcpd.progress import progress
 from jaxcpd.reading.files import Series, read_file
 from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.sources import STANDARD_INPUT, files_in
 from jaxcpd.results.summary import notes
-from jaxcpd.text import counted
+from jaxcpd.text import counted, say
 
 
 class Batch:

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxcpd.command.console import progress, say
 from jaxcpd.command.destinations import check_destinations, write_plots, write_text
+from jaxcpd.progress import progress
+from jaxcpd.text import say
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from jaxcpd.command.console import progress, say
+from jaxcpd.progress import progress
+from jaxcpd.text import say
 
 if TYPE_CHECKING:
     from jaxcpd.results.detection import Detection
@@ -19,13 +20,17 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 def check_destinations(output: str | None, plot: str | None, inputs: Sequence[str]) -> None:
     if output is not None:
-        _check_file(output, "--output", inputs)
+        check_file(output, "--output", inputs)
         if output.lower().endswith((".xlsx", ".parquet", ".npy", ".gz", *_PICTURES)):
             raise _refusal("--output", "results are written as text. Name a .csv, .jsonl or .txt")
     if plot is not None and not _is_folder(plot):
-        _check_file(plot, "--plot", inputs)
-        if not plot.lower().endswith(_PICTURES):
-            raise _refusal("--plot", f"end the name in {', '.join(_PICTURES)}, or / for a folder")
+        check_picture(plot, inputs, ", or / for a folder")
+
+
+def check_picture(plot: str, inputs: Sequence[str], other: str = "") -> None:
+    check_file(plot, "--plot", inputs)
+    if not plot.lower().endswith(_PICTURES):
+        raise _refusal("--plot", f"end the name in {', '.join(_PICTURES)}{other}")
 
 
 def write_text(text: str, output: str | None) -> None:
@@ -49,7 +54,7 @@ def write_plots(results: "Sequence[Detection]", plot: str, inputs: Sequence[str]
         os.makedirs(plot, exist_ok=True)
         paths = _picture_paths(usable, plot)
         for path in paths:
-            _check_file(path, "--plot", inputs)
+            check_file(path, "--plot", inputs)
         usable[0].plot_many(results, paths[0])
         with progress("drawing", len(usable), "series") as advance:
             for found, path in zip(usable, paths[1:], strict=True):
@@ -77,7 +82,7 @@ def _is_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)
 
 
-def _check_file(path: str, option: str, inputs: Sequence[str]) -> None:
+def check_file(path: str, option: str, inputs: Sequence[str]) -> None:
     folder = os.path.dirname(path) or "."
     if not path or _is_folder(path):
         raise _refusal(option, f"'{path}' is not a file's name. Name a file")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxcpd.command import labelled
 from jaxcpd.command import reading_options as reading
 from jaxcpd.command.destinations import check_destinations, write_plots, write_text
 from jaxcpd.command.reading_options import Text, Texts, option
@@ -50,6 +51,11 @@ def detect(
     n_changes: Annotated[Count, option("The number of changes, if known.", metavar="N")] = None,
     method: Annotated[Method, option("Classifier or ratio regression.")] = Method["onnc"],
     seed: Annotated[int, option("The same seed gives the same result.", metavar="N")] = 0,
+    model: labelled.ModelFile = None,
+    labels_out: Annotated[Text, option(
+        "Also write the changes as labels, to correct for 'jaxcpd fit'.", metavar="FILE")] = None,
+    overwrite_labels: Annotated[bool, option(
+        "Let --labels-out replace a file.", "--overwrite-labels")] = False,
     time: reading.Time = None,
     columns: reading.Columns = None,
     ignore: reading.Ignore = None,
@@ -102,18 +108,23 @@ def detect(
         min_length=_number_or_text(min_length),
         min_shift=min_shift,
         direction=direction.value,
+        model=labelled.load_model(model),
     )
     from jaxcpd.command.batch import Batch
     from jaxcpd.command.output import render
 
     batch = Batch(files or ["-"], quiet)
-    check_destinations(output, plot, batch.paths)
+    check_destinations(output, plot, [*batch.paths, *filter(None, [model])])
+    if labels_out is not None:
+        labelled.check_labels_file(labels_out, overwrite_labels, batch.paths, [output, plot, model])
     if answers := batch.run(request, settings, false_alarm_per.value):
         write_text(render(answers, as_json=as_json, as_csv=as_csv, segments=segments), output)
         if as_csv:  # which has no place for them
             batch.say_notes(answers)
         if plot is not None:
             write_plots([answer.found for answer in answers], plot, batch.paths)
+        if labels_out is not None:
+            labelled.write_labels(labels_out, answers, files or [])
     raise typer.Exit(1 if batch.failures else 0)
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcpd.command.console import say
 from jaxcpd.monitor import InUse, Monitor, check_settings, locked
 from jaxcpd.reading.request import Request
 from jaxcpd.reading.stream_head import Channels
 from jaxcpd.reading.stream_lines import read_lines
 from jaxcpd.reading.stream_rows import Block, RowReader
+from jaxcpd.text import say
 
 _MOST_SERIES = 1000
 _MOST_LOCKS = 128  # each is an open file, and macOS allows 256

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from jaxcpd.command import reading_options as reading
-from jaxcpd.command.console import say
 from jaxcpd.reading.request import FileError
+from jaxcpd.text import say
 
 
 def _option(text: str, metavar: str, *flags: str, **more: Any) -> Any:

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcpd.deciding.constants import HISTORY, LAGS
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.kernel.wanted import least_shift, wanted_sign
+from jaxcpd.segmenting.calibration import Calibration, shipped_calibration
+from jaxcpd.segmenting.online import LAGS
+from jaxcpd.segmenting.units import LONGEST_HISTORY
+from jaxcpd.segmenting.weights import Weights, shipped_weights
 
 
 class Duration(NamedTuple):
@@ -21,6 +24,11 @@ class Duration(NamedTuple):
 
     def __repr__(self) -> str:
         return repr(self.text)
+
+
+class Network(NamedTuple):
+    weights: Weights
+    calibration: Calibration
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -37,6 +45,7 @@ class Settings:
     min_length: int | Duration | None = None
     min_shift: float | str | None = None
     direction: str = "both"
+    model: Any = None  # a `Network`, or a `Model`, which holds one
 
     def __post_init__(self) -> None:
         number_between("false_alarm", self.false_alarm, 0.0, 1.0)
@@ -61,6 +70,12 @@ class Settings:
             )
 
     @property
+    def network(self) -> Network:
+        if self.model is None:
+            return Network(shipped_weights(), shipped_calibration())
+        return getattr(self.model, "_network", self.model)
+
+    @property
     def lags(self) -> tuple[int, ...]:
         """A configured method's lag counts if it is not the default one."""
         own = getattr(self.method, "lag", None)
@@ -70,7 +85,7 @@ class Settings:
     @property
     def rows_read(self) -> int:
         """The consecutive rows that make one observation."""
-        return self.history or getattr(self.method, "history", HISTORY)
+        return self.history or getattr(self.method, "history", LONGEST_HISTORY)
 
     def _check_method(self) -> None:
         if isinstance(self.method, str) and self.method in ("onnc", "onnr"):
@@ -101,7 +116,7 @@ class Decision:
     """All that was concluded about one series."""
 
     findings: tuple[Finding, ...]
-    score: np.ndarray  # one finite value a row: the strength of each candidate, at its row
+    score: np.ndarray  # one finite value a row: the network's evidence, as a strength
     threshold: float  # the strength that a change needed
     lags: tuple[int, ...]
     history: int

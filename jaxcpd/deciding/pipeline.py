@@ -1,28 +1,26 @@
 """From a batch of tables to decisions. Each thread takes a group of series through every stage."""
 
+import contextlib
 import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
-from jaxcpd.deciding import constants, excursions
-from jaxcpd.deciding.constants import HISTORY
+from jaxcpd.deciding import excursions
 from jaxcpd.deciding.decision import Decision, Settings
 from jaxcpd.deciding.findings import make_decision
-from jaxcpd.deciding.packing import as_channels, as_motion
 from jaxcpd.deciding.planning import Plan, Unusable, make_plan
-from jaxcpd.deciding.program import decide
-from jaxcpd.deciding.rhythm import find_rhythms
-from jaxcpd.deciding.selecting import Asked
-from jaxcpd.deciding.waveform import find_turns
-from jaxcpd.running.batched import Batched, group_size
-from jaxcpd.running.devices import spread
+from jaxcpd.deciding.selecting import select
+from jaxcpd.running.devices import local_devices, outside_mesh, spread, worker_count
+from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
+from jaxcpd.segmenting.tiled import run_network
 
-_DECIDE, _FIND_TURNS = Batched(decide, tuned=True), Batched(find_turns)
-_VALUES_AT_ONCE = 2**22  # in one group, which bounds the host's memory
+_SERIES_AT_ONCE, _VALUES_AT_ONCE = 32, 2**19  # in one group, which bounds the host's memory
 
 Timed = tuple[np.ndarray, np.ndarray | None]  # a table, and the time of each row in seconds
 
@@ -52,8 +50,21 @@ def decide_many(
     return decisions
 
 
+@contextlib.contextmanager
+def plain_jax() -> Iterator[None]:
+    """The results must not depend on how the caller has set JAX up."""
+    with (
+        outside_mesh(),
+        jax.enable_x64(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
 def _groups(batch: Sequence[Timed]) -> Iterator[list[Timed]]:
-    group, size, most = [], 0, group_size(len(batch))
+    most = min(_SERIES_AT_ONCE, -(-len(batch) // worker_count(local_devices())))
+    group, size = [], 0
     for series in batch:
         group.append(series)
         size += series[0].size
@@ -86,7 +97,7 @@ def _decide(group: list[Timed], settings: Settings, device: Any) -> list[Decisio
 def _start(table: np.ndarray, seconds: np.ndarray | None, settings: Settings) -> Plan | Decision:
     problem = None
     try:
-        if (plan := make_plan(table, seconds, settings)).tracks:
+        if (plan := make_plan(table, seconds, settings)).series.channels:
             return plan
     except Unusable as error:
         problem = str(error)
@@ -95,20 +106,18 @@ def _start(table: np.ndarray, seconds: np.ndarray | None, settings: Settings) ->
 
 
 def _run(plans: list[Plan], settings: Settings, device: Any) -> list[Decision]:
-    tuning = np.array(constants.TUNING, np.float32)
-    asked = Asked(
-        bar=np.float32(-math.log(-math.log1p(-settings.false_alarm))),
-        changes=np.int32(-1 if settings.n_changes is None else settings.n_changes),
-        lags=np.resize(np.array(settings.lags, np.int32), len(constants.LAGS)),
-        key=np.array([0, settings.seed], np.uint32),
-    )
-    find_rhythms([track for plan in plans for track in plan.tracks], tuning, device)
-    network = {"method": settings.method, "history": min(settings.rows_read, HISTORY)}
-    answers = _DECIDE(device, [as_channels(plan) for plan in plans], asked, tuning, **network)
-    steps = [one.row[one.significant & (one.kind == constants.LEVEL)] for one in answers]
-    motions = [as_motion(*pair, settings) for pair in zip(plans, steps, strict=True)]
-    turns = iter(_FIND_TURNS(device, [motion for motion in motions if motion], asked, tuning))
-    return [
-        make_decision(plan, answer, next(turns) if motion else None, settings)
-        for plan, answer, motion in zip(plans, answers, motions, strict=True)
-    ]
+    if not plans:
+        return []
+    options = Options(settings.lags, settings.history, settings.method, settings.seed)
+    alike = cohorts([plan.series for plan in plans])
+    with plain_jax():
+        inputs = make_inputs([[plans[i].series for i in own] for own in alike], options, device)
+        outputs = run_network(settings.network.weights, inputs, device)
+    diverged = (flag for own in inputs for flag in own.diverged)
+    decisions = {
+        place: make_decision(
+            plans[place], select(plans[place].series, own, settings), flag, settings
+        )
+        for place, own, flag in zip(itertools.chain(*alike), outputs, diverged, strict=True)
+    }
+    return [decisions[place] for place in range(len(plans))]

@@ -82,14 +82,3 @@ def _by_priority(channels: int, history: int) -> Iterator[tuple[Factor, ...]]:
     yield from pairs("across", range(1, 4), *bent)
     yield from pairs("own", range(1, 2), *finer)
     yield from pairs("across", range(4, 6), *bent)
-
-
-def unit_outputs(inputs: Array, units: np.ndarray) -> Array:
-    """From `(channels, rows)` inputs to `(units, rows - longest delay)` outputs."""
-    channel, delay, order = np.moveaxis(units, -1, 0)
-    longest = int(delay.max())
-    rows = inputs.shape[-1] - longest
-    table = waves(inputs)
-    delayed = jnp.stack([table[..., longest - back :][..., :rows] for back in range(longest + 1)])
-    first, second, third = (delayed[delay[:, i], order[:, i], channel[:, i]] for i in range(3))
-    return first * second * third

@@ -31,9 +31,10 @@ class Series(NamedTuple):
             return self.points
         return self.points[np.searchsorted(self.rows, channel.rows)]
 
-    def row_at(self, points: np.ndarray) -> np.ndarray:
-        """The caller's first row with a value, at or after each grid point."""
-        return self.rows[np.searchsorted(self.points, points)]
+    def points_at(self, changes: np.ndarray) -> np.ndarray:
+        """The grid points of changes at these of the caller's rows, where values next resume."""
+        places = np.unique(np.searchsorted(self.rows, changes))
+        return self.points[places[(places > 0) & (places < len(self.rows))]]
 
 
 def used_rows(table: np.ndarray, channels: list[Channel]) -> np.ndarray:

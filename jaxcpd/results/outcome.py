@@ -81,7 +81,7 @@ class Outcome:
 
     @property
     def score(self) -> np.ndarray:
-        """One value a row: a peak at each candidate that was tested, as high as its strength."""
+        """One value a row: the network's evidence for a change there, as a strength."""
         return self._decision.score
 
     @property

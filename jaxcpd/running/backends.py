@@ -29,13 +29,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
 _QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
-# The older emitters compile hundreds of small kernels in half the time, and run as fast.
-_LARGE_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_llvm_disable_expensive_passes": True,
-    # Keeps `optimization_barrier` until after fusion, so that a program can say what to store.
-    "xla_disable_hlo_passes": _CPU_OPTIONS["xla_disable_hlo_passes"] + ",cse_barrier_expander",
-}
 NARROW_PLATFORMS: tuple[str, ...] = ("cpu",)  # checks empty this, to run a CPU as an accelerator
 PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
 
@@ -60,7 +53,7 @@ class Tiling(NamedTuple):
 
 
 @functools.cache
-def compiler_options(device: Any, *, quickly: bool = False, large: bool = False) -> dict[str, Any]:
+def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
     if device.platform != "cpu":
         return {}
@@ -78,7 +71,6 @@ def compiler_options(device: Any, *, quickly: bool = False, large: bool = False)
         return True
 
     wanted = _QUICK_CPU_OPTIONS if quickly else _CPU_OPTIONS
-    wanted = wanted | _LARGE_CPU_OPTIONS if large else wanted
     if accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if accepted({name: value})}

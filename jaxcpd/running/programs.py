@@ -2,21 +2,16 @@
 
 import functools
 import threading
-import uuid
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcpd.running import store
 from jaxcpd.running.backends import compiler_options
 from jaxcpd.running.devices import outside_mesh
 
 _KEPT = 256  # executables of one program
-# An executable that came from JAX's own cache loses its code if it is stored again. A name that no
-# other run has used keeps that cache from answering.
-_THIS_RUN = f"_{uuid.uuid4().hex[:12]}"
 
 
 class Program:
@@ -30,7 +25,6 @@ class Program:
         function: takes the arrays by position and the settings by keyword.
         donate: the positions of arrays whose memory the results may take over.
         quickly: optimise little, for a function that is less work to run than to compile.
-        large: it takes seconds to compile, so optimise less, and keep the executable on disk.
     """
 
     def __init__(
@@ -39,10 +33,8 @@ class Program:
         *,
         donate: tuple[int, ...] = (),
         quickly: bool = False,
-        large: bool = False,
     ) -> None:
         self._donate, self._quickly, self._finding = donate, quickly, threading.Lock()
-        self._large, self._name = large, function.__name__
         self._slot: Callable[[Hashable], tuple[Any, list]]
         self._slot = functools.lru_cache(_KEPT)(lambda key: (threading.Lock(), []))
 
@@ -50,8 +42,6 @@ class Program:
         def bind(**settings: Hashable) -> Any:
             bound = functools.update_wrapper(functools.partial(function, **settings), function)
             del bound.__wrapped__  # or JAX would read the signature with the settings in it
-            if self._is_stored(settings):
-                bound.__name__ += _THIS_RUN  # type: ignore[attr-defined]
             return bound
 
         self._bind = bind  # JAX traces one function once, for however many devices
@@ -68,11 +58,6 @@ class Program:
         with self._finding:
             (compiling, found), bound = self._slot(key), self._bind(**settings)
         with compiling:
-            entry = None
-            if not found and self._is_stored(settings):
-                entry = store.entry_for(repr((self._name, *key[1:])), device)
-            if entry and (stored := store.load(entry, device)):
-                found.append(stored)
             if not found:
                 sharding = jax.sharding.make_single_device_sharding(device)
                 specs = [jax.ShapeDtypeStruct(*kind, sharding=sharding) for kind in kinds]
@@ -80,21 +65,13 @@ class Program:
                 jitted = jax.jit(bound, donate_argnums=self._donate, out_shardings=sharding)
                 with outside_mesh():
                     traced = jitted.trace(*jax.tree.unflatten(layout, specs))
-                    found.append(compile_traced(traced, device, self._quickly, self._large))
-                if entry:
-                    store.save(entry, found[0])
+                    found.append(compile_traced(traced, device, self._quickly))
         return found[0]
 
-    def _is_stored(self, settings: dict[str, Hashable]) -> bool:
-        # A caller's own network is code that no description would cover.
-        return self._large and all(isinstance(value, str | int) for value in settings.values())
 
-
-def compile_traced(
-    traced: jax.stages.Traced, device: Any, quickly: bool, large: bool = False
-) -> jax.stages.Compiled:
+def compile_traced(traced: jax.stages.Traced, device: Any, quickly: bool) -> jax.stages.Compiled:
     """Every program passes through here, so a test that watches this sees all that ship."""
-    return traced.lower().compile(compiler_options(device, quickly=quickly, large=large))
+    return traced.lower().compile(compiler_options(device, quickly=quickly))
 
 
 def _dtype(leaf: Any) -> Any:

@@ -4,6 +4,7 @@ For some lengths and numbers of channels, the table holds the log-odds that the 
 an unchanged series passes at each of some rates, for the worst kind of noise.
 """
 
+import bisect
 import functools
 import json
 import math
@@ -27,6 +28,11 @@ class Scale(NamedTuple):
         beyond = np.maximum(log_odds - self.log_odds[-1], 0) / math.log(10)
         return inside * np.exp(np.minimum(log_odds - self.log_odds[0], 0)) + beyond
 
+    def log_odds_for(self, strength: float) -> float:
+        """The inverse of `strength`, from the table's first entry up."""
+        beyond = max(strength - self.strengths[-1], 0) * math.log(10)
+        return float(np.interp(strength, self.strengths, self.log_odds)) + beyond
+
 
 class Calibration(NamedTuple):
     weights: str  # the digest of those that it was measured with
@@ -34,6 +40,13 @@ class Calibration(NamedTuple):
     channels: list[int]
     rates: list[float]  # falling
     log_odds: np.ndarray  # `(rows, channels, rates)`
+
+    @classmethod
+    def from_plain(cls, fields: dict) -> "Calibration":
+        return cls(**fields)._replace(log_odds=np.array(fields["log_odds"]))
+
+    def as_plain(self) -> dict:
+        return self._asdict() | {"log_odds": self.log_odds.tolist()}
 
     def scale(self, rows: int, channels: int) -> Scale:
         """Linear in the logarithms of both sizes."""
@@ -43,16 +56,14 @@ class Calibration(NamedTuple):
         return Scale(table + longer, -np.log10(self.rates))
 
 
-def load_calibration(path: Path) -> Calibration:
-    fields = json.loads(path.read_text(encoding="utf-8"))
-    return Calibration(**fields | {"log_odds": np.array(fields["log_odds"])})
-
-
 @functools.cache
 def shipped_calibration() -> Calibration:
-    return load_calibration(SHIPPED)
+    return Calibration.from_plain(json.loads(SHIPPED.read_text(encoding="utf-8")))
 
 
 def _between(table: np.ndarray, sizes: list[int], size: int) -> np.ndarray:
-    place = float(np.interp(math.log(size), np.log(sizes), range(len(sizes))))
-    return table[math.floor(place)] * (1 - place % 1) + table[math.ceil(place)] * (place % 1)
+    above = bisect.bisect(sizes, size)
+    if not 0 < above < len(sizes):
+        return table[max(above - 1, 0)]
+    share = math.log(size / sizes[above - 1]) / math.log(sizes[above] / sizes[above - 1])
+    return table[above - 1] * (1 - share) + table[above] * share

@@ -53,13 +53,13 @@ def best_candidates(chances: np.ndarray, possible: np.ndarray, count: int) -> li
     left, needed = np.zeros(len(chances)), _NEEDED
     left[possible[1:]] = chances[possible[1:]] + 1e-12
     found = _take(left, needed, len(chances))
-    while len(found) < count and left.any():
-        needed = min(needed / 2, left.sum() / 2)
-        found += _take(left, needed, count - len(found))
+    while len(found) < count:
         left[left < 1e-15] = 0
-        if len(found) < count and not left.any():  # wide claims have used up the rows
+        if not left.any():  # wide claims have used up the rows
             left[possible[1:]] = 1e-12
             left[[one.point for one in found]] = 0
+        needed = min(needed / 2, left.sum() / 2)
+        found += _take(left, needed, count - len(found))
     return sorted(found)
 
 
@@ -72,14 +72,14 @@ def evidence_for(points: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]
     widths = CELL << np.arange(len(windows))[:, None]
     last = np.array([[len(level) - 1] for level in windows])
     centres = np.minimum(np.maximum((points + widths // 2) // widths, 1), last)
-    logits = np.stack([level[own] for level, own in zip(windows, centres, strict=True)])
+    logits = np.array([level[own] for level, own in zip(windows, centres, strict=True)])
     if len(points) == 1:
         return np.maximum(logits.max(axis=0), rows[points]).astype(np.float64)
     first, stop = (np.searchsorted(points, (centres + side) * widths) for side in (-1, 1))
     alone = np.maximum(np.where(stop - first == 1, logits, -np.inf).max(axis=0), rows[points])
-    ranks = np.argsort(np.argsort(alone, kind="stable"))
+    ranks = alone.argsort(kind="stable").argsort()
     bounds = np.stack([first, stop], axis=-1).ravel()
-    strongest = np.maximum.reduceat(np.r_[ranks, 0], bounds)[::2].reshape(first.shape)
+    strongest = np.maximum.reduceat(np.append(ranks, 0), bounds)[::2].reshape(first.shape)
     shared = np.where(strongest == ranks, logits, -np.inf).max(axis=0)
     return np.maximum(shared, alone).astype(np.float64)
 

@@ -15,7 +15,6 @@ from jax import Array
 from jaxcpd.segmenting.pyramid import CELL
 
 GAP = 2
-TRACK_WIDTH, JOINT_WIDTH = 40, 64
 OUTPUTS = 2  # a change that is worth a report, and a change of any size
 _MOST_INPUT = 1e4
 _IMPOSSIBLE, _SURE = -60.0, 5.0
@@ -68,7 +67,7 @@ class Decoder(nn.Module):
         cells = Block(GAP)(encoded + above, on)
         logits = 2 * _Dense(OUTPUTS, kernel_init=_SMALL)(cells) - 2
         logits *= 1 + jnp.abs(logits) / 6  # so that a plain change can stand far above a faint one
-        return cells, _Dense(2 * JOINT_WIDTH)(cells) * on, logits
+        return cells, _Dense(2 * cells.shape[1])(cells) * on, logits
 
 
 class Head(nn.Module):
@@ -76,7 +75,7 @@ class Head(nn.Module):
 
     @nn.compact
     def __call__(self, cells: Array, tracks: Array, rows: Any, window: Array) -> Array:
-        hidden = nn.relu(_Dense(JOINT_WIDTH)(jnp.hstack([cells, tracks, compressed(rows)])))
+        hidden = nn.relu(_Dense(cells.shape[1])(jnp.hstack([cells, tracks, compressed(rows)])))
         possible, signs = (
             rows[:, None, :CELL],
             compressed(rows[:, CELL:]).reshape(len(rows), -1, CELL),

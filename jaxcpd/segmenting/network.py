@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcpd.segmenting.layers import JOINT_WIDTH, TRACK_WIDTH, Decoder, Encoder, Head, compressed
+from jaxcpd.segmenting.layers import Decoder, Encoder, Head, compressed
 from jaxcpd.segmenting.tapes import Level
 
 SETS = 3  # of weights
@@ -29,9 +29,12 @@ def weight_set(level: int) -> int:
 
 
 class UNet(nn.Module):
+    track_width: int = 40
+    joint_width: int = 64
+
     def setup(self) -> None:
-        self.tracks = [Encoder(TRACK_WIDTH) for _ in range(SETS)]
-        self.joint = [Encoder(JOINT_WIDTH) for _ in range(SETS)]
+        self.tracks = [Encoder(self.track_width) for _ in range(SETS)]
+        self.joint = [Encoder(self.joint_width) for _ in range(SETS)]
         self.decoder = [Decoder() for _ in range(SETS)]
         self.head = Head()
 
@@ -39,15 +42,15 @@ class UNet(nn.Module):
         tracks = joint = None
         pooled, encoded = [], []
         for number, level in enumerate(levels):
-            known = _halves(tracks, level.tracks.below, TRACK_WIDTH)
+            known = _halves(tracks, level.tracks.below, self.track_width)
             tracks = self.tracks[weight_set(number)](known, *level.tracks[:2])
             pooled.append(_pool(tracks, level))
-            known = jnp.hstack([_halves(joint, level.joint.below, JOINT_WIDTH), pooled[-1]])
+            known = jnp.hstack([_halves(joint, level.joint.below, self.joint_width), pooled[-1]])
             joint = self.joint[weight_set(number)](known, *level.joint[:2])
             encoded.append(joint)
-        messages, windows = jnp.zeros((1, 2 * JOINT_WIDTH), "f4"), []
+        messages, windows = jnp.zeros((1, 2 * self.joint_width), "f4"), []
         for number, level in reversed(list(enumerate(levels))):
-            above = _take(messages.reshape(-1, JOINT_WIDTH), level.above)
+            above = _take(messages.reshape(-1, self.joint_width), level.above)
             decoder = self.decoder[weight_set(number)]
             cells, messages, logits = decoder(encoded[number], above, level.joint.on)
             windows.append(logits)
@@ -67,7 +70,7 @@ def _take(tape: Array, indices: Any) -> Array:
 
 def _pool(tracks: Array, level: Level) -> Array:
     """The mean of a series' tracks, and the positive part of their maximum."""
-    blank = jnp.zeros((len(level.above), TRACK_WIDTH), tracks.dtype)
+    blank = jnp.zeros((len(level.above), tracks.shape[1]), tracks.dtype)
     counts = blank[:, :1].at[level.owner].add(level.tracks.on)
     most = jax.lax.stop_gradient(blank.at[level.owner].max(tracks))
     # The gradient goes to the track that holds the maximum. JAX's own rule for this is far slower.

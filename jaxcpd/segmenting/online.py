@@ -34,10 +34,7 @@ class Run(NamedTuple):
 
     batches: np.ndarray  # `(cells, rows, features)`
     lag: int  # in cells
-
-    @property
-    def steps(self) -> int:
-        return max(len(self.batches) - self.lag, 0)
+    steps: int
 
 
 def runs_for(shapes: np.ndarray, lags: Sequence[int], history: int, method: Any) -> list[Run]:
@@ -49,7 +46,10 @@ def runs_for(shapes: np.ndarray, lags: Sequence[int], history: int, method: Any)
         batches = rows.reshape(cells, CELL, -1)
     else:
         batches = liveliest_units(shapes, history)[0].T[:, None]
-    return [Run(batches[::way], max(round(lag / CELL), 1)) for lag in lags for way in (1, -1)]
+    apart = [max(round(lag / CELL), 1) for lag in lags]
+    return [
+        Run(batches[::way], lag, max(len(batches) - lag, 0)) for lag in apart for way in (1, -1)
+    ]
 
 
 def online_scores(runs: Sequence[Run], method: Any, seed: int, device: Any) -> list[np.ndarray]:

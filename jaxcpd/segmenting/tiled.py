@@ -11,13 +11,14 @@ from jaxcpd.running.backends import is_wide
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting import layers
 from jaxcpd.segmenting.inputs import Inputs
-from jaxcpd.segmenting.layers import GAP, JOINT_WIDTH, OUTPUTS, TRACK_WIDTH
-from jaxcpd.segmenting.network import weight_set
+from jaxcpd.segmenting.layers import GAP, OUTPUTS
+from jaxcpd.segmenting.network import Logits, weight_set
 from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.tapes import Place, Tape, lay_out, make_levels
+from jaxcpd.segmenting.tapes import Level, Place, Tape, lay_out, make_levels
 from jaxcpd.segmenting.weights import Weights
 
 _NARROW_TILE, _WIDE_TILE = 512, 8192  # cells: one stays in a core's cache, one fills an accelerator
+Reader = Callable[[slice], list]  # gives a layer's inputs for some cells
 
 
 class Outputs(NamedTuple):
@@ -27,8 +28,17 @@ class Outputs(NamedTuple):
     windows: list[np.ndarray]  # for each level, `(OUTPUTS, cells)`
 
 
-def encode(params: Any, known: Any, *arrays: Any, width: int) -> Any:
-    return (layers.Encoder(width).apply({"params": params}, jnp.hstack(known), *arrays),)
+class Pass(NamedTuple):
+    """The joint levels' logits, and what each layer read, for its gradient."""
+
+    logits: Logits
+    encoders: list[Reader]
+    decoders: list[Reader]
+    head: Reader
+
+
+def encode(params: Any, known: Any, *arrays: Any) -> Any:
+    return (layers.Encoder(_width(params)).apply({"params": params}, jnp.hstack(known), *arrays),)
 
 
 def decode(params: Any, *arrays: Any) -> Any:
@@ -46,44 +56,70 @@ def run_network(weights: Weights, batch: Sequence[Inputs], device: Any) -> list[
     """What `UNet` gives for each series, cohort after cohort."""
     params, layout = weights.on(device), lay_out(batch)
     levels = make_levels(batch, layout)
-
-    def encoded(name: str, tape: Tape, lower: Any, pooled: list, width: int) -> np.ndarray:
-        def read(cells: slice) -> tuple:
-            known = [_halves(lower, tape.below[cells], width), *(one[cells] for one in pooled)]
-            return known, tape.statistics[cells], tape.on[cells]
-
-        return _in_tiles(_ENCODE, params[name], read, len(tape.on), device, width=width)[0]
-
-    tracks, joint, lowest = None, list[np.ndarray](), np.zeros(0)
-    for number, (level, places) in enumerate(zip(levels, layout, strict=True)):
-        own = weight_set(number)
-        tracks = encoded(f"tracks_{own}", level.tracks, tracks, [], TRACK_WIDTH)
-        pooled = _pool(tracks, places, len(level.above))
-        lowest, lower = (lowest, joint[-1]) if number else (pooled, None)
-        joint.append(encoded(f"joint_{own}", level.joint, lower, [pooled], JOINT_WIDTH))
-
-    messages, windows = np.zeros((1, JOINT_WIDTH), np.float32), list[np.ndarray]()
-    for number, level in reversed(list(enumerate(levels))):
-        above = messages.reshape(-1, JOINT_WIDTH).take(level.above, axis=0)
-        read, name = _reader(joint.pop(), above, level.joint.on), f"decoder_{weight_set(number)}"
-        cells, messages, logits = _in_tiles(_DECODE, params[name], read, len(above), device)
-        windows.insert(0, logits)
-    read = _reader(cells, lowest, levels[0].joint.below, logits)
-    (rows,) = _in_tiles(_SCORE_ROWS, params["head"], read, len(cells), device)
-    return _by_series(batch, layout, rows, windows)
+    logits = joint_pass(
+        params, levels, pooled_tracks(params, levels, layout, device), device
+    ).logits
+    return _by_series(batch, layout, *logits)
 
 
-def _in_tiles(
-    program: Program, params: Any, read: Callable, count: int, device: Any, **settings: Any
+def pooled_tracks(
+    params: Any, levels: Sequence[Level], layout: list[list[Place]], device: Any
 ) -> list[np.ndarray]:
-    """Tiles overlap, so that each cell is read with its neighbours. The last is filled with 0."""
-    size = _WIDE_TILE if is_wide(device) else _NARROW_TILE
-    run, pending = None, []
-    for first in range(0, max(count - 2 * GAP, 1), size - 2 * GAP):
-        arrays = read(slice(first, first + size))
-        if first + size > count:
-            arrays = jax.tree.map(lambda part: _filled(part, size), arrays)
-        run = run or program.compiled(device, params, *arrays, **settings)
+    """For each level, the mean and the maximum of each series' encoded tracks."""
+    tracks, pooled = None, []
+    for number, (level, places) in enumerate(zip(levels, layout, strict=True)):
+        own = params[f"tracks_{weight_set(number)}"]
+        read = _encoder_reader(level.tracks, tracks, [], _width(own))
+        (tracks,) = _in_tiles(_ENCODE, own, read, len(level.owner), device)
+        pooled.append(_pool(tracks, places, len(level.above)))
+    return pooled
+
+
+def joint_pass(params: Any, levels: Sequence[Level], pooled: list[np.ndarray], device: Any) -> Pass:
+    width, joint, encoders = _width(params["joint_0"]), list[np.ndarray](), []
+    for number, level in enumerate(levels):
+        lower, own = joint[-1] if number else None, params[f"joint_{weight_set(number)}"]
+        encoders.append(_encoder_reader(level.joint, lower, [pooled[number]], width))
+        joint += _in_tiles(_ENCODE, own, encoders[-1], len(level.above), device)
+    messages, windows, decoders = np.zeros((1, width), np.float32), [], []
+    for number, level in reversed(list(enumerate(levels))):
+        above = messages.reshape(-1, width).take(level.above, axis=0)
+        decoders.append(_reader(joint[number], above, level.joint.on))
+        own = params[f"decoder_{weight_set(number)}"]
+        cells, messages, logits = _in_tiles(_DECODE, own, decoders[-1], len(above), device)
+        windows.append(logits)
+    head = _reader(cells, pooled[0], levels[0].joint.below, logits)
+    (rows,) = _in_tiles(_SCORE_ROWS, params["head"], head, len(cells), device)
+    return Pass(Logits(rows, windows[::-1]), encoders, decoders[::-1], head)
+
+
+def tile_size(device: Any) -> int:
+    return _WIDE_TILE if is_wide(device) else _NARROW_TILE
+
+
+def tile_starts(count: int, size: int) -> range:
+    """Tiles overlap, so that each cell is read with its neighbours."""
+    return range(0, max(count - 2 * GAP, 1), size - 2 * GAP)
+
+
+def filled(arrays: Any, size: int) -> Any:
+    """Each with zeros after it, up to `size` cells."""
+
+    def fill(part: np.ndarray) -> np.ndarray:
+        if len(part) == size:
+            return part
+        tile = np.zeros((size, *part.shape[1:]), part.dtype)
+        tile[: len(part)] = part
+        return tile
+
+    return jax.tree.map(fill, arrays)
+
+
+def _in_tiles(program: Program, params: Any, read: Reader, count: int, device: Any) -> list:
+    size, run, pending = tile_size(device), None, []
+    for first in tile_starts(count, size):
+        arrays = filled(read(slice(first, first + size)), size)
+        run = run or program.compiled(device, params, *arrays)
         pending.append(run(params, *arrays))
     tapes = []
     for tiles in zip(*pending, strict=True):
@@ -93,14 +129,21 @@ def _in_tiles(
     return tapes
 
 
-def _filled(part: np.ndarray, size: int) -> np.ndarray:
-    tile = np.zeros((size, *part.shape[1:]), part.dtype)
-    tile[: len(part)] = part
-    return tile
+def _width(encoder: Any) -> int:
+    """From the weights, since a saved model need not be as wide as the shipped one."""
+    return encoder["Dense_0"]["kernel"].shape[1]
 
 
-def _reader(*tapes: np.ndarray) -> Callable[[slice], list[np.ndarray]]:
+def _reader(*tapes: np.ndarray) -> Reader:
     return lambda cells: [tape[cells] for tape in tapes]
+
+
+def _encoder_reader(tape: Tape, lower: Any, pooled: list[np.ndarray], width: int) -> Reader:
+    def read(cells: slice) -> list:
+        known = [_halves(lower, tape.below[cells], width), *(one[cells] for one in pooled)]
+        return [known, tape.statistics[cells], tape.on[cells]]
+
+    return read
 
 
 def _halves(lower: np.ndarray | None, below: np.ndarray, width: int) -> np.ndarray:
@@ -114,11 +157,12 @@ def _halves(lower: np.ndarray | None, below: np.ndarray, width: int) -> np.ndarr
 def _pool(tracks: np.ndarray, places: list[Place], count: int) -> np.ndarray:
     if len(tracks) == count:  # one track a series
         return np.hstack([tracks, np.maximum(tracks, 0)])
-    pooled = np.zeros((count, 2 * TRACK_WIDTH), np.float32)
+    width = tracks.shape[1]
+    pooled = np.zeros((count, 2 * width), np.float32)
     for place in places:
         own, joint = place.of_tracks(tracks), place.of_joint(pooled)
-        joint[..., :TRACK_WIDTH] = own.sum(axis=1) / place.tracks
-        joint[..., TRACK_WIDTH:] = own.max(axis=1, initial=0)
+        joint[..., :width] = own.sum(axis=1) / place.tracks
+        joint[..., width:] = own.max(axis=1, initial=0)
     return pooled
 
 

@@ -28,6 +28,9 @@ class Weights:
             self._copies[device] = jax.device_put(self.params, device)
         return self._copies[device]
 
+    def __reduce__(self) -> tuple:
+        return Weights, (self.params, self.settings)  # the copies belong to this process
+
     @property
     def digest(self) -> str:
         """Names these very numbers, so that a calibration can say which it was fitted to."""
@@ -42,13 +45,18 @@ def save_weights(path: Path, weights: Weights) -> None:
     arrays: dict[str, Any] = _flat(weights.params)
     arrays[_SETTINGS] = np.frombuffer(json.dumps(weights.settings).encode(), np.uint8)
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    with partial.open("wb") as file:
-        np.savez_compressed(file, **arrays)
-    partial.replace(path)
+    try:
+        with partial.open("wb") as file:
+            np.savez_compressed(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def load_weights(path: Path) -> Weights:
-    with np.load(path, allow_pickle=False) as file:
+    with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
         arrays = dict(file)
     settings = json.loads(arrays.pop(_SETTINGS).tobytes())
     return Weights(traverse_util.unflatten_dict(arrays, sep="/"), settings)

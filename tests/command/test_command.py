@@ -11,7 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 from experiments import ablation
-from jaxcpd.command import cache, console
+from jaxcpd import progress
+from jaxcpd.command import cache
 from jaxcpd.command.cli import app
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 100)
@@ -121,13 +122,13 @@ def test_mistakes_are_refused_before_any_work(stand_in, tmp_path, arguments, mes
 
 
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(monkeypatch, capsys):
-    monkeypatch.setattr(console, "_LOG_SECONDS", -1)
-    with console.progress("reading", 4, "files") as advance:
+    monkeypatch.setattr(progress, "_LOG_SECONDS", -1)
+    with progress.progress("reading", 4, "files") as advance:
         advance(3)
     assert capsys.readouterr().err == "reading: 3 of 4 files\n"
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    with console.progress("reading", 4, "files") as advance:
+    with progress.progress("reading", 4, "files") as advance:
         advance(3)
     assert "3/4" in capsys.readouterr().err
 
@@ -137,7 +138,7 @@ def test_the_demo_finds_the_changes_it_announces():
     np.testing.assert_allclose(found["change_points"], [500, 1000, 1500], atol=15)
     assert [change["kind"] for change in found["changes"]] == ["level", "spread", "shape"]
     assert found["seasons"] == [96]
-    with ablation.tuned(learning_rate=0):
+    with ablation.VARIANTS["The networks' learning"]():
         assert len(records(run("demo", "--json"))[0]["change_points"]) == 2
     assert os.path.getsize("jaxcpd-demo.png") > 1000
 

@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.running import programs, store
+from jaxcpd.running import programs
+from jaxcpd.segmenting import online, tiled
 
+PROGRAMS = ["start_online", "learn_online", "encode", "encode", "decode", "score_rows"]
+SHAPES = [(12, 1), (300, 2), (5000, 6), (700, 20)]
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 
 
 def batch():
-    """Series that between them need every program: a season, a waveform and plain steps."""
+    """A season, a waveform and plain steps."""
     rows, series = np.arange(900), np.random.default_rng(0).standard_normal((4, 900, 2))
     series[0, :, 0] += 4 * np.sin(2 * np.pi * rows / 30) + 3 * (rows >= 500)
     series[1, :, 1] += 9 * np.sin(np.cumsum(np.where(rows < 450, 0.3, 0.5)))
@@ -26,17 +29,20 @@ def test_every_program_lowers_and_gives_the_cpus_answer(request, monkeypatch):
     expected = jaxcpd.detect_many(batch())
     request.getfixturevalue("wide")
     shipped, compile_traced = [], programs.compile_traced
-    monkeypatch.setattr(store, "entry_for", lambda *_: None)
     monkeypatch.setattr(
         programs,
         "compile_traced",
         lambda *given: shipped.append(given[0]) or compile_traced(*given),
     )
+    for program in (tiled._ENCODE, tiled._DECODE, tiled._SCORE_ROWS, online._START, online._LEARN):
+        program._slot.cache_clear()
+    jaxcpd.detect_many([np.random.default_rng(0).normal(size=shape) for shape in SHAPES])
     for found, plain in zip(jaxcpd.detect_many(batch()), expected, strict=True):
         assert found.change_points == plain.change_points != []
         assert found.strength == pytest.approx(plain.strength, rel=0.01)
-    names = {traced.fun_name.removesuffix(programs._THIS_RUN) for traced in shipped}
-    assert names == {"_survey", "_fit_season", "decide", "find_turns"}
+    assert sorted(traced.fun_name for traced in shipped) == sorted(PROGRAMS)
+    for traced in shipped:  # only the online networks, which learn step by step, may loop
+        assert ("stablehlo.while" in traced.lower().as_text()) <= ("online" in traced.fun_name)
     for platform in ("cuda", "tpu"):
         text = "".join(traced.lower(lowering_platforms=(platform,)).as_text() for traced in shipped)
         assert not HOST_CALL.search(text)

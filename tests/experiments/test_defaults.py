@@ -1,11 +1,12 @@
 import json
 
 import numpy as np
-import pytest
 
-from experiments import ablation, calibration, defaults
+import jaxcpd
+from experiments import ablation, defaults
 from experiments.defaults import accuracy
 from experiments.defaults.detectors import ours
+from experiments.defaults.kept import Kept
 
 
 def test_the_quick_comparison_writes_its_tables(tmp_path):
@@ -23,20 +24,20 @@ def test_each_ablation_runs_and_is_undone():
         with variant():
             (answers[name],) = ours([series])
     assert ours([series]) == [answers["Nothing"]] == [[250]]
-    with ablation.tuned(
-        level_cost=ablation.NEVER, network_cost=ablation.NEVER, spread_cost=ablation.NEVER
-    ):
-        assert ours([series]) == [[]]
+    with ablation.VARIANTS["Seasons"]():
+        assert jaxcpd.detect(series + 9 * np.sin(np.arange(600))).seasons == ()
 
 
-def test_the_calibration_finds_the_least_value_that_passes():
-    assert calibration.least_passing(lambda cost: cost >= 1.3, 0, 4, 10) == pytest.approx(
-        1.3, abs=0.01
-    )
+def test_the_peers_figures_are_kept_only_where_the_page_has_them():
+    kept = Kept("false-alarms")
+    assert kept.last("Random walk", 3, lambda: [0, 0, 0]) == [1, 1, 1]
+    assert kept.last("Another kind", 1, lambda: [0.5]) == Kept().last("Gaussian", 1, lambda: [0.5])
 
 
 def test_real_series_reach_the_targets(data_folder):
     sets = accuracy.available(0, quick=False)
     targets = {"tssb": 0.79, "tcpd": 0.7, "emg": 0.8, "kepler": 0.8}
-    for name, least in (targets | dict.fromkeys(accuracy.FIELD, 0.55)).items():
+    targets |= dict.fromkeys(("latency", "skab", "utsa", "mocap", "jmh"), 0.55)
+    targets |= {"sockshop": 0.9, "gnss": 0.85, "hapt": 0.7, "wells": 0.3}
+    for name, least in targets.items():
         assert accuracy.mark(ours, name, sets[name]) >= least, name

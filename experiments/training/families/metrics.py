@@ -23,10 +23,12 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if 1 < channels < 7 and rows > 100 and chance.happens(0.15):
+    if 1 < channels < 7 and rows > 100 and chance.happens(0.3):
         return _seldom_read(chance, rows, channels)
     if rows > 100 and chance.happens(0.08):
         return _staircase(chance, rows, channels)
+    if rows > 100 and chance.happens(0.14):
+        return _dwarfed(chance, rows, channels)
     segments = draw_segments(chance, rows, 3, 5 if rows < 40 else 12, none=8, most=120)
     own = by_channel(chance, segments, channels)
     plain = chance.happens(0.4)
@@ -37,11 +39,25 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 def _staircase(chance: Chance, rows: int, channels: int) -> Simulated:
     """Faint steps that all go one way, which from afar look like a trend."""
     segments = split(chance, rows, chance.whole(3, min(rows // 25, 16)), 10, chance.one_of(4, 50))
-    sizes = chance.log_uniform(5, 25) / np.sqrt(segments.support)
+    sizes = chance.log_uniform(4, 20) / np.sqrt(segments.support)
     sizes *= chance.log_uniform(0.6, 1.5, segments.count)
     values = chance.normal((channels, rows))
     values[: chance.whole(1, channels)] += chance.sign() * np.r_[0, sizes.cumsum()][segments.of_row]
     return Simulated(values, segments.changes)
+
+
+def _dwarfed(chance: Chance, rows: int, channels: int) -> Simulated:
+    """Clear but slight steps beside huge ones."""
+    segments = split(chance, rows, chance.whole(2, min(rows // 40, 16)), 12, chance.one_of(2, 20))
+    huge = chance.uniform(size=segments.count) < chance.uniform(0.2, 0.6)
+    huge[chance.below(segments.count)] = True
+    least = 5 / np.sqrt(segments.support)
+    slight = np.maximum(chance.log_uniform(0.4, 2.8) * chance.uniform(0.7, 1, len(huge)), least)
+    size = chance.log_uniform(35, 1e3 if chance.happens(0.5) else 1e6)
+    moves = np.where(huge, size * chance.uniform(1, 4, len(huge)), slight) * chance.sign(len(huge))
+    values = np.stack([signals.noise(chance, rows, 2, white=300)[0] for _ in range(channels)])
+    values[0] += np.r_[0, moves.cumsum()][segments.of_row]
+    return Simulated(values, segments.changes[huge], segments.changes[~huge])
 
 
 def _seldom_read(chance: Chance, rows: int, channels: int) -> Simulated:

@@ -26,6 +26,11 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     length, longest = rows * times, max(min(rows / 4, 300), 1)
+    if chance.happens(0.1):  # a slow signal that saturates, or is read coarsely
+        slow = signals.wander(chance, length, chance.log_uniform(min(4, longest), min(longest, 50)))
+        if chance.happens(0.6):
+            return np.minimum(slow, chance.uniform(-0.3, 1.2))
+        return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
     kind = chance.pick(noise=52, wander=14, walk=12, wave=7, trend=20, counts=5, slow=4)
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "wander":

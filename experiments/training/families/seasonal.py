@@ -23,9 +23,9 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         periods = [round(period) if chance.happens(0.6) else period]
     periods = periods[: chance.one_of(1, 2, 2)]
     segments = draw_segments(chance, rows, 4, 25, none=36, most=8)
-    if rows > 200 and chance.happens(0.2):  # closures of a few days among longer ones
+    if rows > 200 and chance.happens(0.3):  # closures of a few days among longer ones
         starts = np.sort(chance.below(rows // 40 - 1, 3)) * 40 + 10
-        edges = np.r_[segments.changes, starts, starts + chance.log_uniform(5, 25, 3).astype(int)]
+        edges = np.r_[segments.changes, starts, starts + chance.log_uniform(5, 16, 3).astype(int)]
         edges = np.unique(edges)
         segments = Segments(np.diff([0, *edges[np.diff(edges, append=rows) > 4], rows]))
     values = [_channel(chance, one, periods) for one in by_channel(chance, segments, channels)]
@@ -39,7 +39,7 @@ def _channel(chance: Chance, segments: Segments, periods: list[float]) -> np.nda
     unit = chance.log_uniform(0.008, 0.2) if multiplies else 1.0
     noise, inflation = signals.noise(chance, rows, min(segments.usual / 8, 15), white=70)
     least = 5 * np.sqrt(np.minimum(inflation / segments.support, 1))
-    size = chance.log_uniform(1.2, 30) * chance.log_uniform(0.6, 1.6, segments.count)
+    size = chance.log_uniform(1.2, 40) * chance.log_uniform(0.6, 1.6, segments.count)
     logs = unit * states(chance, np.maximum(size, least))[segments.of_row]
     if chance.happens(0.25):
         logs = signals.blurred(logs, chance.log_uniform(2, min(segments.lengths.min() / 3, 8)))

@@ -1,0 +1,49 @@
+"""Describes and draws each family of series that the network is trained on."""
+
+import inspect
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from experiments import reporting
+from experiments.options import make_parser
+from experiments.training.chance import Chance
+from experiments.training.simulator import FAMILIES
+
+_ROWS = 1000
+_NEED_CHANNELS = ("classes", "linked")
+
+
+def main(arguments: list[str]) -> None:
+    parser = make_parser("families", __doc__, quick="one family", page="training.md")
+    options = parser.parse_args(arguments)
+    if options.write_docs and options.quick:
+        parser.error("--write-docs needs the full run. Leave out --quick.")
+    folder = (reporting.DOCS / "figures" if options.write_docs else options.output) / "families"
+    folder.mkdir(parents=True, exist_ok=True)
+    sections = []
+    for name in list(FAMILIES)[: 1 if options.quick else None]:
+        draw(name).savefig(folder / f"{name}.png", dpi=90)
+        picture = f"![Three series of the family {name}](figures/families/{name}.png)"
+        sections.append(f"### `{name}`\n\n{inspect.getdoc(FAMILIES[name])}\n\n{picture}")
+    reporting.notice(f"Drew the families in {folder}")
+    if options.write_docs:
+        reporting.rewrite_blocks(
+            reporting.DOCS / "training.md", {"families": "\n\n".join(sections)}
+        )
+
+
+def draw(name: str) -> Figure:
+    figure = Figure((10, 1.5), layout="constrained")
+    for place, axes in enumerate(figure.subplots(1, 3)):
+        channels = 3 if place == 2 or name in _NEED_CHANNELS else 1
+        series = FAMILIES[name].draw(Chance(list(FAMILIES).index(name), place), _ROWS, channels)
+        low, high = np.nanquantile(series.values, [0.005, 0.995], axis=1, keepdims=True)
+        lines = ((series.values - low) / (high - low + 1e-12)).clip(-0.1, 1.1)
+        for row in series.changes:
+            axes.axvline(row, color="tab:red", linewidth=0.6, alpha=0.7)
+        for height, line in enumerate(lines):
+            rows = np.flatnonzero(np.isfinite(line))
+            axes.plot(rows, line[rows] + 1.2 * height, color="tab:blue", linewidth=0.5)
+        axes.set(xticks=[], yticks=[], xlim=(0, _ROWS))
+    return figure

@@ -1,0 +1,93 @@
+"""What `fit` gains: it sees some series of a collection, and is marked on the others."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+import jaxcpd
+from experiments import datasets, reporting
+from experiments.datasets.folders import FOLDERS
+from experiments.defaults.accuracy import mark
+from experiments.defaults.detectors import PENALTIES, kernel_cpd, ours
+from experiments.options import make_parser
+from experiments.reporting import Table
+from jaxcpd.reading.recording import as_recording
+from jaxcpd.results import label_picture
+
+COLLECTIONS = (*FOLDERS, "skab", "latency")
+_MOST_SEEN = 8
+_SHOWN, _COUNTS = "jmh", (1, 2, 4, 8)
+
+
+def main(arguments: list[str]) -> None:
+    parser = make_parser("fitting", __doc__, quick="one collection", page="fitting.md")
+    parser.add_argument("--seed", type=int, default=0, help="splits the series (default: 0)")
+    options = parser.parse_args(arguments)
+    if options.write_docs and options.quick:
+        parser.error("--write-docs needs the full run. Leave out --quick.")
+    rows: list[list] = []
+    gains = []
+    for name in COLLECTIONS[: 1 if options.quick else None]:
+        reporting.notice(f"Fitting to {name}")
+        try:
+            seen, unseen = _split(name, options.seed)
+        except datasets.MissingData as error:
+            raise SystemExit(str(error)) from None
+        started = time.perf_counter()
+        model = _fit(seen, options.seed)
+        taken = time.perf_counter() - started
+        before, after = (mark(partial(ours, model=one), name, unseen) for one in (None, model))
+        peer = _kernel_cpd(name, seen, unseen)
+        rows.append([name, f"{len(seen)}, {len(unseen)}", before, after, peer, f"{taken:.0f}"])
+        if name == _SHOWN and not options.quick:
+            fewer = [_fit(seen[:count], options.seed) for count in _COUNTS[:-1]]
+            gains = [
+                before,
+                *(mark(partial(ours, model=one), name, unseen) for one in fewer),
+                after,
+            ]
+            folder = reporting.DOCS / "figures" if options.write_docs else options.output
+            folder.mkdir(parents=True, exist_ok=True)
+            label_picture.draw(_before_and_after(unseen, model), folder / "fitting.png")
+    rows.append(["**Mean**", None, *np.mean([row[2:5] for row in rows], axis=0).tolist(), None])
+    columns = ["Collection", "Series seen, unseen", "Default", "Fitted", "KernelCPD", "Seconds"]
+    tables = {"collections": Table("Covering on the unseen series", columns, rows)}
+    if gains:
+        columns = ["Series seen", "0", *map(str, _COUNTS)]
+        tables["gains"] = Table(f"Covering on {_SHOWN}", columns, [["Covering", *gains]])
+    data = {name: table._asdict() for name, table in tables.items()}
+    title = "fitting-quick" if options.quick else "fitting"
+    reporting.report(title, [*tables.values()], data, seeds=[options.seed], folder=options.output)
+    if options.write_docs:
+        blocks = {name: table.markdown() for name, table in tables.items()}
+        reporting.rewrite_blocks(reporting.DOCS / "fitting.md", blocks)
+
+
+def _split(name: str, seed: int) -> tuple[list[datasets.Labelled], list[datasets.Labelled]]:
+    series = datasets.load(name)
+    series = [series[place] for place in np.random.default_rng(seed).permutation(len(series))]
+    count = min(_MOST_SEEN, len(series) // 2)
+    return series[:count], series[count:]
+
+
+def _fit(seen: list[datasets.Labelled], seed: int) -> jaxcpd.Model:
+    return jaxcpd.fit([one.values for one in seen], [one.change_points for one in seen], seed=seed)
+
+
+def _kernel_cpd(name: str, seen: list[datasets.Labelled], unseen: list[datasets.Labelled]) -> float:
+    """With the penalty that does best on the series that `fit` saw."""
+    peers = [partial(kernel_cpd, penalty=penalty) for penalty in PENALTIES]
+    return mark(max(peers, key=lambda peer: mark(peer, name, seen)), name, unseen)
+
+
+def _before_and_after(
+    unseen: list[datasets.Labelled], model: jaxcpd.Model
+) -> list[label_picture.Marked]:
+    """The series on which the default does worst."""
+    worst = min(unseen, key=lambda one: mark(ours, _SHOWN, [one]))
+    recording, true = as_recording(worst.values), worst.change_points.tolist()
+    return [
+        label_picture.Marked(title, recording, true, ours([worst.values], model=own)[0])
+        for title, own in (("The default", None), ("After fit on eight other series", model))
+    ]

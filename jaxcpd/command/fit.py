@@ -1,0 +1,53 @@
+"""`jaxcpd fit`: makes a model file from a labelled folder."""
+
+import os
+from typing import Annotated
+
+from jaxcpd.command import reading_options as reading
+from jaxcpd.command.destinations import check_file
+from jaxcpd.command.labelled import Folder, fail, read_folder
+from jaxcpd.command.reading_options import option
+from jaxcpd.text import say
+
+
+# fmt: off
+def fit(
+    folder: Folder,
+    out: Annotated[str, option("Where to write the model.", "--out", "-o", metavar="FILE")],
+    seed: Annotated[int, option("The same seed gives the same model.", metavar="N", min=0)] = 0,
+    quiet: Annotated[bool, option("Print errors, but no notices.", "--quiet", "-q")] = False,
+    time: reading.Time = None,
+    columns: reading.Columns = None,
+    ignore: reading.Ignore = None,
+    missing: reading.Missing = None,
+    header: reading.Header = None,
+    delimiter: reading.Delimiter = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+) -> None:
+    # fmt: on
+    """Learn your own idea of a change from a labelled folder, for 'jaxcpd detect --model'."""
+    request = reading.as_request(
+        time=time,
+        columns=columns,
+        ignore=ignore,
+        missing=missing,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    from jaxcpd.fitting import fit_recordings
+    from jaxcpd.reading.labelled_folder import LABELS
+    from jaxcpd.reading.sources import files_in
+
+    series = read_folder(folder, request, quiet)
+    check_file(out, "--out", [os.path.join(folder, LABELS), *files_in(folder, lambda _: None)])
+    try:
+        model = fit_recordings(dict(series), seed, progress=not quiet)
+    except ValueError as error:
+        fail(str(error))
+    model.save(out)
+    print(f"{model}.")
+    if not quiet:
+        say(f"wrote {out}")

@@ -1,0 +1,165 @@
+"""What each change is: its kind, its channels and its shifts. Nothing here adds or drops one.
+
+Each channel's two segments are fitted with lines. Wald statistics then compare their levels,
+slopes and spreads, with the variance inflation (1 + r) / (1 - r) of an AR(1) noise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcpd.preparing.filters import running_mean, winsorised
+from jaxcpd.preparing.scaling import Channel
+from jaxcpd.preparing.series import Series
+from jaxcpd.segmenting.inputs import shapes_of
+from jaxcpd.segmenting.pyramid import CELL
+from jaxcpd.segmenting.units import liveliest_units
+
+KINDS = ("level", "slope", "spread", "correlation", "shape")
+_WRONG_CHANNEL = 0.01  # the chance of naming any channel that did not change
+_SLOPED = 14.0  # the statistic of the two slopes, past which the segments are not flat
+_CLEAR, _FAINT = 20.0, 4.0  # statistics that leave no room for a change of shape, and for no other
+_LEAST_VARIANCE = 1e-14
+_VALUES_AT_ONCE = 2**15
+
+
+class Description(NamedTuple):
+    """The arrays have an entry for each live channel, in the caller's units."""
+
+    kind: str
+    changed: np.ndarray
+    shifts: np.ndarray  # in the level or the spread; for a slope, what it adds over the segment
+    bases: np.ndarray  # what each shift starts from
+
+
+class _Lines(NamedTuple):
+    """Least-squares lines, `(channels, segments)`."""
+
+    rows: np.ndarray
+    centre: np.ndarray  # the mean of the grid points
+    leverage: np.ndarray  # the sum of their squares about it
+    mean: np.ndarray
+    slope: np.ndarray
+    residual: np.ndarray  # the sum of squares about the line
+    moves: np.ndarray  # and of the residuals' differences
+
+
+def describe(series: Series, points: np.ndarray, history: int) -> list[Description]:
+    """`points` are the changes' grid points, in order."""
+    if not len(points):
+        return []
+    channels = [one.channel for one in series.channels]
+    whole = all(len(one.values) == len(series.rows) for one in channels)
+    step = max(_VALUES_AT_ONCE // len(series.rows), 1) if whole else 1
+    fits = [
+        _fit_lines(channels[first : first + step], series.points_of(channels[first]), points)
+        for first in range(0, len(channels), step)
+    ]
+    lengths = np.diff(points, append=series.length)
+    statistics, shifts, bases = _compare(_Lines(*np.concatenate(fits, axis=1)), points, lengths)
+    centres, scales = np.array([(one.centre, one.scale) for one in channels]).T[..., None]
+    with np.errstate(over="ignore"):
+        shifts, bases = shifts * scales, bases * scales
+        bases[:2] += centres
+    overall = _over_channels(statistics)
+    shapes = _Shapes(series, points, history) if (overall.max(axis=0) < _CLEAR).any() else None
+    found, standing = [], _stand_out(statistics.max(axis=0))
+    for place, kind in enumerate(overall.argmax(axis=0).tolist()):
+        name, changed = KINDS[kind], standing[:, place]
+        if shapes and (simple := overall[kind, place]) < _CLEAR:
+            statistic, other, members = shapes.describe(place)
+            if statistic > max(simple, _FAINT):
+                name, changed = other, members
+            elif simple < _FAINT:
+                name = "shape"
+        found.append(Description(name, changed, shifts[kind, :, place], bases[kind, :, place]))
+    return found
+
+
+def _fit_lines(channels: list[Channel], own: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The channels all have their values at the grid points `own`."""
+    values = np.array([one.scaled for one in channels])
+    roots = np.sqrt(np.abs(np.diff(values, prepend=values[:, :1]), dtype=np.float32))
+    # The floor keeps rare events, such as counts that are mostly 0, from being taken for spikes.
+    large = np.partition(roots, high := int(0.98 * (len(own) - 1)))[:, high, None]
+    values = winsorised(values, np.maximum(running_mean(roots, 33), large / 3) ** 2)
+    edges = np.concatenate([[0], own.searchsorted(points), [len(own)]])
+    rows = edges[1:] - edges[:-1]
+    starts = edges[:-1][rows > 0]
+
+    def sums(terms: np.ndarray) -> np.ndarray:
+        found = np.zeros((*terms.shape[:-1], len(rows)))
+        found[..., rows > 0] = np.add.reduceat(terms, starts, axis=-1)
+        return found
+
+    centre, mean = sums(own) / np.maximum(rows, 1), sums(values) / np.maximum(rows, 1)
+    time, rest = own - centre.repeat(rows), values - mean.repeat(rows, axis=1)
+    leverage = sums(time * time) + 1e-9
+    slope = sums(time * rest) / leverage
+    rest -= slope.repeat(rows, axis=1) * time
+    moves = np.zeros_like(rest)
+    moves[:, 1:], moves[:, starts] = rest[:, 1:] - rest[:, :-1], 0
+    parts = rows + 1e-9, centre, leverage, mean, slope, sums(rest * rest), sums(moves * moves)
+    return np.array(np.broadcast_arrays(*parts))
+
+
+def _compare(lines: _Lines, points: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Statistics, shifts and bases, each as `(level | slope | spread, channels, changes)`."""
+    pair = _Lines(*(np.array([part[:, :-1], part[:, 1:]]) for part in lines))
+    rows, residual = pair.rows.sum(axis=0), pair.residual.sum(axis=0) + _LEAST_VARIANCE
+    roughness = np.maximum(pair.moves.sum(axis=0) / residual, 1e-9)  # 2 (1 - r)
+    inflation = np.minimum(np.maximum(4 / roughness - 1, 1), np.maximum(rows / 4, 1))
+    variance = (residual / np.maximum(rows - 4, 1) + _LEAST_VARIANCE) * inflation
+    sloped = (pair.slope**2 * pair.leverage).sum(axis=0) > _SLOPED * variance
+    distance = (points - 0.5 - pair.centre) * sloped
+    levels = pair.mean + pair.slope * distance
+    spreads = np.sqrt(pair.residual / np.maximum(pair.rows - 2, 1) + _LEAST_VARIANCE)
+    jump, turn = levels[1] - levels[0], pair.slope[1] - pair.slope[0]
+    ratio = (spreads[1] - spreads[0]) / (spreads[1] + spreads[0])  # about half the logarithm
+    statistics = [
+        jump**2 / (variance * (1 / pair.rows + distance**2 / pair.leverage).sum(axis=0)),
+        turn**2 / (variance * (1 / pair.leverage).sum(axis=0)) * sloped,
+        4 * ratio**2 / ((1 + inflation) / 2 * (1 / pair.rows).sum(axis=0)),
+    ]
+    shifts = jump, turn * lengths, spreads[1] - spreads[0]
+    return np.array(statistics), np.array(shifts), np.array([levels[0], levels[0], spreads[0]])
+
+
+def _over_channels(statistics: np.ndarray) -> np.ndarray:
+    """The best channel less the cost of the search, or all together (Wilson and Hilferty, 1931)."""
+    count = statistics.shape[1]
+    together = (np.cbrt(statistics.mean(axis=1)) - 1 + 2 / (9 * count)).clip(0) ** 2 * 4.5 * count
+    return np.maximum(statistics.max(axis=1) - 2 * math.log(count), together)
+
+
+def _stand_out(statistics: np.ndarray) -> np.ndarray:
+    clear = 2 * math.log(3 * len(statistics) / _WRONG_CHANNEL) - 2
+    most = statistics.max(axis=0)
+    return statistics >= np.where(most >= clear, clear, most / 2)
+
+
+class _Shapes:
+    """The online networks' hidden units, compared across each change."""
+
+    def __init__(self, series: Series, points: np.ndarray, history: int) -> None:
+        self._channels = len(series.channels)
+        self._units, self._wires = liveliest_units(shapes_of(series), history)
+        self._edges = [0, *np.searchsorted(series.points, points) // CELL, self._units.shape[1]]
+
+    def describe(self, place: int) -> tuple[float, str, np.ndarray]:
+        """The statistic of the unit that moved most, less the search; its kind and its channels."""
+        start, cut, stop = self._edges[place : place + 3]
+        members = np.zeros(self._channels, bool)
+        if not start < cut < stop:
+            return 0.0, "shape", members
+        before, after = self._units[:, start:cut], self._units[:, cut:stop]
+        variance = before.var(axis=1) / (cut - start) + after.var(axis=1) / (stop - cut)
+        variance = np.maximum(variance, 1 / (cut - start) + 1 / (stop - cut))
+        statistics = (after.mean(axis=1) - before.mean(axis=1)) ** 2 / variance
+        wire = self._wires[statistics.argmax()]
+        channels, delays, orders = wire[wire[:, 2] > 0].T
+        members[channels] = True
+        linear = orders.tolist() == [1, 1] and not delays.any()
+        cost = 2 * math.log(64 * self._channels)
+        return statistics.max() - cost, "correlation" if linear else "shape", members

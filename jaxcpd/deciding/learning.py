@@ -1,0 +1,160 @@
+"""The steps of `fit`: crops, two-fold cross-validation, a last round on all labels, calibration."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcpd import metrics
+from jaxcpd.deciding.decision import Network, Settings
+from jaxcpd.deciding.pipeline import decide_many, plain_jax
+from jaxcpd.deciding.planning import Unusable, make_plan
+from jaxcpd.preparing.series import FEWEST_ROWS, Series
+from jaxcpd.running.devices import spread
+from jaxcpd.segmenting.calibration import Calibration
+from jaxcpd.segmenting.fitting import Lesson, fine_tune, make_lesson
+from jaxcpd.segmenting.inputs import Options, make_inputs
+from jaxcpd.segmenting.weights import Weights
+
+_FOLD_STEPS, _LAST_STEPS = 70, 40
+STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
+_LESSONS, _LESSON_ROWS, _MOST_CROPS = 12, 7000, 8  # of each fold; the limits are of one lesson
+_LONGEST_CROP = 12_000
+_LEAST_GAIN = 0.005  # in covering
+_SHUFFLED, _SHUFFLED_ROWS = 60, 1000
+
+
+class Example(NamedTuple):
+    table: np.ndarray
+    seconds: np.ndarray | None
+    changes: np.ndarray
+
+    def part(self, start: int, stop: int) -> "Example":
+        inside = self.changes[(self.changes > start) & (self.changes < stop)]
+        seconds = None if self.seconds is None else self.seconds[start:stop]
+        return Example(self.table[start:stop], seconds, inside - start)
+
+
+class Learned(NamedTuple):
+    network: Network
+    covering: float
+    default_covering: float
+    improved: bool
+
+
+def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) -> Learned:
+    """Each half of the examples trains weights, which the other half then marks."""
+    default, random = Settings().network, np.random.default_rng(seed)
+    folds = _two_folds(examples, random)
+
+    def train_on(place: int, device: Any) -> tuple[list[Lesson], Weights]:
+        with plain_jax():
+            own = np.random.default_rng([seed, place])
+            lessons = _lessons(folds[place], default.weights, own, device)
+            return lessons, fine_tune(default.weights, lessons, _FOLD_STEPS, device, on_step)
+
+    lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
+    marks = [
+        _coverings(fold, Network(weights, default.calibration))
+        for fold, weights in zip(folds, reversed(trained), strict=True)
+    ]
+    after, before = np.concatenate(marks).mean(), _coverings([*folds[0], *folds[1]], default).mean()
+    if not after > before + _LEAST_GAIN:
+        return Learned(default, float(after), float(before), False)
+
+    def train_on_all(_: int, device: Any) -> Weights:
+        # Weights that were tuned from one start can be averaged (Wortsman et al., 2022).
+        mean = jax.tree.map(lambda one, other: (one + other) / 2, *(w.params for w in trained))
+        mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
+        with plain_jax():
+            start = Weights(mean, default.weights.settings)
+            return fine_tune(
+                start, mixed or [*lessons[0], *lessons[1]], _LAST_STEPS, device, on_step
+            )
+
+    (weights,) = spread(train_on_all, [0])
+    network = Network(weights, _calibrated(examples, weights, default.calibration, random))
+    return Learned(network, float(after), float(before), True)
+
+
+def _two_folds(examples: Sequence[Example], random: np.random.Generator) -> list[list[Example]]:
+    if len(examples) == 1:
+        (only,), rows = examples, len(examples[0].table)
+        return [[only.part(0, rows // 2)], [only.part(rows // 2, rows)]]
+    # In order of their changes, so that each fold gets some series that change.
+    order = sorted(random.permutation(len(examples)), key=lambda i: -len(examples[i].changes))
+    return [[examples[place] for place in order[first::2]] for first in (0, 1)]
+
+
+def _lessons(
+    examples: Sequence[Example], weights: Weights, random: np.random.Generator, device: Any
+) -> list[Lesson]:
+    """Of random crops, so that no row is learned by its number.
+
+    Each also holds a shuffled crop with no change, so that noise stays unreported.
+    """
+    lessons, turn = [], 0
+    longest = max(len(one.table) for one in examples)
+    for _ in range(_LESSONS * (2 if longest > 4 * _LONGEST_CROP or len(examples) > 30 else 1)):
+        crops: list[Example] = []
+        while sum(len(one.table) for one in crops) < _LESSON_ROWS and len(crops) < _MOST_CROPS:
+            crops.append(_crop(examples[turn % len(examples)], random))
+            turn += 1
+        crops.append(_shuffled(crops[0], random))
+        if ready := [pair for pair in map(_prepared, crops) if pair]:
+            inputs = make_inputs([[series] for series, _ in ready], Options(), device)
+            lessons.append(make_lesson(weights, inputs, [points for _, points in ready], device))
+    return lessons
+
+
+def _crop(example: Example, random: np.random.Generator) -> Example:
+    """Its window may hang over an end, so that the ends are seen as often as the middle."""
+    rows = len(example.table)
+    length = int(min(rows, _LONGEST_CROP) * random.uniform(0.5, 1.2))
+    start = int(random.uniform(-0.25 * length, rows - 0.75 * length))
+    part = example.part(max(start, 0), min(start + length, rows))
+    return part if len(part.table) >= 2 * FEWEST_ROWS else example
+
+
+def _shuffled(example: Example, random: np.random.Generator) -> Example:
+    rows = random.permutation(len(example.table))[:_SHUFFLED_ROWS]
+    return Example(example.table[rows], None, np.zeros(0, int))
+
+
+def _prepared(example: Example) -> tuple[Series, np.ndarray] | None:
+    try:
+        series = make_plan(example.table, example.seconds, Settings()).series
+    except Unusable:
+        return None
+    return (series, series.points_at(example.changes)) if series.channels else None
+
+
+def _coverings(examples: Sequence[Example], network: Network) -> np.ndarray:
+    tables, times, changes = zip(*examples, strict=True)
+    decisions = decide_many(tables, Settings(model=network), times=times)
+    return np.array(
+        [
+            metrics.covering(true, [one.row for one in decision.findings], len(table))
+            for table, true, decision in zip(tables, changes, decisions, strict=True)
+        ]
+    )
+
+
+def _calibrated(
+    examples: Sequence[Example], weights: Weights, table: Calibration, random: np.random.Generator
+) -> Calibration:
+    """The default table, raised if more than 5% of shuffled series would pass it at 5%."""
+    shuffled = [
+        _shuffled(examples[turn % len(examples)], random).table for turn in range(_SHUFFLED)
+    ]
+    settings = dataclasses.replace(Settings(model=Network(weights, table)), false_alarm=1e-300)
+    excesses = []
+    for rows, decision in zip(shuffled, decide_many(shuffled, settings), strict=True):
+        scale = table.scale(*rows.shape)
+        excesses.append(
+            scale.log_odds_for(decision.runner_up) - scale.log_odds_for(-np.log10(0.05))
+        )
+    rise = max(float(np.quantile(excesses, 0.95, method="higher")), 0)
+    return table._replace(weights=weights.digest, log_odds=table.log_odds + rise)

@@ -1,0 +1,114 @@
+"""`Model`: the network as `fit` leaves it, and its file."""
+
+import dataclasses
+import os
+import zipfile
+import zlib
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import Any, Self
+
+from jaxcpd.deciding.decision import Network
+from jaxcpd.segmenting.calibration import Calibration
+from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
+
+_KIND, _FORMAT = "jaxcpd model", 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Model:
+    """What `detect(x, model=...)` decides with. Made by `fit` and `Model.load`, not by hand."""
+
+    covering: float
+    """The fitted weights' mean covering, on labels that they had not seen."""
+    default_covering: float
+    """The default weights' mean covering on the same labels."""
+    improved: bool
+    """Whether it holds the fitted weights. If they did no better, it holds the default ones."""
+    channels: tuple[tuple[str, ...], ...]
+    """The names of the channels that it was fitted on, once for each different set."""
+    _network: Network
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole file, or leave an earlier one as it was."""
+        header = {
+            "kind": _KIND,
+            "format": _FORMAT,
+            "covering": self.covering,
+            "default_covering": self.default_covering,
+            "improved": self.improved,
+            "channels": self.channels,
+            "calibration": self._network.calibration.as_plain(),
+            "training": self._network.weights.settings,
+        }
+        save_weights(Path(path), Weights(self._network.weights.params, header))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `save` wrote. Nothing in it is run."""
+        if not os.path.isfile(path):
+            raise FileNotFoundError(f"There is no model file {path}. Make one with fit.")
+        try:
+            stored = load_weights(Path(path))
+            header: Any = stored.settings
+            version = header["format"] if header["kind"] == _KIND else None
+            model = cls._from_format_1(stored) if version == _FORMAT else None
+        except _UNREADABLE:
+            model = version = None
+        if isinstance(version, int) and version > _FORMAT:
+            raise ValueError(
+                f"{path} has format {version}, and this release reads up to {_FORMAT}. "
+                "Upgrade jaxcpd."
+            )
+        if model is None:
+            raise ValueError(
+                f"{path} is damaged, or is not a jaxcpd model. Copy it again, or make one with fit."
+            )
+        return model
+
+    @classmethod
+    def _from_format_1(cls, stored: Weights) -> Self | None:
+        header = stored.settings
+        calibration = Calibration.from_plain(header["calibration"])
+        if calibration.weights != stored.digest:
+            return None
+        return cls(
+            covering=float(header["covering"]),
+            default_covering=float(header["default_covering"]),
+            improved=bool(header["improved"]),
+            channels=tuple(map(tuple, header["channels"])),
+            _network=Network(Weights(stored.params, header["training"]), calibration),
+        )
+
+    def _knows(self, channels: Iterable[Hashable]) -> bool:
+        """Order does not matter. An array's channels have no names, so only their count does."""
+        names = set(map(str, channels))
+
+        def unnamed(some: set[str]) -> bool:
+            return some == set(map(str, range(len(some))))
+
+        return any(
+            names == known or (len(names) == len(known) and (unnamed(names) or unnamed(known)))
+            for known in map(set, self.channels)
+        )
+
+    def __repr__(self) -> str:
+        verdict = (
+            "the fitted weights" if self.improved else "the default weights, as it did no better"
+        )
+        return (
+            f"Model with {verdict}: covering {self.covering:.2f} on held-out labels, against "
+            f"{self.default_covering:.2f} for the default"
+        )
+
+
+_UNREADABLE = (
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    NotImplementedError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)

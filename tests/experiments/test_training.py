@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from experiments import calibration, families, train
+from experiments.training import feeding, simulator
+from experiments.training.chance import Chance
+from experiments.training.noises import NOISES
+from jaxcpd.segmenting.weights import SHIPPED, load_weights
+
+
+def test_simulated_series_are_seeded_and_their_labels_lie_inside_them():
+    seen, sizes = set(), []
+    for seed in range(400):
+        rows, channels = simulator.draw_size(Chance(seed))
+        name, series = simulator.simulate(Chance(seed), min(rows, 1500), min(channels, 8))
+        assert not np.isinf(series.values).any()
+        assert (np.diff([0, *series.changes, series.values.shape[1]]) >= 0).all(), name
+        seen.add(name), sizes.append((rows, channels))
+    assert seen == set(simulator.FAMILIES)
+    assert (np.min(sizes, axis=0) <= [12, 1]).all() and (np.max(sizes, axis=0) > [2e4, 60]).all()
+    again = simulator.simulate(Chance(seed), min(rows, 1500), min(channels, 8))[1]
+    np.testing.assert_array_equal(again.values, series.values)
+
+
+def test_every_family_is_described_and_drawn_in_the_manual(tmp_path):
+    page = (families.reporting.DOCS / "training.md").read_text(encoding="utf-8")
+    for name, family in simulator.FAMILIES.items():
+        assert family.__doc__.strip() in page
+        assert (families.reporting.DOCS / f"figures/families/{name}.png").exists()
+    families.main(["--quick", "--output", str(tmp_path)])
+    assert (tmp_path / "families" / "metrics.png").exists()
+
+
+def test_each_batch_is_used_as_often_as_asked_and_never_before_it_is_made():
+    numbers = np.array([feeding.batch_number(step, 3) for step in range(3000)])
+    assert (np.bincount(numbers)[300:700] == 3).all()
+    assert (numbers >= 0).all() and (numbers <= np.arange(3000) // 3).all()
+
+
+def test_training_that_was_stopped_ends_where_an_unbroken_run_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(train, "batches", in_this_process)
+
+    def run(folder, *more):
+        train.main(["--quick", "--decay", "0.01", "--output", str(tmp_path / folder), *more])
+        return load_weights(tmp_path / folder / "train" / "weights.npz")
+
+    part = run("stopped", "--steps", "2")
+    assert part.digest != run("stopped").digest == run("whole").digest
+    further = run("further", "--start-from", str(SHIPPED))
+    assert further.settings["runs"][:-1] == load_weights(SHIPPED).settings["runs"]
+
+
+def in_this_process(seed, room, steps, uses, workers):
+    return (feeding.make_batch(seed, feeding.batch_number(step, uses), room) for step in steps)
+
+
+def test_workers_make_the_same_batches():
+    arguments = 3, train.Room(100, 64), range(4, 10), 2, 1
+    for one, other in zip(feeding.batches(*arguments), in_this_process(*arguments), strict=True):
+        np.testing.assert_array_equal(one.targets.rows, other.targets.rows)
+
+
+def test_the_calibration_reaches_rates_that_it_cannot_count():
+    samples = list(2 * np.random.default_rng(0).exponential(size=(20, 400)))
+    rates = [0.5, 0.05, 1e-4]
+    found = [calibration.passed_at(one, rates, calibration.tail_scale(samples)) for one in samples]
+    assert np.mean(found, axis=0) == pytest.approx(-2 * np.log(rates), rel=0.08)
+
+
+@pytest.mark.parametrize("kind", NOISES)
+def test_the_calibration_measures_each_kind_of_noise(kind):
+    found = calibration.best_log_odds(SHIPPED, 2, 8, (200, 2), kind)
+    assert len(set(found)) == 8 and np.median(found) < 2

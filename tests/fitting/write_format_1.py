@@ -1,0 +1,34 @@
+"""Writes `format-1.model` and what it must find. Run it only with a release that writes format 1.
+
+The network is untrained and narrower than the shipped one, so the file is small and shows that a
+model does not lean on the shipped widths. Its scores depend on every input.
+"""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxcpd
+from jaxcpd.deciding.decision import Network, Settings
+from jaxcpd.deciding.planning import make_plan
+from jaxcpd.segmenting.inputs import Options, make_inputs
+from jaxcpd.segmenting.network import UNet
+from jaxcpd.segmenting.tapes import lay_out, make_levels
+from jaxcpd.segmenting.weights import Weights
+
+HERE = Path(__file__).parent
+rows = np.random.RandomState(0).standard_normal((600, 5))
+rows[250:] += np.arange(5)
+inputs = make_inputs([[make_plan(rows, None, Settings()).series]], Options(), jax.devices()[0])
+levels = make_levels(inputs, lay_out(inputs))[:3]
+params = jax.jit(UNet(28, 52).init)(jax.random.key(0), levels)["params"]
+weights = Weights(jax.tree.map(lambda leaf: np.round(16 * np.asarray(leaf)) / 16, params), {})
+network = Network(weights, Settings().network.calibration._replace(weights=weights.digest))
+model = jaxcpd.Model(
+    covering=0.9, default_covering=0.5, improved=True, channels=(tuple("abcde"),), _network=network
+)
+model.save(HERE / "format-1.model")
+score = np.log(jaxcpd.detect(rows, model=model, n_changes=0).score[1::10])
+(HERE / "format-1.json").write_text(json.dumps(score.round(3).tolist()) + "\n")

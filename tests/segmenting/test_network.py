@@ -1,0 +1,71 @@
+"""The network as it ships, and the two ways of running it."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcpd
+from jaxcpd.preparing.scaling import live_channels
+from jaxcpd.preparing.series import prepare, used_rows
+from jaxcpd.segmenting import calibration, tiled, weights
+from jaxcpd.segmenting.inputs import Options, make_inputs
+from jaxcpd.segmenting.network import UNet
+from jaxcpd.segmenting.tapes import lay_out, make_levels
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def prepared(table):
+    channels = live_channels(table)
+    return prepare(channels, used_rows(table, channels), None)
+
+
+def test_the_calibration_belongs_to_the_weights():
+    assert calibration.shipped_calibration().weights == weights.shipped_weights().digest, (
+        "Run `python -m experiments calibration --install`."
+    )
+
+
+def test_other_weights_have_another_digest(tmp_path):
+    shipped = weights.shipped_weights()
+    weights.save_weights(tmp_path / "copy.npz", shipped)
+    copy = weights.load_weights(tmp_path / "copy.npz")
+    assert (copy.digest, copy.settings) == (shipped.digest, shipped.settings)
+    copy.params["head"]["Dense_0"]["bias"][0] += 1e-3
+    assert copy.digest != shipped.digest
+
+
+def test_the_weights_are_small_and_say_how_they_were_made():
+    assert weights.SHIPPED.stat().st_size < 2e6
+    runs = weights.shipped_weights().settings["runs"]
+    assert runs and all(run["steps_done"] > 0 and run["rate"] > 0 for run in runs)
+
+
+def test_tiles_give_what_the_trained_function_gives(monkeypatch):
+    device, shipped = jax.devices()[0], weights.shipped_weights()
+    tables = noise(120, 1), noise(37, 7), noise(100, 2) + 4 * (np.arange(100) > 60)[:, None]
+    inputs = make_inputs([[prepared(one)] for one in tables], Options(), device)
+    layout = lay_out(inputs)
+    whole = jax.jit(UNet().apply)({"params": shipped.params}, make_levels(inputs, layout))
+    expected = tiled._by_series(inputs, layout, *jax.device_get(whole))
+    monkeypatch.setattr(tiled, "_NARROW_TILE", 16)  # so that series lie across tiles
+    found = tiled.run_network(shipped, inputs, device)
+    jax.tree.map(lambda *pair: np.testing.assert_allclose(*pair, atol=2e-3), found, expected)
+
+
+@pytest.mark.parametrize("channels", [1, 3, 7])
+def test_a_series_in_a_cohort_gets_what_it_gets_alone(channels):
+    batch = noise(9, 701, channels) + 0.8 * (np.arange(701) >= 300)[:, None]
+    among = jaxcpd.detect_many(batch)
+    for place in (0, 5):
+        np.testing.assert_array_equal(among[place].score, jaxcpd.detect(batch[place]).score)
+
+
+def test_p_values_fall_with_the_odds_and_rise_with_the_length():
+    table, odds = calibration.shipped_calibration(), np.linspace(-20, 60, 200)
+    for rows, channels in ((10, 1), (333, 2), (20_000, 8), (10**6, 500)):
+        strengths = table.scale(rows, channels).strength(odds)
+        assert (np.diff(strengths) > 0).all() and 0 < strengths[0] < 1e-3 and strengths[-1] > 15
+    assert table.scale(10**6, 1).strength(odds[99]) < table.scale(20_000, 1).strength(odds[99])

@@ -1,0 +1,73 @@
+"""The network's inputs, against plain versions."""
+
+import numpy as np
+import pytest
+from scipy import linalg, special
+
+from jaxcpd.kernel.units import wiring
+from jaxcpd.segmenting import pyramid, slow, tracks, units
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def z_statistic(before, after):
+    if not len(before) or not len(after):
+        return 0
+    return (after.mean() - before.mean()) / np.sqrt(1 / len(before) + 1 / len(after))
+
+
+@pytest.mark.parametrize("length", [10, 64, 203])
+@pytest.mark.parametrize("cells", [1, 2, 4])
+def test_the_contrast_at_every_cell_of_every_level(length, cells):
+    values, present = noise(length), noise(length, seed=1) > -0.5
+    levels = pyramid.Pyramid(length)
+    counts, sums = levels.stack(pyramid.cell_sums(np.array([present, values * present])))
+    found = pyramid.Contrast(counts, cells)(sums)
+    for level, (first, size) in enumerate(zip(levels.starts, levels.sizes, strict=True)):
+        width = pyramid.CELL << level
+        for cell in range(size):
+            sides = (
+                slice(max(cell + k, 0) * width, (cell + k + cells) * width) for k in (-cells, 0)
+            )
+            expected = z_statistic(*(values[side][present[side]] for side in sides))
+            assert found[first + cell] == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_contrast_at_every_row():
+    values = noise(30)
+    for width, found in zip((3, 12), tracks.row_contrasts(values, 3, 12), strict=True):
+        sides = [
+            (values[max(row - width, 0) : row], values[row : row + width]) for row in range(30)
+        ]
+        np.testing.assert_allclose(found, [z_statistic(*pair) for pair in sides], atol=1e-5)
+
+
+def test_a_line_has_no_jump_and_no_bend_even_with_a_short_last_cell():
+    *_, step, _, jump, bend = tracks._trend_statistics(np.arange(203.0)[None], pyramid.Pyramid(203))
+    assert step.max() > 100 and np.abs([jump, bend]).max() < 1e-6
+
+
+def test_the_slowest_mixture_solves_the_generalised_eigenproblem():
+    features = noise(4, 4, seed=1) @ (
+        noise(4, 4800) + np.outer([1, 0, 0, 0], np.arange(4800) > 2000)
+    )
+    features -= features.mean(axis=1, keepdims=True)
+    matrix = slow.whitening(features, 1, 0)
+    (direction,), (gain,) = slow.slowest(matrix @ features, 1, 1)
+    sums = np.lib.stride_tricks.sliding_window_view(features, 200, axis=1)[:, ::100].sum(axis=2)
+    gains, vectors = linalg.eigh(sums @ sums.T / 200 / sums.shape[1], np.cov(np.diff(features)) / 2)
+    assert gain == pytest.approx(gains[-1], rel=0.1)
+    assert abs(np.corrcoef(direction @ matrix @ features, vectors[:, -1] @ features)[0, 1]) > 0.99
+
+
+def test_each_unit_is_a_product_of_legendre_polynomials():
+    shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 150)
+    found = np.concatenate([outputs for _, outputs in units.unit_outputs(shapes, wires)])
+    for unit, wire in zip(found, wires, strict=True):
+        product = np.ones(160)
+        for channel, delay, order in wire[wire[:, 2] > 0]:
+            wave = special.eval_legendre(order, np.tanh(0.85 * shapes[channel]))
+            product *= np.r_[np.zeros(delay), wave - wave.mean()][:160]
+        assert np.corrcoef(unit, product.reshape(-1, 8).sum(axis=1))[0, 1] > 0.9999
