@@ -59,7 +59,7 @@ def _significant(strengths: np.ndarray, false_alarm: float, scale: Scale) -> tup
     """How many are, and the strength that they needed.
 
     The strongest must pass at `false_alarm`, which bounds the chance of any report on noise. Then
-    the k-th may pass at k times that rate (Benjamini and Hochberg, 1995), if it is likelier than not.
+    the k-th may pass at k times that rate (Benjamini and Hochberg, 1995), down to even odds.
     """
     ranked = np.sort(strengths)[::-1]
     needed = -np.log10(false_alarm * np.arange(1, len(ranked) + 1))

@@ -1,4 +1,4 @@
-"""Restless signals, such as those of nerves: discharges at irregular times, and waves that flare up.
+"""Restless signals, as from nerves: discharges at irregular times, and waves that flare up.
 
 That restlessness is no change, however plain each burst is. A change is a new kind of it: another
 rate, form or size.
