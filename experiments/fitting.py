@@ -1,6 +1,5 @@
 """What `fit` gains: it sees some series of a collection, and is marked on the others."""
 
-import time
 from functools import partial
 
 import numpy as np
@@ -34,12 +33,10 @@ def main(arguments: list[str]) -> None:
             seen, unseen = _split(name, options.seed)
         except datasets.MissingData as error:
             raise SystemExit(str(error)) from None
-        started = time.perf_counter()
         model = _fit(seen, options.seed)
-        taken = time.perf_counter() - started
         before, after = (mark(partial(ours, model=one), name, unseen) for one in (None, model))
         peer = _kernel_cpd(name, seen, unseen)
-        rows.append([name, f"{len(seen)}, {len(unseen)}", before, after, peer, f"{taken:.0f}"])
+        rows.append([name, f"{len(seen)}, {len(unseen)}", before, after, peer])
         if name == _SHOWN and not options.quick:
             fewer = [_fit(seen[:count], options.seed) for count in _COUNTS[:-1]]
             gains = [
@@ -50,8 +47,8 @@ def main(arguments: list[str]) -> None:
             folder = reporting.DOCS / "figures" if options.write_docs else options.output
             folder.mkdir(parents=True, exist_ok=True)
             label_picture.draw(_before_and_after(unseen, model), folder / "fitting.png")
-    rows.append(["**Mean**", None, *np.mean([row[2:5] for row in rows], axis=0).tolist(), None])
-    columns = ["Collection", "Series seen, unseen", "Default", "Fitted", "KernelCPD", "Seconds"]
+    rows.append(["**Mean**", None, *np.mean([row[2:5] for row in rows], axis=0).tolist()])
+    columns = ["Collection", "Series seen, unseen", "Default", "Fitted", "KernelCPD"]
     tables = {"collections": Table("Covering on the unseen series", columns, rows)}
     if gains:
         columns = ["Series seen", "0", *map(str, _COUNTS)]
