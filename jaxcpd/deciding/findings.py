@@ -43,7 +43,7 @@ def make_decision(plan: Plan, selection: Selection, diverged: bool, settings: Se
 
 
 def _finding(series: Series, one: Selected, description: Description) -> Finding:
-    row, first, last = series.points.searchsorted(one.candidate[:3]).tolist()
+    row, first, last = series.points.searchsorted(one.candidate).tolist()
     columns = tuple(series.channels[i].raw.column for i in description.changed.nonzero()[0])
     # After a gap, the change may have come at any of the missing rows.
     interval = int(series.rows[max(first - 1, 0)]) + 1, int(series.rows[last])

@@ -24,7 +24,6 @@ class Candidate(NamedTuple):
     point: int
     first: int
     last: int
-    mass: float  # the probability that it claimed
 
 
 def probabilities(logits: np.ndarray) -> np.ndarray:
@@ -114,7 +113,7 @@ def _claim(left: np.ndarray, start: int, width: int) -> Candidate:
     near -= taken
     totals = taken.cumsum()
     first, last = (low + totals.searchsorted(totals[-1] * share) for share in (_TAIL, 1 - _TAIL))
-    return Candidate(point, min(int(first), point), max(int(last), point), float(totals[-1]))
+    return Candidate(point, min(int(first), point), max(int(last), point))
 
 
 def _totals(values: np.ndarray) -> np.ndarray:
