@@ -27,17 +27,17 @@ _TABLE = (
     (metrics, 10, (29, 18, 16)),
     (quiet, 10, (27, 19, 19)),
     (trends, 14, (18, 5, 2)),
-    (seasonal, 30, (15, 2, 0.5)),
+    (seasonal, 30, (17, 2, 0.5)),
     (motions, 250, (22, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (1.5, 13, 12)),
     (layers, 100, (1, 8, 3)),
     (classes, 30, (0, 5, 32)),
     (shapes, 300, (5, 15, 11)),
-    (services, 100, (6, 2, 9)),
+    (services, 100, (10, 4, 9)),
     (linked, 60, (0, 11, 4)),
-    (events, 40, (7, 2, 1)),
-    (bursts, 600, (12, 2, 0.5)),
+    (events, 40, (9, 2, 1)),
+    (bursts, 600, (6, 1, 0.5)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 100_000

@@ -90,10 +90,16 @@ def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
     while width <= max(_WIDEST * len(left), 4) and totals[-1] >= needed:
         sums = totals[width:] - totals[:-width]
         if len(starts := (sums >= needed).nonzero()[0]):
+            # The windows are set aside first, so that no claim robs a near neighbour.
+            windows = []
             for start in starts[np.argsort(-sums[starts], kind="stable")].tolist():
-                if len(found) < most and sums[start] and left[start:][:width].sum() >= needed:
-                    found.append(_claim(left, start, width))
-                    sums[max(found[-1].point - width + 1, 0) : found[-1].point + 1] = 0
+                if len(found) + len(windows) < most and sums[start]:
+                    windows.append((start, left[start : start + width].copy()))
+                    left[start : start + width] = 0
+                    sums[max(start - width - SHORTEST + 2, 0) : start + width + SHORTEST - 1] = 0
+            for start, own in windows:
+                left[start : start + width] = own
+                found.append(_claim(left, start, width))
             totals = _totals(left)
         width = math.ceil(1.4 * width)
     return found

@@ -168,6 +168,12 @@ def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
     ranks = near(scores), far(scores)
     spreads = 4 * near(active), 4 * far(active)
     mean, step, wide, jump, bend = _trend_statistics(rows.values, pyramid)
+    if not rows.present.all():
+        # The bridged points add no evidence, so the contrasts are scaled to the values there are.
+        close, broad = (
+            np.sqrt(one.rows / Contrast(pyramid.rows, one.cells).rows) for one in (near, far)
+        )
+        step, wide, jump, bend = step * close, wide * broad, jump * close, bend * close
     usual_rank, usual_spread, usual_step, usual_jump, usual_bend = (
         pyramid.typical(values, near.valid) + least
         for values, least in (

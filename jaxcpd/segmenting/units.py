@@ -28,7 +28,7 @@ def liveliest_units(shapes: np.ndarray, history: int) -> tuple[np.ndarray, np.nd
 
     `shapes` is `(channels, rows)`, with 0 where a value is missing.
     """
-    count = 64 * len(shapes) if len(shapes) < 8 else min(4 * len(shapes) ** 2 + 128, 2048)
+    count = min(96 * len(shapes), max(4 * len(shapes) ** 2 + 128, 384), 2048)
     wires = wiring(len(shapes), min(history, LONGEST_HISTORY), count)
     kept, merit = np.zeros((KEPT_UNITS, shapes.shape[1] // CELL), np.float32), np.zeros(KEPT_UNITS)
     which = np.zeros(KEPT_UNITS, int)

@@ -15,7 +15,7 @@ from experiments.training.segments import Simulated, split
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     count = min(chance.one_of(0, 1, 1, 1, 2, 3), rows // 500)
     segments = split(chance, rows, count, rows // 10, even=4)
-    pause = chance.log_uniform(12, segments.usual / 10, 2).max()
+    pause = chance.log_uniform(12, min(segments.usual / 10, 250), 2).max()
     parts = [_stretch(chance, length, channels, pause) for length in segments.lengths]
     values = np.hstack([part * np.exp(0.7 * chance.normal()) for part in parts])
     if chance.happens(0.5):
@@ -37,6 +37,6 @@ def _stretch(chance: Chance, rows: int, channels: int, pause: float) -> np.ndarr
     time = np.linspace(0, 1, int(pause * chance.uniform(0.15, 1)) + 4, endpoint=False)
     fade = np.exp(-chance.uniform(1, 6) * time) * np.minimum(time * chance.log_uniform(4, 100), 1)
     forms = signals.cycles(chance, channels)[:, signals.cycle_points(time * chance.whole(1, 4))]
-    waves = fftconvolve(hits[None], (forms + chance.normal()) * fade)[:, :rows]
+    waves = fftconvolve(hits[None], (forms + 0.5 * chance.normal()) * fade)[:, :rows]
     loud = chance.happens(0.4) * chance.log_uniform(1, 10) * fftconvolve(hits, fade)[:rows]
     return signals.standard(waves) + chance.log_uniform(0.03, 0.5) * noise * (1 + loud)

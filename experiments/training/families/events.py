@@ -21,7 +21,8 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
     channels, rows = values.shape
     width = chance.whole(3, min(rows / 12, 25))
-    count = chance.one_of(1, chance.whole(1, min(rows / (12 * width), 35)))
+    most = min(rows / (12 * width), 40)
+    count = chance.one_of(1, chance.whole(1, most), chance.whole(max(most / 4, 1), most))
     jitter = chance.uniform(-0.3, 0.3, count) * chance.happens(0.5)
     starts = ((np.arange(count) + jitter + chance.uniform(0.3, 0.6)) * rows / count).astype(int)
     if count == 1:
@@ -32,8 +33,8 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
         pulses[start:end] = chance.uniform(0.9, 1.1)
     hit = slice(chance.whole(1, channels))
     values[hit] *= 1 - pulses.round() * chance.happens(0.25)  # an outage has no noise
-    if width > 5 and chance.happens(0.5):
-        pulses = signals.blurred(pulses, chance.uniform(2, width / 2))
+    if width > 3 and chance.happens(0.5):
+        pulses = signals.blurred(pulses, chance.uniform(2, width / 2 + 1))
     values[hit] -= size * pulses
     return np.unique([starts, ends])
 

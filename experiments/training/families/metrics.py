@@ -23,9 +23,9 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if 1 < channels < 7 and rows > 100 and chance.happens(0.3):
+    if 1 < channels < 7 and rows > 100 and chance.happens(0.4):
         return _seldom_read(chance, rows, channels)
-    if rows > 100 and chance.happens(0.08):
+    if rows > 100 and chance.happens(0.1):
         return _staircase(chance, rows, channels)
     if rows > 100 and chance.happens(0.14):
         return _dwarfed(chance, rows, channels)
@@ -94,7 +94,7 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         memories = chance.log_uniform(0.1, 0.6), chance.log_uniform(1.8, 15)
         both = np.stack([signals.wander(chance, rows, one) for one in memories])
         noise = both[(segments.of_row + chance.below(2)) % 2, np.arange(rows)]
-    if kind == "level" and shortest > 8 and chance.happens(0.14):
+    if kind == "level" and shortest > 8 and chance.happens(0.2):
         # Two modes, each far narrower than their gap.
         upper = chance.uniform(size=rows) < chance.uniform(0.15, 0.55)
         return signal + noise + upper * max(size, 3) * chance.log_uniform(2, 12), slight

@@ -79,5 +79,5 @@ def _seasons(chance: Chance, rows: int, periods: list[float]) -> np.ndarray:
 def _holidays(chance: Chance, rows: int) -> np.ndarray:
     off, uneven = np.zeros(rows), chance.uniform(0, 0.9)
     for start in chance.below(rows, chance.whole(6, rows / 25)):
-        off[start : start + chance.one_of(1, 1, 1, 2, 3)] = 1 - uneven * chance.uniform()
+        off[start : start + chance.one_of(1, 1, 2, 3)] = 1 - uneven * chance.uniform()
     return off

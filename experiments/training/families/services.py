@@ -1,7 +1,7 @@
 """The timings and gauges of computers: a floor with spikes above it, bursts and held readings.
 
-A route changes the floor, congestion lifts and roughens it, and a program warms up. A burst that
-is one of many is no change. With many gauges, one fault moves several at once.
+A route changes the floor, congestion lifts and roughens it, often day after day, and a program
+warms up. A burst that is one of many is no change. With many gauges, one fault moves several.
 """
 
 import numpy as np
@@ -20,15 +20,46 @@ from experiments.training.segments import (
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if channels > 1:
-        segments = draw_segments(chance, rows, rows // 12, rows // 3, none=16)
-        refresh = chance.whole(1, min(rows / 25, 30))
-        own = by_channel(chance, segments, channels)
-        values = np.stack([_gauge(chance, one, refresh) for one in own])
-        return Simulated(values, segments.changes)
-    if chance.happens(0.35):
+        return _gauges(chance, rows, channels)
+    if chance.happens(0.27):
         return _warm_up(chance, rows)
     segments = draw_segments(chance, rows, 4, 40, none=8, most=50)
-    return Simulated(_latency(chance, segments)[None], segments.changes)
+    values, size = _latency(chance, segments)
+    if rows < 500 or chance.happens(0.5):
+        return Simulated(values[None], segments.changes)
+    lifts, edges = _episodes(chance, rows, max(size, 8))
+    return Simulated((values + lifts)[None], np.union1d(segments.changes, edges))
+
+
+def _episodes(chance: Chance, rows: int, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Plateaus that come back, of a full queue or of a detour, and their edges."""
+    count = chance.whole(1, min(rows / 150, 30))
+    pause, lifts, edges = rows / count, np.zeros(rows), []
+    usual, jitter = chance.log_uniform(5, min(pause / 4, 120)), chance.one_of(0.02, 0.3)
+    height, rough = size * chance.log_uniform(0.7, 6), chance.happens(0.6)
+    for number in range(count):
+        start = int((number + 0.35 + jitter * chance.uniform(-1, 1)) * pause)
+        length = int(usual * chance.log_uniform(0.6, 1.3)) + 1
+        plateau = np.full(length, height * chance.log_uniform(0.8, 1.25))
+        if rough:
+            arch = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** chance.uniform(0, 0.3)
+            plateau *= arch * (1 + chance.log_uniform(0.02, 0.2) * chance.normal(length))
+        lifts[start : start + length] = plateau * (1 if rough else chance.sign())
+        edges += [start, start + length]
+    return lifts, np.array(edges)
+
+
+def _gauges(chance: Chance, rows: int, channels: int) -> Simulated:
+    """Each keeps its last reading until it is refreshed, so a change shows at the next refresh."""
+    segments = draw_segments(chance, rows, rows // 12, rows // 3, none=16)
+    refresh, time = chance.whole(1, min(rows / 25, 30)), np.arange(rows)
+    phases = np.resize(chance.below(refresh, chance.one_of(1, 1, channels)), channels).tolist()
+    values, shown = [], segments.changes + refresh
+    for own, phase in zip(by_channel(chance, segments, channels), phases, strict=True):
+        values.append(_gauge(chance, own, refresh)[(time - (time + phase) % refresh).clip(0)])
+        taken = np.isin(segments.changes, own.changes)
+        shown[taken] = np.minimum(shown[taken], own.changes + -(own.changes + phase) % refresh)
+    return Simulated(np.stack(values), shown)
 
 
 def _spikes(chance: Chance, rows: int, size: float) -> np.ndarray:
@@ -47,7 +78,8 @@ def _bursts(chance: Chance, rows: int, longest: float) -> np.ndarray:
     return heights
 
 
-def _latency(chance: Chance, segments: Segments) -> np.ndarray:
+def _latency(chance: Chance, segments: Segments) -> tuple[np.ndarray, float]:
+    """The delays, and the usual size of a change."""
     rows, count, segment = segments.rows, segments.count, segments.of_row
     size = chance.log_uniform(2.5, 100)
     sizes = np.maximum(size * np.exp(0.8 * chance.normal(count)), 3)
@@ -60,7 +92,7 @@ def _latency(chance: Chance, segments: Segments) -> np.ndarray:
     if chance.happens(0.4):
         slow = signals.wander(chance, rows, chance.log_uniform(5, rows / 10))
         values += slow * chance.log_uniform(0.1, min(size / 8, 1.5))
-    return values + _spikes(chance, rows, chance.log_uniform(4, 300))
+    return values + _spikes(chance, rows, chance.log_uniform(4, 3000 if size > 10 else 300)), size
 
 
 def _warm_up(chance: Chance, rows: int) -> Simulated:
@@ -89,7 +121,4 @@ def _gauge(chance: Chance, segments: Segments, refresh: int) -> np.ndarray:
     if chance.happens(0.3):
         logs = states(chance, chance.log_uniform(0.5, 3, segments.count))
         values *= np.exp(logs - logs.max())[segments.of_row]
-    values += states(chance, chance.log_uniform(3, 60, segments.count))[segments.of_row]
-    # A gauge keeps its last reading until it is refreshed.
-    time = np.arange(rows)
-    return values[(time - (time + chance.below(refresh)) % refresh).clip(0)]
+    return values + states(chance, chance.log_uniform(3, 60, segments.count))[segments.of_row]

@@ -44,6 +44,10 @@ def _corners(chance: Chance, segments: Segments) -> np.ndarray:
     slopes -= (
         chance.one_of(*slopes) if chance.happens(0.6) else chance.uniform(-1, 2) * slopes.mean()
     )
+    if not segments.count and chance.happens(0.3):  # growth at a pace that sways
+        sway = signals.swell(chance, rows, chance.log_uniform(3, rows / 4))
+        pace = np.exp(chance.log_uniform(0.05, 0.4) * sway)
+        return pace.cumsum() + noise * chance.log_uniform(0.01, 2)
     if not segments.count:
         return noise + signals.trend(chance, rows) * chance.log_uniform(1, 100)
     slope = slopes[segments.of_row]
