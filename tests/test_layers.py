@@ -17,7 +17,7 @@ API = {"__init__", "detecting", "monitor", "fitting", "model"}
 MAY_IMPORT = {
     "kernel": set(),
     "running": {"kernel", "arrays"},
-    "preparing": set(),
+    "preparing": {"kernel", "arrays"},
     "segmenting": {"kernel", "running", "preparing"},
     "deciding": {"kernel", "running", "preparing", "segmenting", "metrics"},
     "model": {"segmenting", "deciding"},

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
-from jaxcpd.kernel.wanted import least_shift, wanted_sign
+from jaxcpd.preparing.filters import least_shift, wanted_sign
 from jaxcpd.segmenting.calibration import Calibration, shipped_calibration
 from jaxcpd.segmenting.online import LAGS
 from jaxcpd.segmenting.units import LONGEST_HISTORY

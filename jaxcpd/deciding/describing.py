@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.filters import running_mean, winsorised
 from jaxcpd.preparing.scaling import Channel
 from jaxcpd.preparing.series import Series
+from jaxcpd.preparing.smoothing import running_mean, winsorised
 from jaxcpd.segmenting.inputs import shapes_of
 from jaxcpd.segmenting.pyramid import CELL
 from jaxcpd.segmenting.units import liveliest_units

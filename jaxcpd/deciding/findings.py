@@ -6,7 +6,7 @@ from jaxcpd.deciding.decision import Decision, Finding, Settings
 from jaxcpd.deciding.describing import Description, describe
 from jaxcpd.deciding.planning import Plan
 from jaxcpd.deciding.selecting import Selected, Selection
-from jaxcpd.kernel.wanted import least_shift, wanted_sign
+from jaxcpd.preparing.filters import least_shift, wanted_sign
 from jaxcpd.preparing.series import Series
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.filters import remedian, running_mean
+from jaxcpd.preparing.smoothing import remedian, running_mean
 
 DARK = 0.1  # rows at which a season multiplies by less say nothing of the level
 _ROWS_A_KNOT = 10

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.filters import running_mean, winsorised
+from jaxcpd.preparing.smoothing import running_mean, winsorised
 from jaxcpd.segmenting.pyramid import REACH, Contrast, Pyramid, at, by_cell, cell_sums
 
 _LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxcpd.kernel.units import ORDERS, wiring
-from jaxcpd.preparing.filters import running_mean
+from jaxcpd.preparing.smoothing import running_mean
 from jaxcpd.segmenting.pyramid import CELL
 
 KEPT_UNITS = 24

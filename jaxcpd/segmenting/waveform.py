@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from jaxcpd.preparing.filters import mirrored, running_mean
+from jaxcpd.preparing.smoothing import mirrored, running_mean
 from jaxcpd.segmenting.pyramid import CELL
 
 _SPACINGS, _FILTERS, _TAPS = 4, 18, 7  # filters for each spacing of the taps

@@ -10,16 +10,16 @@ import jax
 import numpy as np
 
 from jaxcpd.streaming import drift
+from jaxcpd.streaming.dispersion import MEMORY, proven_wander, wander_sums
 from jaxcpd.streaming.features import centred, filtered, normal_scores, rank_features, unit_features
 from jaxcpd.streaming.locating import Place, locate, sharpened
+from jaxcpd.streaming.moves import Move, is_wanted, measure
 from jaxcpd.streaming.network import STEP
 from jaxcpd.streaming.notes import FIRST_REVIEW, deseasoned, standardised
 from jaxcpd.streaming.ranks import REFERENCES, WATCHED, WATCHES
 from jaxcpd.streaming.seasons import plain_season, without_season
 from jaxcpd.streaming.settings import Settings
 from jaxcpd.streaming.step import CEILING, Carry
-from jaxcpd.streaming.wander import MEMORY, proven_wander, wander_sums
-from jaxcpd.streaming.wishes import Move, is_wanted, measure
 
 # Gains, as chi-squared.
 _SIGNIFICANT = 16

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxcpd.streaming.dispersion import BLOCKS, MEMORY, proven_wander
 from jaxcpd.streaming.network import STEP
 from jaxcpd.streaming.notes import fresh_notes
 from jaxcpd.streaming.scaling import rescale, sample_size
 from jaxcpd.streaming.settings import Settings
-from jaxcpd.streaming.wander import BLOCKS, MEMORY, proven_wander
 
 
 def from_format_1(

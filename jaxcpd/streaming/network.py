@@ -20,7 +20,7 @@ from jax import Array
 from jaxcpd.kernel import onnc
 from jaxcpd.kernel.sparse import Sparse, SparseState
 from jaxcpd.kernel.units import evenly, waves, wiring
-from jaxcpd.streaming.vectors import apart, repeated, slices, total
+from jaxcpd.running.vectors import apart, repeated, slices, total
 
 STEP = 8  # rows; the paper's n
 HISTORY = 9  # rows that a unit may span

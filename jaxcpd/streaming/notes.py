@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from jaxcpd.streaming.dispersion import BLOCKS
 from jaxcpd.streaming.harmonics import HARMONICS, cycle_values
 from jaxcpd.streaming.network import STEP, stream_units
 from jaxcpd.streaming.ranks import WATCHES
 from jaxcpd.streaming.settings import Settings
-from jaxcpd.streaming.wander import BLOCKS
 
 FIRST_REVIEW = 192  # rows
 ROW_FIELDS = ("start", "betting", "armed", "due", "review", "origin", "onset")

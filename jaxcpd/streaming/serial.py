@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcpd.running.vectors import total
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.vectors import total
 
 _MEMORY = 10_000  # pairs of neighbouring rows
 _LARGEST = 0.9  # near 1, a step of any height would look like one wild value

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
-from jaxcpd.kernel.wanted import Shift, least_shift, wanted_sign
+from jaxcpd.preparing.filters import Shift, least_shift, wanted_sign
 from jaxcpd.streaming.network import STAKES, older_members
 from jaxcpd.streaming.ranks import REFERENCES, SHARES, log_payoffs
 from jaxcpd.streaming.step import BLANK, Rule

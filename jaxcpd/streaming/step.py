@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxcpd.kernel.units import ORDERS
+from jaxcpd.running.vectors import apart, repeated, slices, total
 from jaxcpd.streaming.network import (
     HISTORY,
     STAKES,
@@ -22,7 +23,6 @@ from jaxcpd.streaming.network import (
 )
 from jaxcpd.streaming.ranks import REFERENCES, SHARES, WATCHED, WATCHES, rank_bets, tally
 from jaxcpd.streaming.serial import Serial, coefficient, learn_serial
-from jaxcpd.streaming.vectors import apart, repeated, slices, total
 
 BLANK = STEP + HISTORY  # a tile's first values are NaN, and stand for references that it lacks
 CEILING = 1e6  # in thresholds; it keeps the sums finite while no alarm may be raised

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcpd.running.backends import as_one_function, is_wide
 from jaxcpd.running.programs import Program
+from jaxcpd.running.vectors import for_cpu
 from jaxcpd.streaming.features import normal_scores
 from jaxcpd.streaming.judging import Finding, Stream
 from jaxcpd.streaming.network import STEP
@@ -18,7 +19,6 @@ from jaxcpd.streaming.scaling import rescale, sample_size
 from jaxcpd.streaming.seasons import has_rhythm, plain_season
 from jaxcpd.streaming.settings import Settings
 from jaxcpd.streaming.step import BLANK, Carry, Plan, fresh_carry, run_streams
-from jaxcpd.streaming.vectors import for_cpu
 
 BLOCK = 1024  # the most rows in one call
 _LONGEST_REVIEW = 32_768  # rows of age; a review comes each time that the age has grown by half

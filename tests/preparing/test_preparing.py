@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from jaxcpd.preparing import clock, filters, spectrum
+from jaxcpd.preparing import clock, smoothing, spectrum
 
 VALUES = np.random.default_rng(0).standard_normal(60)
 
 
 def test_the_median_of_five():
     expected = ndimage.median_filter(VALUES, 5, mode="mirror")
-    np.testing.assert_array_equal(filters.median_of_five(VALUES), expected)
+    np.testing.assert_array_equal(smoothing.median_of_five(VALUES), expected)
 
 
 @pytest.mark.parametrize("width", [1, 4, 7, 60, 99])
 def test_the_running_mean(width):
     firsts = (np.arange(60) - width // 2).clip(0, max(60 - width, 0))
     expected = [VALUES[first : first + width].mean() for first in firsts]
-    np.testing.assert_allclose(filters.running_mean(VALUES, width), expected)
+    np.testing.assert_allclose(smoothing.running_mean(VALUES, width), expected)
 
 
 @pytest.mark.parametrize("reach", [3, 40, 100])
