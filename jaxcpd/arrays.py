@@ -1,10 +1,14 @@
 """Turns what a caller passes into arrays of rows, without copying arrays that are fine."""
 
+import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+
+MOST_CATEGORIES = 24  # of a given channel
+_FIRST_CODE = 2.0**52
 
 
 class NamedRows(NamedTuple):
@@ -20,6 +24,15 @@ class NamedRows(NamedTuple):
         if self.single:
             return results[0]
         return results if self.keys is None else dict(zip(self.keys, results, strict=True))
+
+
+def category_code(text: str) -> float:
+    """A number that stands for this text in any process, and for no likely measurement."""
+    return _FIRST_CODE + zlib.crc32(text.encode(errors="replace"))
+
+
+def is_category(value: float) -> bool:
+    return bool(_FIRST_CODE <= value < _FIRST_CODE + 2**32)
 
 
 def refuse_tracer(value: Any, name: str) -> None:

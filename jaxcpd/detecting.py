@@ -9,11 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxcpd.deciding.decision import Decision, Duration, Settings
+from jaxcpd.deciding.explaining import without_given
 from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.model import Model
 from jaxcpd.reading.frames import split_batch
+from jaxcpd.reading.given import GivenError, as_names
 from jaxcpd.reading.lengths_of_time import duration_seconds, index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.results.detection import Detection
@@ -34,6 +36,7 @@ def detect(
     min_shift: float | str | None = None,
     direction: Literal["both", "up", "down"] = "both",
     model: Model | str | os.PathLike[str] | None = None,
+    given: Any = None,
 ) -> Detection:
     """Find the rows at which one series changes.
 
@@ -57,6 +60,8 @@ def detect(
             left out.
         direction: `"up"` or `"down"` reports only shifts that way.
         model: a `Model` from `fit`, or the path of its file, in place of the default weights.
+        given: the names or positions of channels that explain the others: numbers, flags or a
+            few categories. The result is of what they leave unexplained in the others.
 
     Raises:
         ValueError: the series cannot be analysed, or a setting is impossible.
@@ -74,7 +79,7 @@ def detect(
         direction=direction,
         model=model,
     )
-    recording = as_recording(x)
+    recording = as_recording(x, given=as_names(given))
     warn_of_disorder([recording])
     (found,) = detect_recordings([recording], settings, copy=not isinstance(x, np.memmap))
     if found.problem is not None:
@@ -103,6 +108,7 @@ def detect_many(
     min_shift: float | str | None = None,
     direction: Literal["both", "up", "down"] = "both",
     model: Model | str | os.PathLike[str] | None = None,
+    given: Any = None,
 ) -> Any:
     """`detect` for each series of a batch, in one pass over all local devices.
 
@@ -127,17 +133,21 @@ def detect_many(
         direction=direction,
         model=model,
     )
-    keys, batch = split_batch(series)
+    keys, batch = split_batch(series, given := as_names(given))
     recordings: dict[int, Recording] = {}
     results: dict[int, Detection] = {}
+    unfit: list[GivenError] = []
     for place, one in enumerate(batch):
         name = None if keys is None else keys[place]
         try:
-            recording = as_recording(one, "it")
+            recording = as_recording(one, "it", given)
         except ValueError as error:
             results[place] = _unusable(name, str(error), settings)
+            unfit += [error] if isinstance(error, GivenError) else []
         else:
             recordings[place] = recording if keys is None else recording._replace(name=name)
+    if unfit and not recordings:  # the fault is the argument's
+        raise unfit[0]
     usable = list(recordings.values())
     warn_of_disorder(usable)
     settings = share_false_alarm(settings, false_alarm_per, len(usable))
@@ -192,6 +202,7 @@ def detect_recordings(
     if settings.model:
         _warn_of_other_channels(settings.model, recordings)
     times = [index_seconds(recording.index) for recording in recordings]
+    recordings = [_explained(*pair, settings) for pair in zip(recordings, times, strict=True)]
     decisions = decide_many([recording.rows for recording in recordings], settings, on_done, times)
     settings = dataclasses.replace(settings, model=None)  # a result need not carry the weights
     if isinstance(settings.method, Algorithm):  # a result must pickle, which an optimiser may not
@@ -201,6 +212,21 @@ def detect_recordings(
     if copy:
         recordings = [one._replace(rows=one.rows.copy()) for one in recordings]
     return [Detection(*pair, settings) for pair in zip(recordings, decisions, strict=True)]
+
+
+def _explained(recording: Recording, seconds: np.ndarray | None, settings: Settings) -> Recording:
+    if not recording.given:
+        return recording
+    given = np.column_stack(list(recording.given.values()))
+    rest = without_given(recording.rows, given, seconds, settings)
+    before, after = (np.isfinite(rows).sum() for rows in (recording.rows, rest))
+    if after < 0.9 * before:
+        warnings.warn(
+            f"{1 - after / before:.0%} of the watched values have no given value beside them, and "
+            f"count as missing. Fill the gaps in {listed(recording.given)} to use them.",
+            stacklevel=5,
+        )
+    return recording._replace(rows=rest)
 
 
 def _warn_of_other_channels(model: Model, recordings: Sequence[Recording]) -> None:

@@ -35,8 +35,9 @@ class SktimeDetector(BaseDetector):
         "capability:missing_values": True,
         "fit_is_empty": False,
     }
-    model: Any = None  # these two also serve pickles that lack them
+    model: Any = None  # these also serve pickles that lack them
     model_: Any = None
+    given: Any = None
 
     def __init__(
         self,
@@ -51,6 +52,7 @@ class SktimeDetector(BaseDetector):
         min_shift: float | str | None = None,
         direction: str = "both",
         model: Any = None,
+        given: Any = None,
     ) -> None:
         self.false_alarm = false_alarm
         self.lag = lag
@@ -63,10 +65,13 @@ class SktimeDetector(BaseDetector):
         self.min_shift = min_shift
         self.direction = direction
         self.model = model
+        self.given = given
         super().__init__()
 
     def _fit(self, X: Any, y: Any = None) -> "SktimeDetector":
         if y is not None and len(y):
+            if self.given is not None:
+                raise ValueError("fit cannot learn from labels with given. Leave one of them out.")
             rows = y["ilocs"] if isinstance(y, pd.DataFrame) and "ilocs" in y else np.ravel(y)
             self.model_ = jaxcpd.fit([X], [list(rows)], seed=self.seed, progress=False)
         return self
@@ -80,6 +85,14 @@ class SktimeDetector(BaseDetector):
 
     def _predict(self, X: Any) -> pd.DataFrame:
         return pd.DataFrame({"ilocs": self._detect(X).change_points}, dtype="int64")
+
+    def _predict_scores(self, X: Any) -> pd.Series:
+        """The strength of each change that `predict` gives."""
+        return pd.Series([one.strength for one in self._detect(X).changes], dtype="float64")
+
+    def _transform_scores(self, X: Any) -> pd.Series:
+        """The network's evidence at every row."""
+        return pd.Series(self._detect(X).score, index=X.index)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -166,8 +166,8 @@ class Watcher:
             self._monitor = self._widened(block)
         first = self._monitor.rows_seen
         self._times += block.times
-        alarms, notice = self._monitor._advance(block.values, "--season {}")
-        if notice:
+        alarms, notices = self._monitor._advance(block.values, None, "--season {}")
+        for notice in notices:
             say(notice if self._series is None else f"{self._series}: {notice}")
         for alarm in alarms:
             # Of rows that are read again, only what the added channels show is news.

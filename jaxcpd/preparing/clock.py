@@ -7,6 +7,7 @@ import numpy as np
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 CALENDAR = (_DAY, 7 * _DAY, _YEAR)
+_ROUND_STEPS = (_DAY, 3600, 900, 300, 60, 10, 5, 1, 0.1, 0.01, 0.001)
 _MOST_EMPTY = 4  # grid points for each row
 _MOST_SPACED = 8  # the same, where gaps can be shortened
 
@@ -17,14 +18,7 @@ class Clock(NamedTuple):
     seconds: np.ndarray  # and its time
 
     def steps_in(self, seconds: float) -> float:
-        steps = seconds / self.step
-        # A year of weeks or months is meant whole, whatever "365D" and "30D" come to.
-        whole = round(steps)
-        return (
-            float(whole)
-            if abs(steps - whole) < (1e-6 if self.step < 20 * _DAY else 0.02) * steps
-            else steps
-        )
+        return steps_in(seconds, self.step)
 
     @property
     def rows_a_step(self) -> float:
@@ -41,16 +35,42 @@ def read_clock(seconds: np.ndarray | None) -> Clock | None:
     # Local time goes back an hour once a year.
     if (gaps > 0).mean() < 0.5 or gaps.min() < -3600 or (gaps < 0).mean() > 0.01:
         return None
-    step = float(np.median(gaps[gaps > 0]))
-    if (
-        27 * _DAY < step < 370 * _DAY
-        and abs(step / (_YEAR / 12) - round(step / (_YEAR / 12))) < 0.1
-    ):
-        step = round(step / (_YEAR / 12)) * _YEAR / 12
+    step = _in_months(float(np.median(gaps[gaps > 0])))
     places = np.round((seconds - seconds.min()) / step).astype(np.int64)
     if places.max() >= _MOST_EMPTY * len(seconds):
         return Clock(step, np.arange(len(seconds)), seconds)
     return Clock(step, places, seconds)
+
+
+def steps_in(seconds: float, step: float) -> float:
+    steps = seconds / step
+    # A year of weeks or months is meant whole, whatever "365D" and "30D" come to.
+    slack = 1e-6 if step < 20 * _DAY else 0.02
+    return float(round(steps)) if abs(steps - round(steps)) < slack * steps else steps
+
+
+def usual_step(seconds: np.ndarray) -> tuple[float, bool]:
+    """From a stream's first few times: its step, or 0, and whether the rows keep to it.
+
+    The step must hold for ever, so it is taken to be a round length of time if it is near one.
+    """
+    gaps = np.diff(seconds)
+    if not len(gaps) or (gaps > 0).mean() < 0.4:
+        return 0.0, False
+    gaps = gaps[gaps > 0]
+    single = gaps[gaps < 1.5 * np.quantile(gaps, 0.3, method="lower")]
+    step, error = float(single.mean()), float(2 * single.std() / len(single) ** 0.5)
+    rounded = (unit * round(step / unit) for unit in _ROUND_STEPS)
+    step = _in_months(next((one for one in rounded if abs(one - step) <= error + 1e-6), step))
+    multiples = gaps / step
+    return step, bool(np.mean(np.abs(multiples - multiples.round().clip(1)) < 0.25) >= 0.8)
+
+
+def _in_months(step: float) -> float:
+    """Months differ in length, so a step of about some months is their mean."""
+    months = step / (_YEAR / 12)
+    near = 27 * _DAY < step < 370 * _DAY and abs(months - round(months)) < 0.1
+    return round(months) * _YEAR / 12 if near and step != 28 * _DAY else step
 
 
 def spaced(times: np.ndarray) -> np.ndarray:

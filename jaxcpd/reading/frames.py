@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxcpd.arrays import as_batch, as_rows
+from jaxcpd.arrays import as_batch
 from jaxcpd.reading import labelled_arrays
+from jaxcpd.reading.given import find_given
 from jaxcpd.reading.panels import is_unlabelled, split_long_table, split_panel, time_level
 
 
-def split_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
-    """The keys of a batch, if it has any, and its series."""
+def split_batch(
+    batch: Any, given: Sequence[Hashable] = ()
+) -> tuple[list[Hashable] | None, list[Any]]:
+    """The keys of a batch, if it has any, and its series.
+
+    Where each column is a series, the `given` columns go with every other one.
+    """
     if labelled_arrays.is_data_array(batch):
         return None, labelled_arrays.as_series_list(batch)
     if isinstance(batch, Mapping):
@@ -20,6 +26,10 @@ def split_batch(batch: Any) -> tuple[list[Hashable] | None, list[Any]]:
     batch = _as_pandas(batch)
     if is_pandas(batch) and (series := _series_in(batch)):
         return list(series), list(series.values())
+    if given and is_pandas(batch) and batch.ndim == 2:
+        names = [batch.columns[place] for place in find_given(given, list(batch.columns))]
+        keys = [key for key in as_batch(batch)[0] or () if key not in names]
+        return keys, [batch[[key, *names]] for key in keys]
     return as_batch(batch)
 
 
@@ -46,29 +56,26 @@ def as_one_series(series: Any, subject: str) -> Any:
     return next(iter(panel.values()))
 
 
-def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> Any:
-    """A stream's rows without their times. What is no frame is given back as it is."""
+def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> tuple[Any, Any]:
+    """A stream's rows, and their index or None. A panel becomes a list of its series.
+
+    What is no frame is given back as it is.
+    """
     if labelled_arrays.is_data_array(chunk):
         return labelled_arrays.as_chunk(chunk, fleet, channels)
-    if not fleet:
-        return as_one_series(chunk, "The chunk")
-    chunk = _as_pandas(chunk)
-    if not is_pandas(chunk) or not (panel := _series_in(chunk)):
-        return chunk
+    chunk = _as_pandas(chunk) if fleet else as_one_series(chunk, "The chunk")
+    if not is_pandas(chunk):
+        return chunk, None
+    if not fleet or not (panel := _series_in(chunk)):
+        return chunk, chunk.index if chunk.ndim == 2 or not fleet else None
     streams = list(panel.values())
     if len({len(one) for one in streams}) > 1:
         raise ValueError(
             "The chunk's series differ in length, but a fleet's rows arrive together. Give each "
             "series a row for every time, with NaN for what is missing."
         )
-    if channels and streams[0].ndim == 2:
-        if set(streams[0].columns) != set(channels):
-            raise ValueError(
-                f"The chunk has the columns {list(streams[0].columns)}. Pass the monitor's "
-                f"channels, {list(channels)}, in any order."
-            )
-        streams = [one[list(channels)] for one in streams]
-    return np.stack([as_rows(one, "The chunk") for one in streams])
+    shared = all(one.index.equals(streams[0].index) for one in streams)
+    return streams, streams[0].index if shared else None
 
 
 def is_pandas(series: Any) -> bool:

@@ -50,8 +50,8 @@ def as_series_list(array: Any) -> list[Any]:
     return [one.rename(name) for name, one in zip(names, array, strict=True)]
 
 
-def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> Any:
-    """The numbers in the order that a monitor takes them, and its channels by name if possible."""
+def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> tuple[Any, Any]:
+    """The numbers in a monitor's order, its channels by name if possible, and any times."""
     if array.ndim > fleet:
         array = _series_first(array) if fleet else array.transpose(_time_dimension(array, 0), ...)
     if channels and array.ndim == fleet + 2 and (last := array.dims[-1]) in array.coords:
@@ -62,7 +62,8 @@ def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> Any:
                 f"{list(channels)}, in any order."
             )
         array = array.sel({last: list(channels)})
-    return array.to_numpy()
+    times = _times_along(array, array.dims[fleet]) if array.ndim > fleet else None
+    return array.to_numpy(), None if times is None else times.to_index()
 
 
 def _series_first(array: Any) -> Any:

@@ -47,8 +47,8 @@ def duration_seconds(name: str, value: Any) -> float | None:
     return seconds
 
 
-def index_seconds(index: Any) -> np.ndarray | None:
-    """Each row's time from the first, on the local clock, which is what daily habits follow."""
+def time_index(index: Any) -> Any:
+    """A pandas index as dates or lengths of time, or None if it holds neither."""
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
     if index is None or not len(index):
@@ -57,7 +57,12 @@ def index_seconds(index: Any) -> np.ndarray | None:
         import pandas as pd
 
         index = pd.to_datetime(index, errors="coerce")
-    if index.dtype.kind not in "mM":
+    return index if index.dtype.kind in "mM" else None
+
+
+def index_seconds(index: Any) -> np.ndarray | None:
+    """Each row's time from the first, on the local clock, which is what daily habits follow."""
+    if (index := time_index(index)) is None:
         return None
     times = np.asarray(index.tz_localize(None) if getattr(index, "tz", None) else index)
     return (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind in "mM" else None

@@ -1,13 +1,14 @@
 """A series with the names that came with it: its own, its channels' and its rows'."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcpd.arrays import as_rows
 from jaxcpd.reading.frames import as_one_series, is_pandas
+from jaxcpd.reading.given import find_given, given_values
 from jaxcpd.reading.labelled_arrays import is_data_array
 
 
@@ -16,12 +17,31 @@ class Recording(NamedTuple):
     channels: Sequence[Hashable]
     index: Any = None  # a pandas Index, or None where rows have only their numbers
     name: Hashable | None = None
+    given: Mapping[Hashable, np.ndarray] | None = None  # channels that explain, and are not watched
 
 
-def as_recording(series: Any, subject: str = "The series") -> Recording:
+def as_recording(
+    series: Any, subject: str = "The series", given: Sequence[Hashable] = ()
+) -> Recording:
     """Split an array, a list or any frame into numbers and names."""
     name = series.name if is_data_array(series) else None
     series = as_one_series(series, subject)
+    if not given:
+        return _as_recording(series, subject, name)
+    if is_pandas(series) and series.ndim == 2 and series.columns.is_unique:
+        names = [series.columns[place] for place in find_given(given, list(series.columns))]
+        values = {one: given_values(series[one], one) for one in names}
+        return _as_recording(series.drop(columns=names), subject, name)._replace(given=values)
+    whole = _as_recording(series, subject, name)
+    places = find_given(given, whole.channels)
+    return whole._replace(
+        rows=np.delete(whole.rows, places, axis=1),
+        channels=tuple(one for place, one in enumerate(whole.channels) if place not in places),
+        given={whole.channels[at]: whole.rows[:, at].astype(np.float64) for at in places},
+    )
+
+
+def _as_recording(series: Any, subject: str, name: Hashable | None) -> Recording:
     if not is_pandas(series):
         rows = as_rows(series, subject)
         names = getattr(series, "columns", None)  # of a table that narwhals does not know
@@ -64,5 +84,5 @@ def _check_column(column: Any, subject: str) -> None:
     except ValueError:
         raise ValueError(
             f"{subject} has a column, {column.name!r}, that does not hold numbers. Drop it, make "
-            "it the index with set_index, or convert it with pandas.to_numeric."
+            "it the index with set_index, name it in given, or convert it with pandas.to_numeric."
         ) from None

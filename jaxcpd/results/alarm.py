@@ -1,6 +1,7 @@
 """One change in a stream."""
 
 import dataclasses
+from typing import Any
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -17,3 +18,7 @@ class Alarm:
     """The stream's position in a fleet."""
     kind: str = dataclasses.field(default="unknown", compare=False)
     """Of the first channel's change: level, slope, spread, correlation or shape."""
+    raised_time: Any = dataclasses.field(default=None, compare=False)
+    """The time of row `raised_at`, or None if it came with none."""
+    change_time: Any = dataclasses.field(default=None, compare=False)
+    """The same of row `change_point`."""

@@ -1,6 +1,6 @@
 """What a result needs from the reader and the decider, whose modules it does not import."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ class Recording(Protocol):
     def index(self) -> Any: ...
     @property
     def name(self) -> Hashable | None: ...
+    @property
+    def given(self) -> Collection[Hashable] | None: ...
 
 
 class Settings(Protocol):

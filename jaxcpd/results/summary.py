@@ -26,6 +26,8 @@ def headline(found: Outcome) -> str:
     size = counted(found.n_rows, "row")
     if len(found.channels) > 1:
         size += f" of {len(found.channels):,} channels"
+    if found._recording.given:
+        size += f", given {listed(found._recording.given, 4)}"
     return f"{name}{counted(count, 'change') if count else 'no change'} in {size}"
 
 

@@ -81,6 +81,10 @@ def is_wide(device: Any) -> bool:
     return device.platform not in NARROW_PLATFORMS
 
 
+def uses_cpu_tricks(device: Any) -> bool:
+    return not is_wide(device)
+
+
 def tile_width(wide: bool, algorithm: Algorithm, features: int, lanes: int) -> int:
     """How many of `lanes` series go into one call. A power of two, so that few programs compile."""
     floats, step = _floats_per_lane(algorithm, features), algorithm.batch_size * features

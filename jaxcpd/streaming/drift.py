@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.preparing.smoothing import median_of_five
+
 _LEAST_ROWS = 8
+
+# Gains, as chi-squared.
+_SIGNIFICANT = 16
+_CLEARLY_BETTER = 5
+_STEP_LEAD = 7  # more would take stairs for a ramp, and less would report a gentle ramp again
+_HINT = 4
 
 
 class Fit(NamedTuple):
@@ -23,9 +31,7 @@ class Fit(NamedTuple):
 
 def without_spikes(values: np.ndarray) -> np.ndarray:
     """Draw lone wild values towards their neighbours. Steps and ramps stay as they are."""
-    from scipy.ndimage import median_filter
-
-    smooth = median_filter(values, 5, mode="mirror")
+    smooth = median_of_five(values)
     distance = np.abs(values - smooth)
     reach = 2 * np.partition(distance, nth := int(0.9 * len(values)))[nth]
     return np.clip(values, smooth - reach, smooth + reach)
@@ -81,3 +87,29 @@ def fit(values: np.ndarray) -> Fit:
         steps_on_line.max() / noise,
         corners_on_line.max() / noise,
     )
+
+
+def goes_on(fit: Fit, kind: str, known: bool, heading: int, rare_gain: float) -> bool | None:
+    """Whether one straight line explains a channel, or None if more rows must tell.
+
+    `known` says that a trend is being taken out already, and `heading` is the last shift's sign.
+    """
+    beyond = max(fit.step_on_line, fit.corner_on_line)
+    if known:  # its slope is only an estimate, so errors build up
+        if beyond > rare_gain or (kind != "level" and fit.line < _HINT):
+            return False
+        return True if beyond < _SIGNIFICANT or fit.line > beyond else None
+    if heading * fit.slope > 0:  # the last change may have been its start
+        rival = max(fit.step, fit.late_ramp)
+        lead = max(_STEP_LEAD, 1.5 * fit.line**0.5)  # chance moves large gains further
+        if fit.line < _HINT or beyond > rare_gain or rival > fit.line + lead:
+            return False
+        return True if fit.line > max(rival + _CLEARLY_BETTER, _SIGNIFICANT) else None
+    clear = fit.line > max(fit.step, fit.ramp) + _CLEARLY_BETTER
+    return clear and fit.line > _SIGNIFICANT > beyond
+
+
+def is_corner(fit: Fit) -> bool:
+    if fit.line > fit.step + _CLEARLY_BETTER:
+        return fit.corner_on_line > fit.step_on_line or fit.step_on_line < _SIGNIFICANT
+    return fit.ramp > max(fit.step + 2 * _CLEARLY_BETTER, _SIGNIFICANT)

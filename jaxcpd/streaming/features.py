@@ -1,11 +1,11 @@
-"""What the bets see of one stream's `(rows, channels)` values, worked out again on the host."""
+"""What the device tests of one stream's `(rows, channels)` values, worked out again on the host."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from jaxcpd.kernel.units import ORDERS
 from jaxcpd.streaming.network import HISTORY, stream_units
-from jaxcpd.streaming.ranks import LEAP
+from jaxcpd.streaming.ranks import EXCEEDANCE
 
 
 def filtered(values: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
@@ -26,20 +26,20 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
     return scores
 
 
-def rank_features(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """As `(watches * channels, rows)`: the rank among the references, its square, and leaps."""
-    series = np.ascontiguousarray(values.T, np.float32)
-    below, above, count, far = np.zeros((4, *series.shape), np.int8)
+def rank_features(values: np.ndarray, coefficient: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """As `(features * channels, rows)`: the rank, its square, and the sign of an exceedance."""
+    plain = np.ascontiguousarray(values.T, np.float32)
+    series = np.ascontiguousarray(filtered(values, coefficient).T, np.float32)
+    balance, count, far = np.zeros((3, *series.shape), np.int8)
     for offset in offsets[offsets < len(values)]:
         gap = series[:, offset:] - series[:, :-offset]
-        below[:, offset:] += gap > 0
-        above[:, offset:] += gap < 0
-        count[:, offset:] += ~np.isnan(gap)
-        far[:, offset:] += np.abs(gap) >= LEAP
+        balance[:, offset:] += (gap > 0).view(np.int8) - (gap < 0)
+        count[:, offset:] += gap == gap
+        gap = plain[:, offset:] - plain[:, :-offset] + 0 * gap if coefficient.any() else gap
+        far[:, offset:] += (gap >= EXCEEDANCE).view(np.int8) - (gap <= -EXCEEDANCE)
     size = np.where(count > 0, count, np.float32(np.nan))
-    rank = (below - above) / np.sqrt(size * (size + 2))
-    leap = (far == count) & (np.abs(below - above) == count)
-    return np.concatenate([rank, rank**2, leap * np.sign(rank)])
+    rank = balance / np.sqrt(size * (size + 2))
+    return np.concatenate([rank, rank**2, np.trunc(far / size)])
 
 
 def unit_features(scores: np.ndarray) -> np.ndarray:

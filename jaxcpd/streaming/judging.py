@@ -1,294 +1,191 @@
-"""What the host does when one stream's evidence reaches the threshold, or its review is due.
+"""What the host does when one stream's evidence reaches the threshold.
 
-Evidence that a drift or the stream's own wander explains is taken back. Anything else is a change:
-it is placed, named and perhaps reported, and the rows before it are forgotten.
+Evidence that a drift or the stream's own noise explains is taken back. Anything else is a change.
 """
 
-from typing import NamedTuple
-
-import jax
 import numpy as np
 
-from jaxcpd.streaming import drift
-from jaxcpd.streaming.dispersion import MEMORY, proven_wander, wander_sums
-from jaxcpd.streaming.features import centred, filtered, normal_scores, rank_features, unit_features
+from jaxcpd.preparing.smoothing import median_of_five
+from jaxcpd.streaming import drift, persistence
+from jaxcpd.streaming.concluding import Finding, conclude, follow_drift, wait
+from jaxcpd.streaming.dispersion import capped, hints_at_dispersion, proven_dispersion
+from jaxcpd.streaming.drift import without_spikes
+from jaxcpd.streaming.features import centred, filtered, normal_scores
 from jaxcpd.streaming.locating import Place, locate, sharpened
-from jaxcpd.streaming.moves import Move, is_wanted, measure
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.notes import FIRST_REVIEW, deseasoned, standardised
-from jaxcpd.streaming.ranks import REFERENCES, WATCHED, WATCHES
-from jaxcpd.streaming.seasons import plain_season, without_season
-from jaxcpd.streaming.settings import Settings
-from jaxcpd.streaming.step import CEILING, Carry
-
-# Gains, as chi-squared.
-_SIGNIFICANT = 16
-_CLEARLY_BETTER = 5
-_STEP_LEAD = 7  # more would take stairs for a ramp, and less would report a gentle ramp again
-_HINT = 4
+from jaxcpd.streaming.notes import next_step
+from jaxcpd.streaming.ranks import FAR, FEATURE_OF, FEATURES, LEVEL, SPREAD
+from jaxcpd.streaming.reviewing import follow_season
+from jaxcpd.streaming.segment import Segment
+from jaxcpd.streaming.sticking import stuck_since
 
 _YOUNG_SERIAL = 2000  # pairs of rows
-_MOST_FEATURE_VALUES = 2**21
+_JUMP_ROWS = 56  # for which a jump may stay in doubt
+_HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
 
 
-class Finding(NamedTuple):
-    """A change to report."""
+def judge(segment: Segment) -> Finding | None:
+    """After a crossing at the segment's last row."""
+    if not segment.season and follow_season(segment):
+        return None
+    if jumps := _jumps(segment):
+        return _judge_jumps(segment, jumps)
+    settings, values, place = segment.settings, segment.values, _locate(segment)
+    skipped = max(len(values) - 2 * segment.reach, 0)
+    fits = {channel: drift.fit(values[skipped:, channel]) for channel in place.kinds}
+    verdicts = {at: _goes_on(segment, at, place.kinds[at], fit) for at, fit in fits.items()}
+    if any(verdicts.values()):
+        return follow_drift(segment, {at: fits[at] for at in fits if verdicts[at]})
+    if next(iter(verdicts.values())) is None:
+        wait(segment, max(settings.lag // 4, STEP))
+        return None
 
-    change_point: int
-    kinds: dict[int, str]  # by channel, the clearest first
+    leader, fit = next(iter(fits.items()))
+    calm = min(place.split, skipped + fit.corner_row if fit.ramp > fit.step else place.split)
+    if _learn_serial(segment, calm):
+        return None
+    sums = segment.dispersion_sums(max(calm - STEP, 0))
+    if _temper(segment, proven_dispersion(sums, settings.width)):
+        return None
+    if _is_noise(segment, place, calm, sums):
+        return None
+    # Over a cycle or so, a season that has been rescaled looks like a ramp.
+    telling = len(values) - skipped - fit.corner_row > 2 * segment.season
+    if place.kinds[leader] == "level" and telling and drift.is_corner(fit):
+        place = Place(skipped + fit.corner_row, place.kinds | {leader: "slope"})
+    return conclude(segment, place, sums)
 
 
-class Stream:
-    """One stream just after a row. Its methods write to `notes` and `carry`, which are views.
+def recheck(segment: Segment) -> Finding | None:
+    """With no crossing: the verdict on a jump was put off until now, or a reading stands still."""
+    rows = map(stuck_since, segment.rows[:, : segment.settings.width, 0].T)
+    if stuck := {channel: row for channel, row in enumerate(rows) if row}:
+        place = Place(max(stuck.values()), dict.fromkeys(stuck, "spread"))
+        return conclude(segment, place, segment.dispersion_sums(place.split - STEP))
+    jumps = _jumps(segment) if segment.note["recheck"] == segment.stop else None
+    return _judge_jumps(segment, jumps) if jumps else None
 
-    Args:
-        notes: its record, as an array of one.
-        carry: its part of the tile's carry.
-        rows: its held `(rows, channels, 1)`, which end before row `stop`.
-        coefficient: each channel's AR(1) coefficient.
-    """
 
-    def __init__(
-        self,
-        settings: Settings,
-        notes: np.ndarray,
-        carry: Carry,
-        rows: np.ndarray,
-        stop: int,
-        coefficient: np.ndarray,
-    ) -> None:
-        self._settings, self._note, self._carry = settings, notes[0], carry
-        self._stop, self._coefficient, self._season = stop, coefficient, float(notes[0]["season"])
-        self._first = max(int(self._note["start"]), stop - len(rows))
-        rows = rows[self._first - stop :]
-        self._whole = standardised(notes, rows, self._first)[..., 0]
-        self._seen = standardised(notes, deseasoned(notes, rows, self._first), self._first)[..., 0]
-        self._offsets = settings.offsets(self._season)
-
-    def judge(self) -> Finding | None:
-        """After a crossing at the last row."""
-        if not self._season and self._seek_season():
-            return None
-        values = without_season(self._seen, self._season)
-        place = self._locate(values)
-        skipped = max(len(values) - 2 * self._reach, 0)
-        fits = {channel: drift.fit(values[skipped:, channel]) for channel in place.kinds}
-        verdicts = {at: self._goes_on(at, place.kinds[at], fit) for at, fit in fits.items()}
-        if any(verdicts.values()):
-            return self._follow({at: fits[at] for at in fits if verdicts[at]}, values)
-        if next(iter(verdicts.values())) is None:
-            self._wait(max(self._settings.lag // 4, STEP))
-            return None
-
-        leader, fit = next(iter(fits.items()))
-        calm = min(place.split, skipped + fit.corner_row if fit.ramp > fit.step else place.split)
-        if self._learn_serial(values, calm):
-            return None
-        sums = self._wander_sums(max(calm - STEP, 0))
-        if self._temper(
-            np.maximum(proven_wander(sums, self._settings.width), self._note["wander"])
-        ):
-            return None
-        # Over a cycle or so, a season that has been rescaled looks like a ramp.
-        telling = len(values) - skipped - fit.corner_row > 2 * self._season
-        if place.kinds[leader] == "level" and telling and _is_corner(fit):
-            place = Place(skipped + fit.corner_row, place.kinds | {leader: "slope"})
-        return self._conclude(place, values, sums)
-
-    def review(self) -> None:
-        """Bring the season and the wander up to date."""
-        lag = self._settings.lag
-        if not self._seek_season() and self._note["wander"].max() > 1 and len(self._seen) > 4 * lag:
-            sums = self._wander_sums(len(self._seen) - lag)
-            self._note["wander"] = proven_wander(sums, self._settings.width)
-
-    def _seek_season(self) -> bool:
-        """Follow what the rows since the last change show, unless a season was given."""
-        if self._settings.season is not None:
-            return False
-        note, season = self._note, plain_season(self._whole)
-        # Too few rows cannot tell that a season has gone.
-        telling = season or len(self._seen) > max(32 * self._season, FIRST_REVIEW)
-        if not telling or abs(season - self._season) <= 1e-4 * season:
-            return False
-        if abs(season - self._season) > 0.05 * season:
-            note["wander"], note["wander_sums"] = 1, 0
-            for leaf in jax.tree.leaves(self._carry):
-                leaf[...] = 0
-        note["season"], note["armed"], note["harmonics"] = season, self._stop, 0
-        note["due"] = min(note["due"], _next_step(self._stop + 1))
-        return True
-
-    def _learn_serial(self, values: np.ndarray, calm: int) -> bool:
-        """The device is slow to learn from its first few ranks, so check it by the calm rows."""
-        sides = [values[:calm], values[calm:]][: 1 if calm >= 64 else 2]
-        parts = [centred(normal_scores(filtered(side, self._coefficient)).T) for side in sides]
-        scores, serial = np.concatenate(parts, axis=1), self._carry.serial
-        rows = np.maximum((scores != 0).sum(axis=1), 1)
-        left = (scores[:, 1:] * scores[:, :-1]).sum(axis=1) / ((scores**2).sum(axis=1) + 1e-9)
-        wrong = (left > 2.5 / rows**0.5) & (serial.pairs[0, :, 0] < _YOUNG_SERIAL)
-        wrong &= (self._coefficient < 0.85) & (serial.pairs[0, :, 0] < 2 * rows)
-        if wrong.any():
-            serial.estimate[:, wrong, 0] = np.minimum(self._coefficient + left, 0.95)[wrong]
-            serial.pairs[:, wrong, 0] = 3 * rows[wrong]
-            self._carry.rank_evidence[:, wrong] = self._carry.network_evidence[...] = 0
-            self._note["armed"] = self._stop
-        return bool(wrong.any())
-
-    @property
-    def _reach(self) -> int:
-        """How far back the oldest reference lies."""
-        references = self._offsets[:REFERENCES]
-        return int(references[references < self._settings.history].max())
-
-    def _locate(self, values: np.ndarray) -> Place:
-        recent = filtered(values, self._coefficient)[-self._reach :]
-        place = locate(normal_scores(recent), self._note["wander"])
-        leader, kind = next(iter(place.kinds.items()))
-        split = place.split
-        if kind in ("level", "spread"):
-            split = sharpened(values[-len(recent) :, leader], split)
-        return place._replace(split=split + len(values) - len(recent))
-
-    def _goes_on(self, channel: int, kind: str, fit: drift.Fit) -> bool | None:
-        """Whether one straight line explains a channel, or None if more rows must tell."""
-        beyond = max(fit.step_on_line, fit.corner_on_line)
-        if self._note["slope"][channel]:  # its slope is only an estimate, so errors build up
-            if beyond > self._settings.proof or (kind != "level" and fit.line < _HINT):
-                return False
-            return True if beyond < _SIGNIFICANT or fit.line > beyond else None
-        if (
-            self._note["heading"][channel] * fit.slope > 0
-        ):  # the last change may have been its start
-            rival = max(fit.step, fit.late_ramp)
-            lead = max(_STEP_LEAD, 1.5 * fit.line**0.5)  # chance moves large gains further
-            if fit.line < _HINT or beyond > self._settings.proof or rival > fit.line + lead:
-                return False
-            return True if fit.line > max(rival + _CLEARLY_BETTER, _SIGNIFICANT) else None
-        clear = fit.line > max(fit.step, fit.ramp) + _CLEARLY_BETTER
-        return clear and fit.line > _SIGNIFICANT > beyond
-
-    def _follow(self, fits: dict[int, drift.Fit], values: np.ndarray) -> Finding | None:
-        """Take these lines out from now on. One that was too small at first may be wanted now."""
-        note, reached = self._note, {}
-        for channel, fit in fits.items():
-            if not np.isnan(anchor := note["anchor"][channel]):
-                now = np.nanmedian(values[:, channel]) + fit.slope * len(values) / 2
-                shift = note["centre"][channel] + note["scale"][channel] * now - anchor
-                move = Move(anchor + self._trend[channel], shift, 0)
-                if is_wanted(self._settings, move, final=True):
-                    reached[channel] = "slope"
-                elif self._settings.sign * shift >= 0:
-                    self._wait(max(self._settings.lag // 8, STEP))
-                    return None
-        note["centre"] += (trend := self._trend)
-        note["anchor"] += trend
-        note["origin"] = self._stop
-        for channel, fit in fits.items():
-            slope = note["slope"][channel] / note["scale"][channel] + fit.slope
-            note["slope"][channel] = (
-                slope * note["scale"][channel] * (abs(slope) > 3 * fit.slope_error)
-            )
-            note["anchor"][channel], self._carry.rank_evidence[:, channel] = np.nan, 0
-        self._carry.network_evidence[...] = self._carry.network.gradients[...] = 0
-        note["armed"] = self._stop + self._settings.lag * bool(reached)
-        note["due"] = _next_step(self._stop)
-        oldest = self._stop - self._settings.history
-        return Finding(max(int(note["onset"]), oldest), reached) if reached else None
-
-    @property
-    def _trend(self) -> np.ndarray:
-        return self._note["slope"] * (self._stop - self._note["origin"])
-
-    def _wait(self, rows: int) -> None:
-        """Look again after these rows, unless they speak loudly against any change."""
-        self._note["armed"] = self._stop + rows
-        evidence = self._carry.rank_evidence
-        evidence[...] = np.minimum(100 * evidence, CEILING)
-
-    def _wander_sums(self, stop: int) -> np.ndarray:
-        """Those of earlier segments, fading, and of this one's first `stop` held rows."""
-        past = self._note["wander_sums"]
-        most = max(_MOST_FEATURE_VALUES // past.shape[-1], 1024)
-        if stop < 3 * STEP:
-            return past.copy()
-        seen = self._seen[max(stop - most, 0) : stop]
-        ranks = rank_features(filtered(seen, self._coefficient), self._offsets[:REFERENCES])
-        scores = normal_scores(filtered(without_season(seen, self._season), self._coefficient))
-        units, back = unit_features(scores), self._offsets[REFERENCES]
-        if self._season:  # a unit may follow the season too
-            units = units[:, back:] - units[:, :-back]
-        sums = np.concatenate([wander_sums(ranks), wander_sums(units, by_neighbours=True)], axis=-1)
-        return sums + past * np.exp(-(self._stop - int(self._note["start"])) / MEMORY)
-
-    def _temper(self, wander: np.ndarray) -> bool:
-        """If the wander is more than was known, weigh the evidence anew and judge the row again."""
-        power = self._note["wander"] / wander
-        if power.min() > 0.9:
-            return False
-        rule, carry, own = self._settings.rule, self._carry, WATCHES * self._settings.width
-        leading = (
-            np.abs(carry.network.gradients[:, 0]) / (carry.network.variances[:, 0] + 0.05) ** 0.5
+def _jumps(segment: Segment) -> dict[int, tuple[int, float]]:
+    """The restless channels that have just jumped, each with its row and how it has lasted."""
+    found, restless = {}, segment.note["dispersion"][: segment.settings.width] > 1
+    for channel in np.flatnonzero(restless | (segment.coefficient > 0.2)).tolist():
+        if (row := persistence.latest_jump(segment.values[:, channel], _JUMP_ROWS)) is None:
+            continue
+        before, after = (
+            side[~np.isnan(side)] for side in np.split(segment.values[:, channel], [row])
         )
-        for evidence, shares, powers in (
-            (
-                carry.rank_evidence[..., 0],
-                rule.rank_shares,
-                power[:own].reshape(WATCHES, -1)[WATCHED],
-            ),
-            (carry.network_evidence, rule.network_shares, power[own + leading.argmax()]),
-        ):
-            height = evidence / shares[:, None].astype(float)
-            evidence[...] = shares[:, None] * np.minimum(height, height**powers)
-        self._note["wander"], self._note["armed"] = wander, self._stop - 1
-        return True
-
-    def _conclude(self, place: Place, values: np.ndarray, sums: np.ndarray) -> Finding | None:
-        settings, note = self._settings, self._note
-        moves, since = {}, len(values) - place.split
-        for channel, kind in place.kinds.items():
-            if kind in ("level", "slope", "spread"):
-                recent = values[max(place.split - self._reach, 0) :, channel]
-                before, *rest = note["scale"][channel] * np.array(measure(recent, -since, kind))
-                moves[channel] = Move(before + note["centre"][channel] * (kind != "spread"), *rest)
-        levels = [channel for channel in moves if place.kinds[channel] != "spread"]
-        wanted: dict[int, bool | None] = dict.fromkeys(place.kinds, True)
-        if settings.shift or settings.sign:
-            wanted = {}
-            for channel, move in moves.items():
-                before = move.before + self._trend[channel] * (channel in levels)
-                final = since >= settings.lag
-                wanted[channel] = is_wanted(settings, move._replace(before=before), final=final)
-            if None in wanted.values() and not any(wanted.values()):
-                self._wait(min(since // 2, settings.lag - since))
-                return None
-
-        note["heading"], note["anchor"] = 0, np.nan
-        for channel in levels:
-            note["heading"][channel] = np.sign(moves[channel].shift)
-            note["anchor"][channel] = np.nan if wanted[channel] else moves[channel].before
-        note["wander_sums"], note["wander"] = sums, proven_wander(sums, self._settings.width)
-        self._restart(self._stop - since)
-        kinds = {channel: kind for channel, kind in place.kinds.items() if wanted.get(channel)}
-        return Finding(self._stop - since, kinds) if kinds else None
-
-    def _restart(self, change_point: int) -> None:
-        note, carry = self._note, self._carry
-        # The place is only a guess, and a distant one may hide a second change.
-        kept = min(2 * (self._stop - change_point) // 3 + 1, self._settings.lag // 2)
-        note["onset"], note["start"] = change_point, self._stop - kept
-        note["betting"] = note["armed"] = self._stop + self._settings.warm_up(self._season)
-        note["due"] = _next_step(self._stop)
-        note["review"] = min(note["review"], note["start"] + FIRST_REVIEW)
-        carry.rank_evidence[...] = carry.network_evidence[...] = carry.network.gradients[...] = 0
-        carry.network.steps[...] = carry.serial.pairs[1] = 0
+        shift = persistence.shift_statistics(
+            np.r_[without_spikes(before), median_of_five(after)], len(before)
+        )
+        start = np.median(before[-5:])
+        held = (np.median(after[-5:]) - start) / (np.median(after[:5]) - start + 1e-300)
+        if shift:
+            found[channel] = (
+                row,
+                max(shift.lasting, _HELD * len(after) / _HELD_ROWS * (held > 0.85)),
+            )
+    return found
 
 
-def _is_corner(fit: drift.Fit) -> bool:
-    if fit.line > fit.step + _CLEARLY_BETTER:
-        return fit.corner_on_line > fit.step_on_line or fit.step_on_line < _SIGNIFICANT
-    return fit.ramp > max(fit.step + 2 * _CLEARLY_BETTER, _SIGNIFICANT)
+def _judge_jumps(segment: Segment, jumps: dict[int, tuple[int, float]]) -> Finding | None:
+    """One wild innovation looks like a step at first, and then fades."""
+    order = sorted(jumps, key=lambda channel: -jumps[channel][1])
+    row, lasting = jumps[order[0]]
+    if lasting > _HELD:
+        kinds = {at: "level" for at in order if abs(jumps[at][0] - row) <= 2}
+        return conclude(segment, Place(row, kinds), segment.dispersion_sums(max(row - STEP, 0)))
+    note = segment.note
+    for channel in jumps:
+        segment.carry.rank_evidence[FEATURE_OF == FAR, channel] = 0
+    note["recheck"] = note["armed"] = next_step(segment.stop + 1)
+    note["due"] = min(note["due"], note["recheck"])
+    return None
 
 
-def _next_step(row: int) -> int:
-    return row + -row % STEP
+def _locate(segment: Segment) -> Place:
+    values = segment.values
+    recent = filtered(values, segment.coefficient)[-segment.reach :]
+    place = locate(normal_scores(recent), segment.note["dispersion"])
+    leader, kind = next(iter(place.kinds.items()))
+    split = place.split
+    if kind in ("level", "spread"):
+        split = sharpened(values[-len(recent) :, leader], split)
+    return place._replace(split=split + len(values) - len(recent))
+
+
+def _goes_on(segment: Segment, channel: int, kind: str, fit: drift.Fit) -> bool | None:
+    note = segment.note
+    known, heading = bool(note["slope"][channel]), note["heading"][channel]
+    return drift.goes_on(fit, kind, known, heading, segment.settings.rare_gain)
+
+
+def _learn_serial(segment: Segment, calm: int) -> bool:
+    """The device is slow to learn from its first few ranks, so check it by the calm rows."""
+    values, coefficient, serial = segment.values, segment.coefficient, segment.carry.serial
+    sides = [values[:calm], values[calm:]][: 1 if calm >= 64 else 2]
+    scores = np.hstack([centred(normal_scores(filtered(side, coefficient)).T) for side in sides])
+    rows = np.maximum((scores != 0).sum(axis=1), 1)
+    left = (scores[:, 1:] * scores[:, :-1]).sum(axis=1) / ((scores**2).sum(axis=1) + 1e-9)
+    wrong = (left > 2.5 / rows**0.5) & (serial.pairs[0, :, 0] < _YOUNG_SERIAL)
+    wrong &= (coefficient < 0.85) & (serial.pairs[0, :, 0] < 2 * rows)
+    if wrong.any():
+        serial.estimate[:, wrong, 0] = np.minimum(coefficient + left, 0.95)[wrong]
+        serial.pairs[:, wrong, 0] = 3 * rows[wrong]
+        segment.carry.rank_evidence[:, wrong] = segment.carry.network_evidence[...] = 0
+        segment.note["armed"] = segment.stop
+    return bool(wrong.any())
+
+
+def _is_noise(segment: Segment, place: Place, calm: int, sums: np.ndarray) -> bool:
+    """Whether persistent noise could have made this change. Its evidence is then scaled down."""
+    leader, kind = next(iter(place.kinds.items()))
+    needed = segment.settings.rare_gain + 2 * np.log(segment.settings.width)
+    restless = segment.coefficient[leader] or hints_at_dispersion(sums[..., leader])
+    if not (restless or persistence.is_persistent(normal_scores(segment.values[:calm, [leader]]))):
+        return False
+    dispersion = segment.note["dispersion"].copy()
+    own, units = np.split(dispersion, [FEATURES * segment.settings.width])
+    if kind == "level":
+        found = _level_statistic(segment.values[:, [leader]], {place.split, calm})
+    else:
+        white = np.column_stack(list(map(persistence.innovations, segment.values.T)))
+        found = 2 * locate(normal_scores(white[-segment.reach :]), dispersion).gain
+    if found >= needed:
+        return False
+    rise, own = np.clip(needed / (found + 1e-9), 1.15, 2), own.reshape(FEATURES, -1)
+    own[[SPREAD if kind == "spread" else LEVEL, FAR], leader] *= rise
+    if segment.carry.network_evidence.sum() > segment.carry.rank_evidence.sum():
+        units *= rise
+    _temper(segment, capped(dispersion, segment.settings.width))
+    segment.note["armed"] = segment.stop + STEP // 2
+    return True
+
+
+def _level_statistic(values: np.ndarray, splits: set[int]) -> float:
+    shifts = [
+        persistence.shift_statistics(line[:, 0], split)
+        for line in (values, normal_scores(values))  # the ranks withstand wild values
+        for split in splits
+    ]
+    return max((one.lasting + min(one.jump, one.lasting) for one in shifts if one), default=np.inf)
+
+
+def _temper(segment: Segment, dispersion: np.ndarray) -> bool:
+    """If the dispersion is more than was known, weigh the evidence anew and judge the row again."""
+    note, rule, carry = segment.note, segment.settings.rule, segment.carry
+    dispersion = np.maximum(dispersion, note["dispersion"])
+    power, own = note["dispersion"] / dispersion, FEATURES * segment.settings.width
+    if power.min() > 0.9:
+        return False
+    network = carry.network
+    leading = (np.abs(network.gradients[:, 0]) / (network.variances[:, 0] + 0.05) ** 0.5).argmax()
+    by_rank = power[:own].reshape(FEATURES, -1)[FEATURE_OF]
+    for evidence, shares, powers in (
+        (carry.rank_evidence[..., 0], rule.rank_shares, by_rank),
+        (carry.network_evidence, rule.network_shares, power[own + leading]),
+    ):
+        height = evidence / shares[:, None].astype(float)
+        evidence[...] = shares[:, None] * np.minimum(height, height**powers)
+    note["dispersion"], note["armed"] = dispersion, segment.stop - 1
+    return True

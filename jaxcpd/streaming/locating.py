@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcpd.streaming.features import centred, unit_features
 from jaxcpd.streaming.network import correlations, stream_units
-from jaxcpd.streaming.ranks import WATCHES
+from jaxcpd.streaming.ranks import FEATURES
 
 _SHORTEST_SIDE = 3
 _LEAST_BEFORE = 8  # rows
@@ -18,15 +18,16 @@ class Place(NamedTuple):
 
     split: int  # its first row
     kinds: dict[int, str]  # by channel, the clearest first
+    gain: float = 0.0  # its log likelihood ratio, less the cost of a search among units
 
 
-def locate(scores: np.ndarray, wander: np.ndarray) -> Place:
+def locate(scores: np.ndarray, dispersion: np.ndarray) -> Place:
     """Judge each split of `(rows, channels)` normal scores by Gaussian likelihood ratios."""
     rows, channels = scores.shape
     # A channel that wanders shows gains with no change, and would be named every time.
-    restless = wander[: 2 * channels].reshape(2, channels, 1).max(axis=0)
+    restless = dispersion[: 2 * channels].reshape(2, channels, 1).max(axis=0)
     level, alone = (gain / restless for gain in _own_gains(scores.T))
-    units = _mean_gains(unit_features(scores)) / wander[WATCHES * channels :, None]
+    units = _mean_gains(unit_features(scores)) / dispersion[FEATURES * channels :, None]
     channel, _, order = np.moveaxis(stream_units(channels), -1, 0)
     units[order.sum(axis=1) == order[:, 0].clip(max=2)] = 0  # these are level and spread again
     for gains in (alone, units):
@@ -44,7 +45,8 @@ def locate(scores: np.ndarray, wander: np.ndarray) -> Place:
         clarity = alone[:, split]
         named = np.flatnonzero((clarity > chance) | (clarity == clarity.max()))
         kinds = np.where(2 * level[:, split] >= clarity, "level", "spread")
-        return Place(split, {int(at): str(kinds[at]) for at in named[np.argsort(-clarity[named])]})
+        named = named[np.argsort(-clarity[named])]
+        return Place(split, {int(at): str(kinds[at]) for at in named}, float(clarity.max()))
 
     shaped = shaped[best[shaped] > best[shaped].max() / 2]
     split = int(units[shaped].sum(axis=0).argmax())
@@ -54,7 +56,9 @@ def locate(scores: np.ndarray, wander: np.ndarray) -> Place:
     # Channels that come to move together also come to share their size.
     plain = (units[correlations(channels), split] > 0.6 * clarity[0]).any()
     named = channel[shaped][order[shaped] > 0]
-    return Place(split, dict.fromkeys(named.tolist(), "correlation" if plain else "shape"))
+    return Place(
+        split, dict.fromkeys(named.tolist(), "correlation" if plain else "shape"), float(surplus)
+    )
 
 
 def sharpened(values: np.ndarray, split: int) -> int:

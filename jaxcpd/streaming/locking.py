@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from jaxcpd.streaming.state_file import remove_partials
+
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 
 
@@ -38,6 +40,7 @@ def locked(state: Path) -> Iterator[None]:
             raise
         os.close(descriptor)
     try:
+        remove_partials(real)
         yield
     finally:
         with contextlib.suppress(OSError):  # Windows keeps a file that is open

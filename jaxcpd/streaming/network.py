@@ -1,11 +1,12 @@
-"""The network's bet on which row of each group is the new one, for correlation and shape.
+"""The network's e-values, for changes of correlation and shape.
 
-A *group* is a new row with those 1, 2, 3 and 4 lags before it. A bet pays the new row's weight
-over its group's mean weight, before the network trains on it. The members are treated alike, so
-without a change the payoff has mean 1 whatever the distribution. The network has trained on the
-older members, but that cancels: each was a positive example once, and has been a negative since.
+A *group* is a new row with those 1, 2, 3 and 4 lags before it. The network gives each member odds
+of being the new one, before it trains on them. The e-value is the new row's odds over the group's
+mean odds. The members are treated alike, so without a change its mean is 1 for any distribution.
+Training on the older members cancels: each was a positive example once, and a negative one since.
 
-The units, the optimiser and the loss are those of `detect`. The last axis is always the stream.
+The units and the optimiser are those of `detect`. The gradient is that of ONNC's loss at zero
+weights, and not at the present ones. The last axis is always the stream.
 """
 
 import functools
@@ -24,7 +25,9 @@ from jaxcpd.running.vectors import apart, repeated, slices, total
 
 STEP = 8  # rows; the paper's n
 HISTORY = 9  # rows that a unit may span
-STAKES = np.array([0.45, 1.0], np.float32)  # in deviations of the network's output
+GAINS = np.array(
+    [0.45, 1.0], np.float32
+)  # by which the network's output, of deviation 1, is scaled
 _SLOW = 1 / 32  # the least rate of the running means, by the step
 
 
@@ -61,13 +64,13 @@ def correlations(channels: int) -> np.ndarray:
     return (order == [1, 1, 0]).all(axis=1) & ~delay.any(axis=1)
 
 
-def network_bet(
-    memory: Array, network: Network, groups: Array, wander: Array
+def network_e_values(
+    memory: Array, network: Network, groups: Array, dispersion: Array
 ) -> tuple[Network, Array, Array]:
     """Score `(members, channels, rows * streams)` values, and then train on them.
 
-    The rows are a step's and those before that a unit spans. Gives the network, each stake's log
-    payoff, and the number of rows bet on.
+    The rows are a step's and those before that a unit spans. Gives the network, the log e-value for
+    each gain, and the number of rows that count as trials.
     """
     channels = groups.shape[1]
 
@@ -76,17 +79,17 @@ def network_bet(
 
     gaps, older, leftover = _hidden_gaps(groups, network.wave_means)
     count = apart(total(older))
-    weights = _weights(memory, network, wander, channels)
+    weights = _weights(memory, network, dispersion, channels)
     readout = repeated(apart(weights * _standard(network)), STEP)
     logits = apart(jnp.stack([apart(total(gap * readout)) for gap in gaps]))
-    odds = (apart(older * jnp.exp(stake * jnp.clip(logits, -8, 8))) for stake in STAKES)
-    payoffs = apart(jnp.stack([(1 + count) / (1 + total(one)) for one in odds]))
-    log_payoff = jnp.log(math.prod(by_row(payoffs)) + 1e-30)
-    log_payoff /= jnp.maximum(total(weights**2 * wander), 1)
+    odds = (apart(older * jnp.exp(gain * jnp.clip(logits, -8, 8))) for gain in GAINS)
+    e_values = apart(jnp.stack([(1 + count) / (1 + total(one)) for one in odds]))
+    log_e_values = jnp.log(math.prod(by_row(e_values)) + 1e-30)
+    log_e_values /= jnp.maximum(total(weights**2 * dispersion), 1)
     # In a group of equal rows the logits differ by rounding alone.
-    bets = apart(jnp.minimum(4 * total(jnp.abs(logits) > 1e-4) / jnp.maximum(count, 1), 1))
+    trials = apart(jnp.minimum(4 * total(jnp.abs(logits) > 1e-4) / jnp.maximum(count, 1), 1))
 
-    # The stakes set the size of the weights, so the loss is taken where they are small. There a
+    # The gains set the size of the weights, so the loss is taken where they are small. There a
     # reference's slope is the same for every row, and the new row's is its opposite.
     slope = jax.grad(onnc.loss)(*np.zeros((2, 1), np.float32))[0]
     contrast = by_row(apart(sum(gaps) * apart(1 / jnp.maximum(count, 1))))
@@ -100,17 +103,19 @@ def network_bet(
         network.wave_means + rate * apart(sum(by_row(leftover)) / STEP),
         steps,
     )
-    return after, log_payoff, jnp.asarray(sum(by_row(bets)))
+    return after, log_e_values, jnp.asarray(sum(by_row(trials)))
 
 
 def _standard(network: Network) -> Array:
     return jax.lax.rsqrt(network.variances + 0.05)
 
 
-def _weights(memory: Array, network: Network, wander: Array, channels: int) -> Array:
+def _weights(memory: Array, network: Network, dispersion: Array, channels: int) -> Array:
     """The optimiser's weights for the standardised units. Plain correlations are favoured."""
     favour = np.where(correlations(channels), 1 + 2.4 / channels, 1).astype(np.float32)
-    clear = apart(network.gradients * favour[:, None] * _standard(network) * jax.lax.rsqrt(wander))
+    clear = apart(
+        network.gradients * favour[:, None] * _standard(network) * jax.lax.rsqrt(dispersion)
+    )
     update = jax.vmap(Sparse(memory)(1.0).update, in_axes=-1, out_axes=-1)
     nothing = jnp.zeros_like(clear)
     return apart(update(clear, SparseState(nothing), nothing)[0])

@@ -2,72 +2,64 @@
 
 import numpy as np
 
+from jaxcpd.preparing.given import KNOTS, Effect
 from jaxcpd.streaming.dispersion import BLOCKS
-from jaxcpd.streaming.harmonics import HARMONICS, cycle_values
+from jaxcpd.streaming.harmonics import HARMONICS
 from jaxcpd.streaming.network import STEP, stream_units
-from jaxcpd.streaming.ranks import WATCHES
+from jaxcpd.streaming.ranks import FEATURES
 from jaxcpd.streaming.settings import Settings
 
 FIRST_REVIEW = 192  # rows
-ROW_FIELDS = ("start", "betting", "armed", "due", "review", "origin", "onset")
-_LARGEST = 1e30  # deviations; a difference of two is finite in float32
+NO_TWIN = -1
+_ROWS = {
+    "start": "the first row that may be a reference",
+    "testing": "the first row that counts as evidence",
+    "armed": "the first row that may cross the threshold",
+    "due": "when the host next checks the stream",
+    "review": "when it next reviews the season and the dispersion",
+    "origin": "where the trend is zero",
+    "onset": "the last change, reported or not",
+    "recheck": "when a jump is judged again",
+    "checked": "when the given channels were last checked for new values",
+    "novel": "when they last had some",
+    "refit": "when their effect is next fitted",
+}
+ROW_FIELDS = tuple(_ROWS)
+EFFECT_FIELDS = tuple(f"given_{name}" for name in Effect._fields)
 
 
 def fresh_notes(settings: Settings, streams: int) -> np.ndarray:
     """The records before the first row."""
-    channels = settings.width
-    features = WATCHES * channels + len(stream_units(channels))
+    each, table = (settings.width,), (settings.width, settings.given, KNOTS)
+    features = FEATURES * settings.width + len(stream_units(settings.width))
+    effects = zip(EFFECT_FIELDS, (table[:2], table, table, table, each, each, each), strict=True)
     fields: list = [
-        ("start", np.int64),  # the first row that may be a reference
-        ("betting", np.int64),  # the first row that is bet on
-        ("armed", np.int64),  # the first row that may cross the threshold
-        ("due", np.int64),  # when the centre and the scale are next checked
-        ("review", np.int64),  # when the season and the wander are
-        ("origin", np.int64),  # where the trend is zero
-        ("onset", np.int64),  # the last change, reported or not
+        *((name, np.int64) for name in ROW_FIELDS),
         ("season", np.float64),  # in rows, or 0
-        ("harmonics", np.float64, (2 * HARMONICS, channels)),  # of a season that is not whole
-        ("centre", np.float64, (channels,)),
-        ("scale", np.float64, (channels,)),
-        ("slope", np.float64, (channels,)),  # of the trend, by the row
-        ("heading", np.int64, (channels,)),  # the sign of the last change of level
-        ("anchor", np.float64, (channels,)),  # the level before it, if it was not reported
-        ("wander", np.float32, (features,)),
-        ("wander_sums", np.float32, (2, len(BLOCKS), features)),  # of earlier segments
+        ("harmonics", np.float64, (2 * HARMONICS, *each)),  # of a season that is not whole
+        ("centre", np.float64, each),
+        ("scale", np.float64, each),
+        ("offset", np.float64, each),  # a rough centre and scale, for the device's float32
+        ("unit", np.float64, each),
+        ("slope", np.float64, each),  # of the trend, by the row
+        ("heading", np.int64, each),  # the sign of the last change of level
+        ("anchor", np.float64, each),  # the level before it, if it was not reported
+        ("repeats", np.float64, each),  # the share of the latest readings that equal the last
+        ("twin", np.int64, each),  # an earlier channel that this one follows closely
+        ("twin_gain", np.float64, each),
+        ("twin_centre", np.float64, each),
+        ("dispersion", np.float32, (features,)),
+        ("dispersion_sums", np.float32, (2, len(BLOCKS), features)),  # of earlier segments
+        *((name, np.float64, shape) for name, shape in effects if settings.given),
     ]
     notes = np.zeros(streams, fields)
-    notes["season"], notes["scale"], notes["wander"] = settings.season or 0, 1, 1
-    notes["betting"], notes["anchor"] = settings.warm_up(settings.season or 0), np.nan
+    notes["season"], notes["twin"] = settings.season or 0, NO_TWIN
+    notes["scale"] = notes["unit"] = notes["dispersion"] = 1
+    notes["testing"], notes["anchor"] = settings.warm_up(settings.season or 0), np.nan
     notes["due"], notes["review"] = STEP, FIRST_REVIEW
     return notes
 
 
-def detrended(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
-    """`(rows, channels, streams)` from row `first` on, less the trend, and NaN before the start."""
-    numbers = first + np.arange(len(rows))[:, None, None]
-    if notes["slope"].any():
-        rows = rows - notes["slope"].T * (numbers - notes["origin"])
-    return (
-        np.where(numbers < notes["start"], np.nan, rows) if first < notes["start"].max() else rows
-    )
-
-
-def deseasoned(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
-    """`(rows, channels, streams)` from row `first` on, less the harmonics."""
-    if not (uneven := notes["season"] % 1 > 0).any():
-        return rows
-    rows = rows.copy()
-    for stream in np.flatnonzero(uneven):
-        note = notes[stream]
-        rows[..., stream] -= cycle_values(note["harmonics"], first, len(rows), note["season"])
-    return rows
-
-
-def standardised(notes: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
-    """Detrended, in deviations from the centre, so that float32 holds them whatever their units."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = detrended(notes, rows, first) - notes["centre"].T
-        values /= notes["scale"].T
-        if notes["slope"].any():  # what rounding leaves of an exact ramp must not look like data
-            values = np.where(notes["slope"].T != 0, (values * 1024).round() / 1024, values)
-    return np.clip(values, -_LARGEST, _LARGEST, out=values)
+def next_step(row: int) -> int:
+    """The first row of a step, from `row` on."""
+    return row + -row % STEP

@@ -1,9 +1,12 @@
-"""Bets on where a new value ranks among older ones, for changes of level and spread.
+"""E-values from a new value's rank among older ones, for changes of level and spread.
 
-Without a change every rank is equally likely, whatever the distribution. A bet pays how much
-likelier the rank is after one kind of change, so its mean payoff is 1. Size counts through the
-*leap*: a value far beyond all its references. That too needs the outermost rank, so it may pay
-33 to 1 even on heavy tails. Four or five rows then settle a large change, and one wild row cannot.
+Without a change every rank is equally likely, whatever the distribution. For one alternative, such
+as a shift of 1.2 deviations, the e-value is the rank's likelihood ratio: P(rank | alternative) ×
+(references + 1). Its mean is then 1 (Vovk and Wang, 2021).
+
+Ranks ignore size, so two more e-values count *exceedances*: values far beyond all references. An
+exceedance has the outermost rank, so its e-value may be 33 even under heavy tails. Four or five
+rows then settle a large change, and one wild row cannot.
 """
 
 import functools
@@ -13,60 +16,73 @@ import numpy as np
 from jax import Array
 
 REFERENCES = 32  # older values that a new one is ranked among
-LEAP = 3.0  # deviations beyond every reference
-WATCHES = 3
-LEVEL, SPREAD, FAR = range(WATCHES)  # what a bet watches
-WATCHED = np.repeat([LEVEL, SPREAD, FAR], [6, 4, 2])
+EXCEEDANCE = 3.0  # deviations beyond every reference
+FEATURES = 3
+LEVEL, SPREAD, FAR = range(FEATURES)
+FEATURE_OF = np.repeat([LEVEL, SPREAD, FAR], [6, 4, 2])  # each alternative
 SHARES = np.array([10, 10, 5, 5, 4, 4, 10, 4, 5, 3, 1, 1]) / 62  # of the false alarms
-_DOUBT = 0.02  # the share of each bet that is not staked, so that one odd row cannot ruin it
-_BITS = 6  # four counts travel as the digits of one sum
+_NULL_WEIGHT = 0.02  # each e-value is mixed with 1, so that one odd row cannot ruin a product
+_BITS = 6  # five counts travel as the digits of one sum
 _SIDE = REFERENCES + 1
+_RANKS = _SIDE * (_SIDE + 1) * (_SIDE + 2) // 6  # lines of the table before the exceedances'
 
 
 @functools.lru_cache(16)
-def log_payoffs(lag: int) -> np.ndarray:
-    """By the number of references, of those below the new value and of its ties, then by bet.
-
-    A leap is listed as if all references were ties, which for a real tie is no bet at all.
-    """
+def log_e_values(lag: int) -> np.ndarray:
+    """`(lines, alternatives)`. `rank_e_values` says which line a row takes."""
     from scipy.special import comb, ndtr, ndtri
 
     faintest = min(5 / lag**0.5, 0.7)  # of the shifts that show within a few lags
     shift = np.array([faintest, -faintest, 1.2, -1.2, 2.6, -2.6, 0, 0, 0, 0])
     ratio = np.array([1, 1, 1, 1, 1, 1, 1.45, 2.6, 0.6, 0.3])
     below = ndtr(shift + ratio * ndtri((np.arange(500) + 0.5) / 500)[:, None])
-    table = np.ones((_SIDE, _SIDE, _SIDE, len(SHARES)))
+    lines, exceedances = [np.ones((1, len(SHARES)))], np.ones((_SIDE, 2, 2, len(SHARES)))
     for count in range(1, _SIDE):
         rank = np.arange(count + 1)[:, None, None]
         chances = (comb(count, rank) * below**rank * (1 - below) ** (count - rank)).mean(axis=1)
-        payoffs = np.pad((count + 1) * chances, ((0, 0), (0, 2)))
-        sums = np.pad(payoffs.cumsum(axis=0), ((1, 0), (0, 0)))
-        for ties in range(count):  # a tied value gets the mean payoff of the ranks it shares
-            shared = (sums[ties + 1 :] - sums[: -ties - 1]) / (ties + 1)
-            table[count, : len(shared), ties] = shared
-        table[count, 1, count] = [*payoffs[0, :-2], 0, count + 1]
-        table[count, 2, count] = [*payoffs[-1, :-2], count + 1, 0]
-        table[count, 0, count, WATCHED == FAR] = 0
-    return np.log(_DOUBT + (1 - _DOUBT) * table).reshape(-1, len(SHARES)).astype(np.float32)
+        e_values = np.pad((count + 1) * chances, ((0, 0), (0, 2)))
+        sums = np.pad(e_values.cumsum(axis=0), ((1, 0), (0, 0)))
+        # A tied value gets the mean e-value of the ranks that it shares.
+        highest, lowest = np.tril_indices(count + 1)
+        lines.append((sums[highest + 1] - sums[lowest]) / (highest + 1 - lowest)[:, None])
+        exceedances[count, :, 1] = e_values[[0, -1]]
+        exceedances[count, 0, :, -2:], exceedances[count, 1, :, -2:] = (
+            (0, count + 1),
+            (count + 1, 0),
+        )
+    table = np.concatenate([*lines, exceedances.reshape(-1, len(SHARES))])
+    return np.log(_NULL_WEIGHT + (1 - _NULL_WEIGHT) * table).astype(np.float32)
 
 
-def tally(value: Array, bar: Array) -> Array:
-    """One comparison, to be summed over the references. NaN is neither below, above nor tied."""
-    side = jnp.where(value > bar, 1, jnp.where(value < bar, 1 << _BITS, np.int32(1 << 2 * _BITS)))
-    near = jnp.where(jnp.abs(value - bar) < LEAP, np.int32(1 << 3 * _BITS), 0)
-    return jnp.where(jnp.isnan(value - bar), 0, side + near)
+def tally(difference: Array, carried: Array) -> Array:
+    """One comparison with a reference, to be summed over them. With NaN it counts for nothing.
+
+    `carried` is the part of the `difference` that the previous rows predict. It is allowed for in
+    the rank but not in an exceedance, or a step in persistent noise would exceed for one row only.
+    """
+    digit = [np.int32(1 << place * _BITS) for place in range(5)]
+    side = jnp.where(
+        difference > carried, digit[0], jnp.where(difference < carried, digit[1], digit[2])
+    )
+    far = jnp.where(jnp.abs(difference) < EXCEEDANCE, 0, jnp.where(difference > 0, *digit[3:]))
+    return jnp.where(jnp.isnan(difference - carried), 0, side + far)
 
 
-def rank_bets(table: Array | np.ndarray, tallies: Array) -> tuple[Array, Array, Array]:
-    """The log payoffs along a new last axis, how far each row counts as a bet, and its rank.
+def rank_e_values(table: Array | np.ndarray, tallies: Array) -> tuple[Array, Array, Array]:
+    """The log e-values along a new last axis, how far each row counts as a trial, and its rank.
 
     The rank runs from -1 to 1, and is NaN with no reference.
     """
-    below, above, ties, near = ((tallies >> _BITS * digit) % (1 << _BITS) for digit in range(4))
-    count = below + above + ties
-    leap = (near == 0) & (below * above == 0) & (count > 0)
-    place = jnp.where(leap, (1 + (below > 0)) * _SIDE + count, below * _SIDE + ties)
-    found = jnp.asarray(table).at[count * _SIDE**2 + place].get(mode="promise_in_bounds")
+    below, above, ties, up, down = ((tallies >> _BITS * at) & (2**_BITS - 1) for at in range(5))
+    count, highest = below + above + ties, below + ties
+    # 43691 / 2**18 is a sixth, for whole numbers of this size.
+    line = (
+        (count * (count + 1) * (count + 2) * 43691 >> 18) + (highest * (highest + 1) >> 1) + below
+    )
+    outermost = jnp.where(up > 0, below, above) == count
+    exceeds = (jnp.maximum(up, down) == count) & (count > 0)
+    line = jnp.where(exceeds, _RANKS + 4 * count + 2 * (up > 0) + outermost, line)
+    found = jnp.asarray(table).at[line].get(mode="promise_in_bounds")
     count, differing, balance = (
         whole.astype(jnp.float32) for whole in (count, below + above, below - above)
     )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from jaxcpd.streaming.adjusting import deseasoned, detrended, residuals, since_start
 from jaxcpd.streaming.harmonics import fit_harmonics
-from jaxcpd.streaming.notes import deseasoned, detrended
 
 _SAMPLE = 192  # rows
-_YOUNG = 400  # rows since the start, up to which every check brings a better estimate
+YOUNG = 400  # rows since the start, up to which every check brings a better estimate
 
 
 def quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
@@ -25,12 +25,14 @@ def sample_size(season: float) -> int:
     return max(_SAMPLE, 2 * round(season)) + round(season)
 
 
-def rescale(notes: np.ndarray, rows: np.ndarray, stop: int, season: float) -> np.ndarray:
-    """Update the `notes` whose rows, which end before `stop`, have moved away. Gives which did."""
-    cycle = round(season)
+def rescale(notes: np.ndarray, rows: np.ndarray, stop: int, season: float) -> None:
+    """Update the `notes` whose rows, which end before `stop`, have moved away."""
+    cycle, own = round(season), rows[:, : notes["centre"].shape[1]]
+    notes["repeats"] = ((own[1:] == own[:-1]).sum(axis=0) / ((own == own).sum(axis=0) + 1)).T
     with np.errstate(over="ignore", invalid="ignore"):
-        values = detrended(notes, rows, first := stop - len(rows))
-        if uneven := season % 1 > 0:
+        values = since_start(notes, residuals(notes, rows), first := stop - len(rows))
+        values = detrended(notes, values, first)
+        if season % 1:
             notes["harmonics"] = [fit_harmonics(one.T, first, season) for one in values.T]
             values = deseasoned(notes, values, first)
         least, low, centre, high, most = quantiles(values, 0, 0.16, 0.5, 0.84, 1)
@@ -44,7 +46,6 @@ def rescale(notes: np.ndarray, rows: np.ndarray, stop: int, season: float) -> np
         centre = np.where(np.isfinite(centre), centre, notes["centre"].T)
         moved = np.abs(centre - notes["centre"].T) > 0.35 * scale
         moved |= np.abs(np.log(scale) - np.log(notes["scale"].T)) > 0.3
-    moved |= stop - notes["start"] <= _YOUNG
+    moved |= stop - notes["start"] <= YOUNG
     for name, value in (("centre", centre), ("scale", scale)):
         notes[name] = np.where(moved, value, notes[name].T).T
-    return moved.any(axis=0) | uneven

@@ -1,4 +1,4 @@
-"""Learns each channel's AR(1) coefficient, so that the bets see rows freed of it."""
+"""Learns each channel's AR(1) coefficient, so that only its innovations are tested."""
 
 from typing import NamedTuple
 

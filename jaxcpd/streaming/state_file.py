@@ -1,6 +1,7 @@
 """The file of a saved `Monitor`: a ZIP archive of `header.json` and named `.npy` arrays."""
 
 import contextlib
+import glob
 import io
 import json
 import os
@@ -15,8 +16,8 @@ from typing import Any
 import numpy as np
 
 KIND = "jaxcpd.Monitor"
-FORMAT = 2
-_READABLE = (1, FORMAT)
+FORMAT = 3
+_READABLE = range(1, FORMAT + 1)
 
 
 def write_state(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
@@ -47,6 +48,14 @@ def write_state(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.n
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_partials(path: Path) -> None:
+    """Those that a kill during a save left. Call it only with the lock held."""
+    path = Path(os.path.realpath(path))
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.partial"):
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def _flush(descriptor: int) -> None:

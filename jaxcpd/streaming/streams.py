@@ -1,5 +1,6 @@
 """Cuts a fleet into tiles, and runs them on every core and device."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +8,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcpd.preparing.given import KNOTS
 from jaxcpd.running.backends import is_wide
 from jaxcpd.running.devices import local_devices, spread, worker_count
 from jaxcpd.streaming.network import STEP, older_members, stream_units
-from jaxcpd.streaming.notes import ROW_FIELDS, fresh_notes
-from jaxcpd.streaming.settings import Settings
+from jaxcpd.streaming.notes import NO_TWIN, ROW_FIELDS, fresh_notes
+from jaxcpd.streaming.settings import BLOCK, Settings
 from jaxcpd.streaming.step import Carry
-from jaxcpd.streaming.tile import BLOCK, Event, Season, Tile
+from jaxcpd.streaming.tile import Event, Tile
+from jaxcpd.streaming.upkeep import Season
 
 # The most units of all members of all a tile's streams: for a core's cache, and for an accelerator.
 _NARROW_TILE, _WIDE_TILE = 10_000, 2**21
@@ -37,7 +40,7 @@ class Streams:
     """Streams that advance in step."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, count = settings, settings.streams or 1
+        self.settings, count = settings, settings.streams or 1
         self._width = width = tile_width(settings, local_devices())
         self._firsts = range(0, count, width)
         self._tiles = [Tile(settings, width, min(width, count - first)) for first in self._firsts]
@@ -52,39 +55,71 @@ class Streams:
         """The first that was found."""
         return next((tile.season for tile in self._tiles if tile.season), None)
 
+    @property
+    def season_followed(self) -> float:
+        """In rows, or 0. In a fleet it is the commonest."""
+        seasons = np.concatenate([tile.notes["season"] for tile in self._tiles])
+        periods, counts = np.unique(seasons[seasons > 0], return_counts=True)
+        return float(periods[counts.argmax()]) if len(periods) else 0.0
+
+    def held(self) -> np.ndarray:
+        """The latest `(streams, rows, columns)`."""
+        return np.concatenate([tile.held().transpose(2, 0, 1) for tile in self._tiles])
+
+    def defer(self, chunk: np.ndarray) -> bool:
+        """Only store the chunk, if no values could make it raise an alarm. Gives whether it did."""
+        rows = chunk.shape[1]
+        if any(tile.safe_rows < rows for tile in self._tiles):
+            return False
+        for first, tile in zip(self._firsts, self._tiles, strict=True):
+            tile.store(chunk[first : first + self._width])
+        for tile in self._tiles:
+            tile.rows_seen, tile.safe_rows = tile.rows_seen + rows, tile.safe_rows - rows
+        return True
+
+    def draft(self) -> "Streams":
+        """A copy to advance. If it is given up, this one must `recover` before it goes on."""
+        streams = copy.copy(self)
+        streams._tiles = [tile.draft() for tile in self._tiles]
+        return streams
+
+    def recover(self) -> None:
+        for tile in self._tiles:
+            tile.resume(tile.held(), tile.rows_seen)
+
+    def skip(self, steps: int) -> None:
+        """Let these steps pass, with no rows for them."""
+        for tile in self._tiles:
+            tile.skip(steps)
+
     def advance(self, chunk: np.ndarray) -> list[Event]:
-        """Take `(streams, rows, channels)` numbers: all of them, or none if this is interrupted."""
-        drafts, events = [tile.draft() for tile in self._tiles], []
+        """Take `(streams, rows, columns)` numbers."""
+        devices, events = local_devices(), []
 
-        def run(piece: tuple[range, np.ndarray], device: Any) -> list[Event]:
-            return [
-                event._replace(stream=first + event.stream)
-                for first in piece[0]
-                for event in drafts[first // self._width].advance(
-                    piece[1][first : first + self._width], device
-                )
-            ]
+        def run(piece: tuple[range, np.ndarray], free: Any) -> list[Event]:
+            found = []
+            for first in piece[0]:
+                # On an accelerator a tile keeps to the device that holds its history.
+                number = first // self._width
+                device = devices[number % len(devices)] if is_wide(free) else free
+                own = self._tiles[number].advance(piece[1][first : first + self._width], device)
+                found += [event._replace(stream=first + event.stream) for event in own]
+            return found
 
-        each = 1 if chunk.size >= _WORTH_THREADS else len(drafts)
-        groups = [self._firsts[place : place + each] for place in range(0, len(drafts), each)]
-        try:
-            for start in range(0, chunk.shape[1], _SLAB):
-                slab = chunk[:, start : start + _SLAB]
-                with jax.enable_x64(False):  # whatever the caller's mode, since TPUs have none
-                    for found in spread(run, [(group, slab) for group in groups]):
-                        events += found
-        except BaseException:
-            for tile in self._tiles:
-                tile.resume(tile.held(), tile.rows_seen)
-            raise
-        self._tiles = drafts
+        each = 1 if chunk.size >= _WORTH_THREADS else len(self._tiles)
+        groups = [self._firsts[place : place + each] for place in range(0, len(self._tiles), each)]
+        for start in range(0, chunk.shape[1], _SLAB):
+            slab = chunk[:, start : start + _SLAB]
+            with jax.enable_x64(False):  # whatever the caller's mode, since TPUs have none
+                for found in spread(run, [(group, slab) for group in groups]):
+                    events += found
         return sorted(events, key=lambda event: (event.row, event.stream))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that `restore` needs, by the names of the saved format. Axis 0 is the stream."""
         parts = []
         for tile in self._tiles:
-            named = _named(tile.carry) | {"rows": tile.held()}
+            named = _named(tile.caller.carry) | {"rows": tile.held()}
             part = {name: np.moveaxis(leaf, -1, 0)[: tile.count] for name, leaf in named.items()}
             parts.append(part | {name: tile.notes[name] for name in tile.notes.dtype.names or ()})
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -98,14 +133,11 @@ class Streams:
                 raise ValueError(f"its array {name!r} is missing or does not fit its settings")
             if name not in ("rows", "anchor") and not np.isfinite(found).all():
                 raise ValueError(f"its array {name!r} is not finite")
-        _check_notes(arrays, rows_seen, self._settings)
+        _check_notes(arrays, rows_seen, self.settings)
         for first, tile in zip(self._firsts, self._tiles, strict=True):
             own = {name: array[first : first + tile.count] for name, array in arrays.items()}
-            tile.carry, tile.notes = (
-                jax.tree.map(np.array, tile.carry),
-                fresh_notes(self._settings, tile.count),
-            )
-            for name, leaf in _named(tile.carry).items():
+            tile.notes = fresh_notes(self.settings, tile.count)
+            for name, leaf in _named(tile.caller.to_edit()[0]).items():
                 leaf[..., : tile.count] = np.moveaxis(own[name], 0, -1)
             for name in tile.notes.dtype.names or ():
                 tile.notes[name] = own[name] + (rows_seen if name in ROW_FIELDS else 0)
@@ -133,7 +165,10 @@ def _check_notes(arrays: Mapping[str, np.ndarray], rows_seen: int, settings: Set
         "start": arrays["start"] <= 0,
         "season": (season == 0) | ((season >= 2) & (season <= settings.history / 4)),
         "scale": arrays["scale"] > 0,
-        "wander": arrays["wander"] >= 1,
+        "unit": arrays["unit"] > 0,
+        "twin": (arrays["twin"] >= NO_TWIN) & (arrays["twin"] < np.arange(settings.width)),
+        "given_counts": np.abs(arrays.get("given_counts", np.zeros(1))) <= KNOTS,
+        "dispersion": arrays["dispersion"] >= 1,
     }
     for name, fits in sound.items():
         if not fits.all():
