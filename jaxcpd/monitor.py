@@ -16,7 +16,7 @@ from jaxcpd.reading.chunks import Layout, Stamps, read_chunk
 from jaxcpd.reading.given import as_names, find_given
 from jaxcpd.reading.lengths_of_time import duration_seconds
 from jaxcpd.results.alarm import Alarm
-from jaxcpd.streaming.clock import StreamClock, Times
+from jaxcpd.streaming.clock import StreamClock, Times, blanks
 from jaxcpd.streaming.locking import InUse, locked
 from jaxcpd.streaming.migration import from_format_1, from_format_2
 from jaxcpd.streaming.settings import Settings
@@ -200,6 +200,13 @@ class Monitor:
         self._running, self._clock = feed.streams, feed.clock
         return feed.events, feed.notices
 
+    def _pass_over(self, rows: int, earlier: "Monitor") -> None:
+        """Start in place of an `earlier` monitor, of whose rows so many are lost."""
+        if rows > 0:
+            self._running = Streams(self._chosen.with_season(earlier._chosen.season))
+            for blank in blanks(1, rows, self._layout.columns):
+                self._running.advance(blank)
+
     def _new_clock(self) -> StreamClock:
         season = None if self._duration else self._chosen.season
         return StreamClock(self._running.rows_seen, self.lag, season)
@@ -280,7 +287,7 @@ class Monitor:
         return f"<Monitor({settings}) after {self.rows_seen:,} rows>"
 
 
-def check_settings(*, season: Any = None, given: Any = None, **settings: Any) -> Settings:
+def check_settings(*, season: Any = None, **settings: Any) -> Settings:
     """Raise what `Monitor` would for these, before the channels are known."""
     return Settings(season=None if duration_seconds("season", season) else season, **settings)
 

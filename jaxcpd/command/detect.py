@@ -1,6 +1,5 @@
 """`jaxcpd detect`: its options. The work is imported only once they are parsed."""
 
-import contextlib
 import enum
 import sys
 from typing import Annotated, Any
@@ -10,17 +9,18 @@ import typer
 from jaxcpd.command import labelled
 from jaxcpd.command import reading_options as reading
 from jaxcpd.command.destinations import check_destinations, write_plots, write_text
-from jaxcpd.command.reading_options import Text, Texts, option
+from jaxcpd.command.reading_options import Text, Texts, number_or_text, option
 
 Method = enum.StrEnum("Method", ["onnc", "onnr"])
 Scope = enum.StrEnum("Scope", ["series", "batch"])
-DateOrder = enum.StrEnum("DateOrder", ["day-first", "month-first"])
 Direction = enum.StrEnum("Direction", ["both", "up", "down"])
 Count = int | None
 
 
 # fmt: off
+@reading.reads()
 def detect(
+    request: reading.Request,
     files: Annotated[Texts, typer.Argument(
         metavar="FILE", show_default=False,
         help="CSV, JSON lines, Parquet, xlsx or npy files, folders, or - for stdin.")] = None,
@@ -56,21 +56,6 @@ def detect(
         "Also write the changes as labels, to correct for 'jaxcpd fit'.", metavar="FILE")] = None,
     overwrite_labels: Annotated[bool, option(
         "Let --labels-out replace a file.", "--overwrite-labels")] = False,
-    time: reading.Time = None,
-    columns: reading.Columns = None,
-    ignore: reading.Ignore = None,
-    ids: reading.Ids = None,
-    missing: reading.Missing = None,
-    each_column: Annotated[bool, option(
-        "Each column is a series of its own, not a channel.", "--each-column")] = False,
-    transpose: Annotated[bool, option("Time runs across, not down.", "--transpose")] = False,
-    sort: Annotated[bool, option("Put the rows in time order.", "--sort")] = False,
-    header: reading.Header = None,
-    sheet: Annotated[Text, option("The sheet of a workbook.", metavar="NAME")] = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    dates: Annotated[DateOrder | None, option("How to read 01/02/2024.")] = None,
-    encoding: reading.Encoding = None,
 ) -> None:
     # fmt: on
     """Find the change points in files. No option is needed: each is chosen from the data."""
@@ -81,22 +66,6 @@ def detect(
     if output and not (as_json or as_csv):
         as_json = output.lower().endswith((".json", ".jsonl"))
         as_csv = output.lower().endswith(".csv")
-    request = reading.as_request(
-        time=time,
-        columns=columns,
-        ignore=ignore,
-        ids=ids,
-        missing=missing,
-        each_column=each_column,
-        transpose=transpose,
-        sort=sort,
-        header=header,
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        dates=dates,
-    )
     settings = _settings(
         false_alarm=false_alarm,
         lag=lag,
@@ -105,7 +74,7 @@ def detect(
         n_changes=n_changes,
         seed=seed,
         season=_seasons(season),
-        min_length=_number_or_text(min_length),
+        min_length=number_or_text(min_length),
         min_shift=min_shift,
         direction=direction.value,
         model=labelled.load_model(model),
@@ -132,14 +101,7 @@ def _seasons(texts: Texts) -> Any:
     periods = [part.strip() for text in texts or ["auto"] for part in text.split(",")]
     if len(periods) == 1 and periods[0].lower() in ("auto", "none"):
         return "auto" if periods[0].lower() == "auto" else None
-    return [_number_or_text(period) for period in periods]
-
-
-def _number_or_text(text: Text) -> Any:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return None if text is None else kind(text)
-    return text
+    return [number_or_text(period) for period in periods]
 
 
 def _settings(**options: Any) -> Any:

@@ -15,7 +15,9 @@ _DRAWN = 4
 
 
 # fmt: off
+@reading.reads(without=reading.NOT_FOR_LABELS)
 def evaluate(
+    request: reading.Request,
     folder: Folder,
     model: ModelFile = None,
     margin: Annotated[int | None, option(
@@ -25,27 +27,9 @@ def evaluate(
         "Draw the four worst series with their labels.", metavar="OUT.png")] = None,
     as_json: Annotated[bool, option("Print one JSON object a series.", "--json")] = False,
     quiet: Annotated[bool, option("Print errors, but no notices.", "--quiet", "-q")] = False,
-    time: reading.Time = None,
-    columns: reading.Columns = None,
-    ignore: reading.Ignore = None,
-    missing: reading.Missing = None,
-    header: reading.Header = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
 ) -> None:
     # fmt: on
     """Print the F1 and the covering of each series in a labelled folder, and their means."""
-    request = reading.as_request(
-        time=time,
-        columns=columns,
-        ignore=ignore,
-        missing=missing,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
     if plot is not None:
         check_picture(plot, [])
     from jaxcpd import metrics

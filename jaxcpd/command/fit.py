@@ -11,32 +11,16 @@ from jaxcpd.text import say
 
 
 # fmt: off
+@reading.reads(without=reading.NOT_FOR_LABELS)
 def fit(
+    request: reading.Request,
     folder: Folder,
     out: Annotated[str, option("Where to write the model.", "--out", "-o", metavar="FILE")],
     seed: Annotated[int, option("The same seed gives the same model.", metavar="N", min=0)] = 0,
     quiet: Annotated[bool, option("Print errors, but no notices.", "--quiet", "-q")] = False,
-    time: reading.Time = None,
-    columns: reading.Columns = None,
-    ignore: reading.Ignore = None,
-    missing: reading.Missing = None,
-    header: reading.Header = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
 ) -> None:
     # fmt: on
     """Learn your own idea of a change from a labelled folder, for 'jaxcpd detect --model'."""
-    request = reading.as_request(
-        time=time,
-        columns=columns,
-        ignore=ignore,
-        missing=missing,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
     from jaxcpd.fitting import fit_recordings
     from jaxcpd.reading.labelled_folder import LABELS
     from jaxcpd.reading.sources import files_in

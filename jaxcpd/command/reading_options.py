@@ -1,7 +1,12 @@
-"""The options that say how to read text. `detect` and `watch` share them."""
+"""The options that say how to read text. The sub-commands share them."""
 
+import contextlib
+import enum
+import functools
+import inspect
 import io
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +15,7 @@ from jaxcpd.reading.request import Request
 
 Text = str | None
 Texts = list[str] | None
+DateOrder = enum.StrEnum("DateOrder", ["day-first", "month-first"])
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
@@ -18,21 +24,63 @@ def option(text: str, *flags: str, **more: Any) -> Any:
 
 
 # fmt: off
-Time = Annotated[Text, option("The time column, or 'none'.", metavar="COLUMN")]
-Columns = Annotated[Texts, option(
-    "Use only these: names or positions from 1. Repeat it, or use commas.",
-    "--column", "-c", metavar="COLUMN")]
-Ignore = Annotated[Texts, option("Leave these out.", metavar="COLUMN")]
-Ids = Annotated[Texts, option(
-    "One series for each value of this, or 'none'.", "--id", metavar="COLUMN")]
-Missing = Annotated[Texts, option(
-    "A number or word that means a missing value. 'none' reads codes such as -9999 as values.",
-    metavar="CODE")]
-Header = Annotated[int | None, option("The header's line; 0 for none.", metavar="LINE", min=0)]
-Delimiter = Annotated[Text, option("One character, 'tab' or 'space'.", metavar="MARK")]
-Decimal = Annotated[Text, option("The decimal mark: . or ,", metavar="MARK")]
-Encoding = Annotated[Text, option("Such as cp1251 or shift_jis.", metavar="NAME")]
+_OPTIONS: dict[str, Any] = {
+    "time": Annotated[Text, option("The time column, or 'none'.", metavar="COLUMN")],
+    "columns": Annotated[Texts, option(
+        "Use only these: names or positions from 1. Repeat it, or use commas.",
+        "--column", "-c", metavar="COLUMN")],
+    "ignore": Annotated[Texts, option("Leave these out.", metavar="COLUMN")],
+    "given": Annotated[Texts, option(
+        "Columns that explain the others, such as the weather. Their changes are not reported.",
+        metavar="COLUMN")],
+    "ids": Annotated[Texts, option(
+        "One series for each value of this, or 'none'.", "--id", metavar="COLUMN")],
+    "missing": Annotated[Texts, option(
+        "A number or word that means a missing value. 'none' reads codes such as -9999 as values.",
+        metavar="CODE")],
+    "each_column": Annotated[bool, option(
+        "Each column is a series of its own, not a channel.", "--each-column")],
+    "transpose": Annotated[bool, option("Time runs across, not down.", "--transpose")],
+    "sort": Annotated[bool, option("Put the rows in time order.", "--sort")],
+    "header": Annotated[int | None, option(
+        "The header's line; 0 for none.", metavar="LINE", min=0)],
+    "sheet": Annotated[Text, option("The sheet of a workbook.", metavar="NAME")],
+    "delimiter": Annotated[Text, option("One character, 'tab' or 'space'.", metavar="MARK")],
+    "decimal": Annotated[Text, option("The decimal mark: . or ,", metavar="MARK")],
+    "dates": Annotated[DateOrder | None, option("How to read 01/02/2024.")],
+    "encoding": Annotated[Text, option("Such as cp1251 or shift_jis.", metavar="NAME")],
+}
 # fmt: on
+_FLAGS = ("each_column", "transpose", "sort")
+NOT_FOR_STREAMS = (*_FLAGS, "sheet")
+NOT_FOR_LABELS = (*_FLAGS, "given", "ids")  # labels count the rows of a whole file, as written
+
+
+def reads(*, without: tuple[str, ...] = ()) -> Callable[[Callable], Callable]:
+    """Gives a sub-command the reading options, and passes it their values as `request`."""
+    names = [name for name in _OPTIONS if name not in without]
+
+    def decorate(command: Callable) -> Callable:
+        @functools.wraps(command)
+        def with_request(**values: Any) -> Any:
+            request = as_request(**{name: values.pop(name) for name in names})
+            return command(request=request, **values)
+
+        own = inspect.signature(command).parameters
+        every = [one for name, one in own.items() if name != "request"] + [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if name in _FLAGS else None,
+                annotation=_OPTIONS[name],
+            )
+            for name in names
+        ]
+        with_request.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+        with_request.__annotations__ = {one.name: one.annotation for one in every}
+        return with_request
+
+    return decorate
 
 
 def as_request(*, delimiter: Text, decimal: Text, encoding: Text, **others: Any) -> Request:
@@ -45,6 +93,13 @@ def as_request(*, delimiter: Text, decimal: Text, encoding: Text, **others: Any)
         decimal=_mark(decimal, "[.,]", "--decimal", ". or ,"),
         **given,
     )
+
+
+def number_or_text(text: Text) -> Any:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return None if text is None else kind(text)
+    return text
 
 
 def _mark(text: str | None, allowed: str, option: str, cure: str) -> str | None:

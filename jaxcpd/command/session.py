@@ -1,6 +1,7 @@
 """One run of `jaxcpd watch`: resume, print alarms, save."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import threading
@@ -9,18 +10,16 @@ import urllib.parse
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxcpd.monitor import InUse, Monitor, check_settings, locked
+from jaxcpd.reading.lengths_of_time import duration_seconds
 from jaxcpd.reading.request import Request
 from jaxcpd.reading.stream_head import Channels
 from jaxcpd.reading.stream_lines import read_lines
 from jaxcpd.reading.stream_rows import Block, RowReader
-from jaxcpd.text import say
+from jaxcpd.text import listed, say
 
 _MOST_SERIES = 1000
 _MOST_LOCKS = 128  # each is an open file, and macOS allows 256
-_BLANK_ROWS = 100_000  # at a time
 
 
 class Session:
@@ -62,6 +61,7 @@ class Session:
 
     def run(self, request: Request, stop: threading.Event) -> None:
         """Watch until the input ends or `stop` is set."""
+        request = dataclasses.replace(request, given=request.given or self._watchers[None].given)
         reader = RowReader(request, self._watchers[None].channels, say)
         try:
             for lines in read_lines(request.encoding, stop):
@@ -116,6 +116,12 @@ class Watcher:
         return None if self._monitor is None else self._monitor.channels
 
     @property
+    def given(self) -> tuple[str, ...]:
+        """Those of a resumed monitor, as --given spells them."""
+        given = () if self._monitor is None else self._monitor.given
+        return tuple(one for one in given if isinstance(one, str))
+
+    @property
     def _rows_seen(self) -> int:
         return 0 if self._monitor is None else self._monitor.rows_seen
 
@@ -129,6 +135,12 @@ class Watcher:
             saved = getattr(monitor, name)
             if name == "min_shift":  # "4" and 4.0 are the same
                 value = _checked({name: value}).min_shift
+            if name == "season" and isinstance(value, str) and isinstance(saved, str):
+                value = (
+                    saved
+                    if duration_seconds(name, value) == duration_seconds(name, saved)
+                    else value
+                )
             if value != saved:
                 shown = f"{saved:.15g}" if isinstance(saved, float) else saved
                 how = f"without {_flag(name)}" if saved is None else f"with {_flag(name)} {shown}"
@@ -139,7 +151,8 @@ class Watcher:
         say(f"resuming {state} at row {monitor.rows_seen}")
         return monitor
 
-    def _start(self, found: Channels) -> Monitor:
+    def _start(self, block: Block) -> Monitor:
+        found = block.channels
         saved = self.channels or found
         both_named = isinstance(found, tuple) and isinstance(saved, tuple)
         if found != saved and (both_named or _count(found) != _count(saved)):
@@ -147,26 +160,38 @@ class Watcher:
                 f"the input has {_describe(found)}, but {self._state} was saved with "
                 f"{_describe(saved)}. Pick those with --column, or pass another --state."
             )
+        if self._monitor and block.given and set(block.given) != set(self._monitor.given):
+            how = (
+                f"with --given {listed(self.given)}" if self.given else "with other channels given"
+            )
+            raise ValueError(
+                f"{self._state} was saved {how if self._monitor.given else 'without --given'}. "
+                "Leave the option out to resume, or pass another --state to start afresh."
+            )
         self.started = True
-        return self._monitor or Monitor(found, **self._settings)
+        return self._monitor or Monitor(found, given=block.given, **self._settings)
 
-    def _widened(self, block: Block) -> Monitor:
+    def _widened(self, block: Block, earlier: Monitor) -> Monitor:
         """A new monitor for more channels. Rows that the reader no longer has count as missing."""
-        monitor = Monitor(block.channels, **self._settings)
-        while lost := min(_BLANK_ROWS, self._rows_seen - block.again - monitor.rows_seen):
-            monitor.update(np.broadcast_to(np.nan, (lost, _count(block.channels))))
+        monitor = Monitor(block.channels, given=block.given, **self._settings)
+        monitor._pass_over(self._rows_seen - block.again, earlier)
         self._times.clear()
         return monitor
 
     def take(self, block: Block) -> None:
         told, known = self._rows_seen, self.channels
         if self._monitor is None or not self.started:
-            self._monitor = self._start(block.channels)
+            self._monitor = self._start(block)
         elif _count(block.channels) != _count(self._monitor.channels):
-            self._monitor = self._widened(block)
+            self._monitor = self._widened(block, self._monitor)
         first = self._monitor.rows_seen
         self._times += block.times
-        alarms, notices = self._monitor._advance(block.values, None, "--season {}")
+        if block.index is None and isinstance(self._monitor.season, str) and not first:
+            raise ValueError(
+                f"--season {self._monitor.season} is a duration, but no dates were read. Pass "
+                "--time with their column, --dates with their order, or --season in rows."
+            )
+        alarms, notices = self._monitor._advance(block.values, block.index, "--season {}")
         for notice in notices:
             say(notice if self._series is None else f"{self._series}: {notice}")
         for alarm in alarms:
@@ -176,6 +201,8 @@ class Watcher:
             ):
                 continue
             raised, back = alarm.raised_at - first, self._rows_seen - alarm.change_point
+            # A change may lie among the rows of an earlier run.
+            before = None if alarm.change_time is None else str(alarm.change_time)
             record = {
                 "raised_at": alarm.raised_at,
                 "change_point": alarm.change_point,
@@ -183,7 +210,7 @@ class Watcher:
                 "kind": alarm.kind,
                 "raised_line": block.lines[raised],
                 "raised_time": block.times[raised],
-                "change_time": self._times[-back] if back <= len(self._times) else None,
+                "change_time": self._times[-back] if back <= len(self._times) else before,
             }
             named = {} if self._series is None else {"series": self._series}
             print(json.dumps(record | named), flush=True)

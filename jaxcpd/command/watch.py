@@ -15,12 +15,14 @@ from jaxcpd.reading.request import FileError
 from jaxcpd.text import say
 
 
-def _option(text: str, metavar: str, *flags: str, **more: Any) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, **more)
+def _option(text: str, metavar: str, **more: Any) -> Any:
+    return reading.option(text, metavar=metavar, **more)
 
 
 # fmt: off
+@reading.reads(without=reading.NOT_FOR_STREAMS)
 def watch(
+    request: reading.Request,
     state: Annotated[Path | None, _option(
         "Resume from this file if it exists, and save to it.", "FILE", dir_okay=False)] = None,
     save_every: Annotated[float, _option("How often to save.", "SECONDS", min=0)] = 10,
@@ -28,38 +30,24 @@ def watch(
         "Rows between those compared. Longer finds fainter changes.  [default: 100]", "N")] = None,
     rows_between_false_alarms: Annotated[float | None, _option(
         "Their mean, when nothing changes.  [default: 100000]", "N")] = None,
-    season: Annotated[float | None, _option(
-        "Rows in one cycle, such as 24 for hourly rows.  [default: sought]", "N")] = None,
+    season: Annotated[str | None, _option(
+        "One cycle, in rows or as a duration (1D).  [default: sought]", "PERIOD")] = None,
     min_shift: Annotated[str | None, _option(
         "Report only shifts this large: in the column's units, or such as 5%.", "SIZE")] = None,
     direction: Annotated[str | None, _option(
         "Report only shifts that go this way.  [default: both]", "up|down|both")] = None,
     seed: Annotated[int | None, _option("Has no effect.", "N", hidden=True)] = None,
-    time: reading.Time = None,
-    columns: reading.Columns = None,
-    ignore: reading.Ignore = None,
-    ids: reading.Ids = None,
-    missing: reading.Missing = None,
-    header: reading.Header = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
 ) -> None:
     # fmt: on
     """Read rows from standard input, and print each alarm at once as a line of JSON."""
-    request = reading.as_request(
-        time=time,
-        columns=columns,
-        ignore=ignore,
-        ids=ids,
-        missing=missing,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    given = {"lag": lag, "rows_between_false_alarms": rows_between_false_alarms, "seed": seed}
-    wishes = {"season": season, "min_shift": min_shift, "direction": direction}
+    options = {
+        "lag": lag,
+        "rows_between_false_alarms": rows_between_false_alarms,
+        "season": reading.number_or_text(season),
+        "min_shift": min_shift,
+        "direction": direction,
+        "seed": seed,
+    }
 
     if sys.stdin is not None and sys.stdin.isatty():
         say("reading rows of numbers from the keyboard; Ctrl-C stops. Usually they are piped in.")
@@ -81,7 +69,7 @@ def watch(
     try:
         from jaxcpd.command.session import Session
 
-        settings = {name: value for name, value in (given | wishes).items() if value is not None}
+        settings = {name: value for name, value in options.items() if value is not None}
         with contextlib.ExitStack() as locks:
             session = Session(state, save_every, settings, locks)
             reading_began.set()

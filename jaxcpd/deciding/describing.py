@@ -14,7 +14,7 @@ from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.smoothing import running_mean, winsorised
 from jaxcpd.segmenting.inputs import shapes_of
 from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.units import liveliest_units
+from jaxcpd.segmenting.units import Units, liveliest_units
 
 KINDS = ("level", "slope", "spread", "correlation", "shape")
 _WRONG_CHANNEL = 0.01  # the chance of naming any channel that did not change
@@ -45,8 +45,10 @@ class _Lines(NamedTuple):
     moves: np.ndarray  # and of the residuals' differences
 
 
-def describe(series: Series, points: np.ndarray, history: int) -> list[Description]:
-    """`points` are the changes' grid points, in order."""
+def describe(
+    series: Series, points: np.ndarray, history: int, units: Units | None
+) -> list[Description]:
+    """`points` are the changes' grid points, in order. `units` are made if none are given."""
     if not len(points):
         return []
     channels = [one.channel for one in series.channels]
@@ -63,7 +65,9 @@ def describe(series: Series, points: np.ndarray, history: int) -> list[Descripti
         shifts, bases = shifts * scales, bases * scales
         bases[:2] += centres
     overall = _over_channels(statistics)
-    shapes = _Shapes(series, points, history) if (overall.max(axis=0) < _CLEAR).any() else None
+    shapes = None
+    if (overall.max(axis=0) < _CLEAR).any():
+        shapes = _Shapes(series, points, units or liveliest_units(shapes_of(series), history))
     found, standing = [], _stand_out(statistics.max(axis=0))
     for place, kind in enumerate(overall.argmax(axis=0).tolist()):
         name, changed = KINDS[kind], standing[:, place]
@@ -142,9 +146,9 @@ def _stand_out(statistics: np.ndarray) -> np.ndarray:
 class _Shapes:
     """The online networks' hidden units, compared across each change."""
 
-    def __init__(self, series: Series, points: np.ndarray, history: int) -> None:
+    def __init__(self, series: Series, points: np.ndarray, units: Units) -> None:
         self._channels = len(series.channels)
-        self._units, self._wires = liveliest_units(shapes_of(series), history)
+        self._units, self._wires = units
         self._edges = [0, *np.searchsorted(series.points, points) // CELL, self._units.shape[1]]
 
     def describe(self, place: int) -> tuple[float, str, np.ndarray]:

@@ -8,14 +8,17 @@ from jaxcpd.deciding.planning import Plan
 from jaxcpd.deciding.selecting import Selected, Selection
 from jaxcpd.preparing.filters import least_shift, wanted_sign
 from jaxcpd.preparing.series import Series
+from jaxcpd.segmenting.units import Units
 
 
-def make_decision(plan: Plan, selection: Selection, diverged: bool, settings: Settings) -> Decision:
+def make_decision(
+    plan: Plan, selection: Selection, units: Units | None, settings: Settings
+) -> Decision:
     series = plan.series
     points = np.array([one.candidate.point for one in selection.changes], int)
     findings, smaller, unwanted = [], [], []
     for one, description in zip(
-        selection.changes, describe(series, points, settings.rows_read), strict=True
+        selection.changes, describe(series, points, settings.rows_read, units), strict=True
     ):
         finding = _finding(series, one, description)
         if not _is_wanted(description, settings):
@@ -38,7 +41,6 @@ def make_decision(plan: Plan, selection: Selection, diverged: bool, settings: Se
         smaller=tuple(smaller),
         unwanted=tuple(unwanted),
         runner_up=float(selection.runner_up),
-        diverged=diverged,
     )
 
 

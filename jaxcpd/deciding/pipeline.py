@@ -113,11 +113,10 @@ def _run(plans: list[Plan], settings: Settings, device: Any) -> list[Decision]:
     with plain_jax():
         inputs = make_inputs([[plans[i].series for i in own] for own in alike], options, device)
         outputs = run_network(settings.network.weights, inputs, device)
-    diverged = (flag for own in inputs for flag in own.diverged)
-    decisions = {
-        place: make_decision(
-            plans[place], select(plans[place].series, own, settings), flag, settings
-        )
-        for place, own, flag in zip(itertools.chain(*alike), outputs, diverged, strict=True)
-    }
+    extras = (pair for own in inputs for pair in zip(own.units, own.diverged, strict=True))
+    decisions = {}
+    for place, own, (units, diverged) in zip(itertools.chain(*alike), outputs, extras, strict=True):
+        selection = select(plans[place].series, own, settings)
+        decision = make_decision(plans[place], selection, units, settings)
+        decisions[place] = dataclasses.replace(decision, diverged=True) if diverged else decision
     return [decisions[place] for place in range(len(plans))]

@@ -9,6 +9,7 @@ a few units and leaves the rest alone, which a sparse readout learns within some
 import functools
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,12 +25,17 @@ def evenly(scores: Array) -> Array:
     return jnp.tanh(0.85 * scores)
 
 
-def waves(inputs: Array) -> Array:
-    """The polynomials of orders 0 to `ORDERS`, along a new first axis."""
-    found = [jnp.ones_like(inputs), inputs]
+def legendre(inputs: Any) -> list[Any]:
+    """The polynomials of orders 0 to `ORDERS`, of a JAX or a NumPy array."""
+    found = [inputs.__array_namespace__().ones_like(inputs), inputs]
     for order in range(1, ORDERS):
         found.append(((2 * order + 1) * inputs * found[-1] - order * found[-2]) / (order + 1))
-    return jnp.stack([(2 * order + 1) ** 0.5 * wave for order, wave in enumerate(found)])
+    return found
+
+
+def waves(inputs: Array) -> Array:
+    """The polynomials with variance 1, along a new first axis."""
+    return jnp.stack([(2 * order + 1) ** 0.5 * wave for order, wave in enumerate(legendre(inputs))])
 
 
 @functools.cache

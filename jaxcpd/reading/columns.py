@@ -48,6 +48,10 @@ class Columns(NamedTuple):
     parts: dict[str, Part]  # of a time that is spread over several columns
     codes: dict[str, list[float]]  # those taken for missing values
 
+    @property
+    def given(self) -> list[str]:
+        return [name for name, role in self.roles.items() if role is Role.GIVEN]
+
 
 def find_names(table: Table, wanted: Sequence[str], option: str) -> list[str]:
     """Each of `wanted` is a name in any case, a position from 1, or several with commas."""
@@ -108,7 +112,10 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
     """`ids` are keys that were found, for a request that names none."""
     if request.ids and not declines(table, *request.ids):
         ids = find_names(table, request.ids, "--id")
-    asked = find_names(table, request.columns, "--column")
+    given = find_names(table, request.given, "--given")
+    asked = [name for name in find_names(table, request.columns, "--column") if name not in given]
+    if request.columns and not asked:
+        raise FileError("--given names every column of --column, so none is left to watch.")
     ignored = find_names(table, request.ignore, "--ignore")
     no_time = declines(table, request.time)
     times = find_names(table, [request.time], "--time") if request.time and not no_time else []
@@ -116,11 +123,16 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
         raise FileError("--time names several columns. Pass one.")
     if both := [name for name in asked if name in (*times, *ids, *ignored)]:
         raise FileError(f"--column names '{both[0]}', and so does --time, --id or --ignore.")
+    if both := [name for name in given if name in (*times, *ids, *ignored)]:
+        raise FileError(f"--given names '{both[0]}', and so does --time, --id or --ignore.")
     judge = Judge(table, request, ids)
     roles: dict[str, Role] = {}
     for name in table.columns:
         if name in ids or (name in ignored and name not in times):
             roles[name] = Role.ID if name in ids else Role.IGNORED
+        elif name in given:
+            roles[name] = Role.GIVEN
+            judge.role(name, False, wanted=holds_numbers(name, table.columns[name]))
         elif name in ("result", "table") and table.columns.keys() >= _INFLUX and name not in asked:
             roles[name] = Role.IGNORED
         else:
@@ -132,14 +144,16 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
                     raise
                 roles[name] = Role.SIGNAL  # doubt about a column that is not used stops nothing
     numbers = judge.numbers
-    free = [name for name in roles if name not in (*asked, *ids, *ignored)]
+    free = [name for name in roles if name not in (*asked, *ids, *ignored, *given)]
     date = _likely_time({name: roles[name] for name in free if _may_be_date(name, roles)}, numbers)
     parts = find_parts(table, numbers, free, date)
     roles |= {part.column: Role.CALENDAR for part in parts.values()}
     if Role.SIGNAL not in roles.values():
         # With nothing else to analyse, a "time" that goes up and down is a measured duration.
         for name, role in roles.items():
-            alone = len(roles) == 1 and not (is_named_time(name) or role is Role.EMPTY)
+            alone = len(roles) == 1 and not (
+                is_named_time(name) or role in (Role.EMPTY, Role.GIVEN)
+            )
             measured = role is Role.UNORDERED_TIME and not is_named_date(name)
             if role is Role.UNORDERED_CLOCK:
                 roles[name] = judge.role(name, False, wanted=True)
@@ -264,6 +278,8 @@ def value_columns(columns: Columns, each_column: bool) -> list[str]:
     signals = [name for name, role in free.items() if role is Role.SIGNAL]
     if each_column or not signals:
         signals = [name for name, role in free.items() if role in (Role.SIGNAL, Role.CONSTANT)]
+    if not signals and columns.given:
+        raise Unsettled("beside those of --given, it has no column to watch. Leave one out.")
     if not signals:
         seen = listed((f"{name} ({role.value})" for name, role in columns.roles.items()), 12)
         raise Unsettled(

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcpd.reading.codes import without_missing_words
-from jaxcpd.reading.columns import classify, group_rows, value_columns
+from jaxcpd.reading.columns import Columns, classify, group_rows, value_columns
 from jaxcpd.reading.formats import read_tables
+from jaxcpd.reading.given import GivenError, category_codes
 from jaxcpd.reading.grid import matches
 from jaxcpd.reading.keys import likely_ids
 from jaxcpd.reading.notices import SimilarIds, account, ids_notice, report_cells
@@ -53,6 +54,7 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     notify(account(table, columns, values, time_columns))
     report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
+    given = {name: _given_values(table, columns, name) for name in columns.given}
     groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
     similar, told = SimilarIds(notify), set()
 
@@ -70,13 +72,23 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
             raise FileError("--sort needs a time column, and none was found. Pass --time.")
         times = None if index is None else index[rows]
         lines = None if table.lines is None else table.lines[rows]
-        block = data[rows]
+        block, own = data[rows], {name: column[rows] for name, column in given.items()}
         for place in range(len(values)) if request.each_column else [None]:
             chosen = slice(None) if place is None else slice(place, place + 1)
             parts = (table.part, key, None if place is None else values[place])
             name = "/".join(filter(None, parts)) or None
-            series.append(Series(Recording(block[:, chosen], values[chosen], times, name), lines))
+            recording = Recording(block[:, chosen], values[chosen], times, name, own or None)
+            series.append(Series(recording, lines))
     return series
+
+
+def _given_values(table: Table, columns: Columns, name: str) -> np.ndarray:
+    if name in columns.numbers:
+        return columns.numbers[name].values
+    try:
+        return category_codes(table.columns[name].to_pylist(), name)
+    except GivenError as error:
+        raise FileError(f"--{error}") from None
 
 
 def _empty_rows(table: Table) -> np.ndarray:

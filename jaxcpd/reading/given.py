@@ -55,7 +55,11 @@ def given_values(column: Any, name: Hashable) -> np.ndarray:
             return as_rows(column)[:, 0].astype(np.float64)
         except ValueError:
             pass
-    cells = [None if is_missing(cell) else str(cell) for cell in column.tolist()]
+    return category_codes(column.tolist(), name)
+
+
+def category_codes(values: Sequence[Any], name: Hashable) -> np.ndarray:
+    cells = [None if is_missing(cell) else str(cell).strip() or None for cell in values]
     if len(texts := set(cells) - {None}) > MOST_CATEGORIES:
         raise GivenError(
             f"given names {name!r}, which has {len(texts):,} categories. Group them into "

@@ -26,7 +26,7 @@ def label_columns(table: Table, columns: Columns) -> list[str]:
         name
         for name in named + whole
         if name not in (columns.time, *columns.asked)
-        and columns.roles[name] is not Role.CALENDAR
+        and columns.roles[name] not in (Role.CALENDAR, Role.GIVEN)
         and not is_named_time(name)
         and (is_text(table.columns[name]) or name in columns.numbers)
     ]

@@ -31,6 +31,8 @@ def ids_notice(ids: list[str]) -> str:
 def account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
     shown = (with_unit(name, columns.numbers[name].style) for name in values)
     parts = [f"{counted(table.length, 'row')}", f"using {listed(shown, 12)}"]
+    if columns.given:
+        parts.append(f"given {listed(columns.given)}")
     if time_columns:
         parts.append(f"time from {listed(time_columns)}")
     if columns.ids:
@@ -40,7 +42,7 @@ def account(table: Table, columns: Columns, values: list[str], time_columns: lis
 
 def left_out(columns: Columns, used: set[str]) -> list[str]:
     """A clause that names the other columns, if there are any."""
-    used = used | set(columns.ids)
+    used = used | {*columns.ids, *columns.given}
     left = [f"{name} ({role.value})" for name, role in columns.roles.items() if name not in used]
     return [f"left out {listed(left, 30)}"] if left else []
 

@@ -17,7 +17,7 @@ class Recording(NamedTuple):
     channels: Sequence[Hashable]
     index: Any = None  # a pandas Index, or None where rows have only their numbers
     name: Hashable | None = None
-    given: Mapping[Hashable, np.ndarray] | None = None  # channels that explain, and are not watched
+    given: Mapping[Any, np.ndarray] | None = None  # channels that explain, and are not watched
 
 
 def as_recording(

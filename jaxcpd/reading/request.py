@@ -27,6 +27,7 @@ class Request:
     columns: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     ids: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()  # codes and words; "none" turns off the search for codes
     each_column: bool = False
     transpose: bool = False

@@ -23,6 +23,7 @@ class Role(enum.Enum):
     TEXT = "text"
     EMPTY = "empty"
     IGNORED = "ignored"
+    GIVEN = "given"
 
 
 _UNITS = r"( (in )?(s|ms|us|ns|secs?|seconds|millis|min|minutes|h|hours|days|utc|gmt|local))?"

@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxcpd.arrays import category_code
 from jaxcpd.reading.codes import CodeFilter, code_notice, without_missing_words
 from jaxcpd.reading.columns import Judge
 from jaxcpd.reading.grid import PADDING, Record
-from jaxcpd.reading.numbers import NumberReader, Style, read_numbers
+from jaxcpd.reading.numbers import NumberReader, Style, read_numbers, sample_of
 from jaxcpd.reading.request import Notify, Request, Unsettled
 from jaxcpd.reading.roles import Role
 from jaxcpd.reading.stream_head import Head
@@ -43,6 +44,11 @@ class StreamColumns:
         self._places = {name: place for place, name in enumerate(names)}
         self.watched = list(head.watched)
         self._styles = {name: one.style for name, one in head.columns.numbers.items()}
+        self._categories = [
+            name
+            for name in head.columns.given
+            if name not in self._styles and len(sample_of(head.table.columns[name]))
+        ]
         self._groups: list[Group] = []  # emptied when a style or the channels change
         self._codes = CodeFilter(len(self.watched), request)
         self._told: collections.Counter[tuple[str, str]] = collections.Counter()
@@ -87,6 +93,11 @@ class StreamColumns:
         """A row for each record. Those before `first_new` were reported on already."""
         rows = np.empty((len(records), len(self.watched)))
         self._groups = self._groups or self._by_style()
+        for name in self._categories:
+            cells = self._cells(records, [name]).to_pylist()
+            rows[:, self.watched.index(name)] = [
+                category_code(one) if one else np.nan for one in cells
+            ]
         for style, channels, names in self._groups:
             cells = self._cells(records, names)
             if style is None or (style.decimal is None and _has_marks(cells)):
@@ -105,7 +116,8 @@ class StreamColumns:
         """Columns of one style are read as one, or a wide stream would pay a call for each."""
         groups = collections.defaultdict(list)
         for channel, name in enumerate(self.watched):
-            groups[self._styles.get(name)].append(channel)
+            if name not in self._categories:
+                groups[self._styles.get(name)].append(channel)
         return [
             (style, np.array(channels), [self.watched[channel] for channel in channels])
             for style, channels in groups.items()

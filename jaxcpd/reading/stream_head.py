@@ -47,7 +47,7 @@ def read_head(
     splitter, layout, table = _as_file(lines, request, notify)
     table = without_missing_words(table, request)
     columns = classify(table, request)
-    # A stream's times are shown as written, so the order of day and month need not be known.
+    # The order of day and month may be settled later, by `StreamTimes`.
     either = dataclasses.replace(request, dates="day-first")
     try:
         index, times = read_index(table, columns, request, lambda _: None)
@@ -59,12 +59,15 @@ def read_head(
         columns = classify(table, request, ids)
     if isinstance(index, pd.DatetimeIndex) and not columns.ids:
         if searching and index.dropna().duplicated().sum() > len(index) / 3:
-            notify("times repeat. Every row is kept; pass --id if the stream holds several series")
+            notify("times repeat. Pass --id if the stream holds several series")
         elif index[-1] < index[0]:
             notify(
                 "time runs backwards, and a stream is watched as it comes. jaxcpd detect can sort"
             )
     watched = _watched(columns, layout, saved)
+    watched += [name for name in columns.given if name not in watched]
+    if columns.given and not isinstance(saved, tuple):
+        watched.sort(key=list(columns.roles).index)
     check_channels(len(watched), "")
     labels = [name for name, role in columns.roles.items() if role in (Role.TEXT, Role.ID)]
     awaits_keys = (

@@ -3,7 +3,7 @@
 import collections
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from jaxcpd.reading.stream_head import Channels, Head, read_head
 from jaxcpd.reading.stream_keys import SeriesKeys
 from jaxcpd.reading.stream_lines import LONGEST_LINE, TOO_LONG, Line
 from jaxcpd.reading.stream_records import RecordFilter
+from jaxcpd.reading.stream_times import StreamTimes
 from jaxcpd.reading.table import unique_names
 from jaxcpd.text import counted, listed
 
@@ -38,6 +39,8 @@ class Block(NamedTuple):
     lines: list[int]
     times: list[str | None]  # as they were written
     again: int  # how many of the first rows were given before, with fewer channels
+    given: tuple[int | str, ...]  # the channels that explain the others
+    index: Any  # the times as dates, or None
 
 
 class RowReader:
@@ -110,16 +113,22 @@ class _Body:
         names = unique_names(head.layout.names)
         self._columns = StreamColumns(head, names, request, notify)
         self._series = SeriesKeys(head, names, request, notify)
+        self._dates, self._given = StreamTimes(head, names, request), head.columns.given
         self._named = any(head.layout.names)
         self._times = {name: names.index(name) for name in head.times}
         kept = min(_MOST_KEPT, _KEPT_CELLS // len(names))
         self._kept: collections.deque[tuple[Record, str | None]] = collections.deque(maxlen=kept)
         numbers = head.columns.numbers
-        shown = [with_unit(n, numbers[n].style) if n in numbers else n for n in head.watched]
+        shown = [
+            with_unit(n, numbers[n].style) if n in numbers else n
+            for n in head.watched
+            if n not in self._given
+        ]
         left = left_out(head.columns, {*head.watched, *head.times})
         if self._named or len(shown) < len(names):
             watching = f"watching {counted(len(shown), 'channel')} ({listed(shown, 30)})"
-            notify("; ".join([watching, *left]))
+            given = [f"given {listed(self._given)}"] * bool(self._given)
+            notify("; ".join([watching, *given, *left]))
 
     def blocks(self, lines: Sequence[Line]) -> list[Block]:
         records = self.filter.records(lines) if lines else []
@@ -134,8 +143,10 @@ class _Body:
         watched = self._columns.watched
         channels = tuple(watched) if self._named else len(watched)
         numbers, times = [line for line, _ in records], self._written_times(records)
+        given = tuple(name if self._named else watched.index(name) for name in self._given)
+        index = self._dates.read(records)
         if keys.count(keys[0]) == len(keys):
-            return [Block(keys[0], channels, values, numbers, times, len(earlier))]
+            return [Block(keys[0], channels, values, numbers, times, len(earlier), given, index)]
         groups = collections.defaultdict(list)
         for row, key in enumerate(keys):
             groups[key].append(row)
@@ -147,6 +158,8 @@ class _Body:
                 lines=[numbers[row] for row in rows],
                 times=[times[row] for row in rows],
                 again=int(np.searchsorted(rows, len(earlier))),
+                given=given,
+                index=None if index is None else index[rows],
             )
             for key, rows in groups.items()
         ]
@@ -165,6 +178,7 @@ class _Body:
             self._notify(f"{found}, but the state was saved without. Pass another --state")
             return False
         self._columns.watch(woken)
+        self._dates.drop(woken)
         check_channels(len(self._columns.watched), "")
         self._times = {name: at for name, at in self._times.items() if name not in woken}
         self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")

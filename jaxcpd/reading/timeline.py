@@ -121,6 +121,6 @@ def _check_steps(
             tell(
                 "spacing",
                 f"times are unevenly spaced: {counted(int(uneven.sum()), 'step')} unlike the usual "
-                f"{step}, the longest {longest} at {table.place(rows[steps.argmax()])}. Rows are "
-                "analysed as if evenly spaced",
+                f"{step}, the longest {longest} at {table.place(rows[steps.argmax()])}. Gaps "
+                "count as time that passed",
             )

@@ -86,12 +86,13 @@ def evidence_for(points: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]
 def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
     """Up to `most` windows that hold `needed`. Their probability is taken out of `left`."""
     found: list[Candidate] = []
-    totals, width = _totals(left), 1
-    while width <= max(_WIDEST * len(left), 4) and totals[-1] >= needed:
+    totals, width, widest = _totals(left), 1, min(int(max(_WIDEST * len(left), 4)), len(left))
+    hopeful = (totals[widest:] - totals[:-widest]).max() >= needed
+    while hopeful and width <= widest:
         sums = totals[width:] - totals[:-width]
         if len(starts := (sums >= needed).nonzero()[0]):
             # The windows are set aside first, so that no claim robs a near neighbour.
-            windows = []
+            windows: list[tuple[int, np.ndarray]] = []
             for start in starts[np.argsort(-sums[starts], kind="stable")].tolist():
                 if len(found) + len(windows) < most and sums[start]:
                     windows.append((start, left[start : start + width].copy()))
@@ -101,6 +102,7 @@ def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
                 left[start : start + width] = own
                 found.append(_claim(left, start, width))
             totals = _totals(left)
+            hopeful = (totals[widest:] - totals[:-widest]).max() >= needed
         width = math.ceil(1.4 * width)
     return found
 

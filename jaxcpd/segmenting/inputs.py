@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.preparing.scaling import Channel, make_channel
 from jaxcpd.preparing.seasons import Adjusted
 from jaxcpd.preparing.series import Series
@@ -22,7 +23,7 @@ from jaxcpd.segmenting.pooled import POOLED_INPUTS, Pooled, pool_channels
 from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, by_cell, cell_sums, pyramid_for
 from jaxcpd.segmenting.slow import slowest, whitening
 from jaxcpd.segmenting.tracks import Track, track_inputs
-from jaxcpd.segmenting.units import LONGEST_HISTORY, standardised
+from jaxcpd.segmenting.units import LONGEST_HISTORY, Units, liveliest_units, standardised
 from jaxcpd.segmenting.waveform import MOST_LINES, waveform_features
 
 _MOST_CHANNELS, _MIXTURES = 4, 2  # that are tracks
@@ -62,6 +63,7 @@ class Inputs(NamedTuple):
     joint_rows: np.ndarray  # `(series, lowest cells, JOINT_ROW_INPUTS, CELL)`
     joint_cells: np.ndarray  # `(series, pyramid.size, JOINT_INPUTS)`
     diverged: list[bool]  # for each series, whether an online network did
+    units: list[Units | None]  # and the hidden units that the default networks read
 
 
 def cohorts(batch: Sequence[Series]) -> list[list[int]]:
@@ -82,12 +84,14 @@ def cohorts(batch: Sequence[Series]) -> list[list[int]]:
 
 def make_inputs(batch: Sequence[Sequence[Series]], options: Options, device: Any) -> list[Inputs]:
     """For each cohort. The online networks of all of them run side by side."""
-    runs = [[_runs(series, options) for series in cohort] for cohort in batch]
-    every = [run for cohort in runs for own in cohort for run in own]
+    read = [[_runs(series, options) for series in cohort] for cohort in batch]
+    every = [run for cohort in read for runs, _ in cohort for run in runs]
     scores = iter(online.online_scores(every, options.method, options.seed, device))
     return [
-        _inputs(cohort, options, own[0], [[next(scores) for _ in each] for each in own])
-        for cohort, own in zip(batch, runs, strict=True)
+        _inputs(
+            cohort, options, own[0][0], [[next(scores) for _ in runs] for runs, _ in own]
+        )._replace(units=[units for _, units in own])
+        for cohort, own in zip(batch, read, strict=True)
     ]
 
 
@@ -99,11 +103,14 @@ def shapes_of(series: Series) -> np.ndarray:
     return shapes
 
 
-def _runs(series: Series, options: Options) -> list[online.Run]:
+def _runs(series: Series, options: Options) -> tuple[list[online.Run], Units | None]:
     if len(series.rows) < min(options.lags) + 2 * CELL:
-        return []
-    history = options.history or LONGEST_HISTORY
-    return online.runs_for(shapes_of(series), options.lags, history, options.method)
+        return [], None
+    if isinstance(options.method, Algorithm):
+        batches = online.own_batches(shapes_of(series), options.method.history)
+        return online.runs_for(batches, options.lags), None
+    units = liveliest_units(shapes_of(series), options.history or LONGEST_HISTORY)
+    return online.runs_for(units.outputs.T[:, None], options.lags), units
 
 
 def _inputs(
@@ -142,6 +149,7 @@ def _inputs(
         np.moveaxis(rows, 0, -2),
         np.moveaxis(cells, 0, -1),
         [online.has_diverged(own) for own in scores],
+        [],
     )
 
 

@@ -19,7 +19,6 @@ from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.kernel.sparse import Readout, Sparse
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.pyramid import CELL, Contrast, Pyramid, at
-from jaxcpd.segmenting.units import liveliest_units
 
 LAGS = (96, 208, 416)  # a lag sees nothing between changes that are closer than itself
 ONLINE_INPUTS = 3 * len(LAGS) + 7
@@ -37,15 +36,15 @@ class Run(NamedTuple):
     steps: int
 
 
-def runs_for(shapes: np.ndarray, lags: Sequence[int], history: int, method: Any) -> list[Run]:
-    """Forwards and backwards for each lag, over `(channels, rows)`."""
-    if isinstance(method, Algorithm):
-        padded = np.pad(shapes.T, ((method.history - 1, 0), (0, 0)))
-        cells = shapes.shape[1] // CELL
-        rows = np.hstack([padded[first:][: cells * CELL] for first in range(method.history)])
-        batches = rows.reshape(cells, CELL, -1)
-    else:
-        batches = liveliest_units(shapes, history)[0].T[:, None]
+def own_batches(shapes: np.ndarray, history: int) -> np.ndarray:
+    """`(cells, rows, features)` for a caller's own network, from `(channels, rows)`."""
+    padded, cells = np.pad(shapes.T, ((history - 1, 0), (0, 0))), shapes.shape[1] // CELL
+    rows = np.hstack([padded[first:][: cells * CELL] for first in range(history)])
+    return rows.reshape(cells, CELL, -1)
+
+
+def runs_for(batches: np.ndarray, lags: Sequence[int]) -> list[Run]:
+    """Forwards and backwards for each lag."""
     apart = [max(round(lag / CELL), 1) for lag in lags]
     return [
         Run(batches[::way], lag, max(len(batches) - lag, 0)) for lag in apart for way in (1, -1)

@@ -4,10 +4,11 @@ There may be thousands of units, so only the few whose means move most are hande
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.kernel.units import ORDERS, wiring
+from jaxcpd.kernel.units import legendre, wiring
 from jaxcpd.preparing.smoothing import running_mean
 from jaxcpd.segmenting.pyramid import CELL
 
@@ -17,14 +18,19 @@ _LOCAL_ROWS = 129
 _VALUES_AT_ONCE = 2**17
 
 
+class Units(NamedTuple):
+    outputs: np.ndarray  # `(KEPT_UNITS, cells)`
+    wires: np.ndarray
+
+
 def standardised(scores: np.ndarray) -> np.ndarray:
     """Less the running mean and over the running deviation, so that only shape is left."""
     rest = scores - running_mean(scores, _LOCAL_ROWS)
     return rest / np.sqrt(running_mean(rest**2, _LOCAL_ROWS).clip(0) + 1e-4)
 
 
-def liveliest_units(shapes: np.ndarray, history: int) -> tuple[np.ndarray, np.ndarray]:
-    """The units whose long means vary most: `(KEPT_UNITS, cells)` outputs, and their wiring.
+def liveliest_units(shapes: np.ndarray, history: int) -> Units:
+    """The units whose long means vary most.
 
     `shapes` is `(channels, rows)`, with 0 where a value is missing.
     """
@@ -37,7 +43,7 @@ def liveliest_units(shapes: np.ndarray, history: int) -> tuple[np.ndarray, np.nd
         best = np.argsort(-both, kind="stable")[:KEPT_UNITS]
         kept, merit = np.concatenate([kept, outputs])[best], both[best]
         which = np.concatenate([which, first + np.arange(len(outputs))])[best]
-    return kept.clip(-6, 6), wires[which]
+    return Units(kept.clip(-6, 6), wires[which])
 
 
 def unit_outputs(shapes: np.ndarray, wires: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -74,9 +80,7 @@ def unit_outputs(shapes: np.ndarray, wires: np.ndarray) -> Iterator[tuple[int, n
 def _waves(shapes: np.ndarray) -> np.ndarray:
     """The polynomials of orders 0 to `ORDERS`, along a new first axis."""
     inputs, present = np.tanh(0.85 * shapes), shapes != 0  # from normal to about uniform
-    found = [np.ones_like(inputs), inputs]
-    for order in range(1, ORDERS):
-        found.append(((2 * order + 1) * inputs * found[-1] - order * found[-2]) / (order + 1))
+    found = legendre(inputs)
     counts = present.sum(axis=(1, 2), keepdims=True, dtype=np.float32) + 1e-9
     for wave in found[1:]:
         # Centred, so that a product says how its factors go together and nothing else.

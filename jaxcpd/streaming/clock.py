@@ -10,6 +10,7 @@ import numpy as np
 from jaxcpd.preparing.clock import usual_step
 
 LEARNING, PLACING, COUNTING = "learning", "placing", "counting"
+_ARRAYS = ("clock_places", "clock_rows", "clock_instants", "first_local", "first_instants")
 _DAY = 86_400.0
 _FEWEST_TIMES = 32  # that settle the step, or fewer if the lag is less
 _MOST_OUT_OF_STEP = 32  # rows in a run, after which the clock is given up
@@ -39,6 +40,15 @@ class Piece(NamedTuple):
     places: np.ndarray  # their steps, from 0
 
 
+class _Rows(NamedTuple):
+    places: np.ndarray  # on the grid
+    numbers: np.ndarray  # the caller's
+    instants: np.ndarray
+
+
+_NONE_YET = _Rows(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
 class StreamClock:
     """Its arrays are replaced and never written to, so a shallow copy is a draft."""
 
@@ -49,12 +59,7 @@ class StreamClock:
         self.mode, self.step, self._origin, self._last, self._out_of_step = LEARNING, 0.0, 0.0, 0, 0
         self._noticed = False
         self.first_times = Times(np.zeros(0), np.zeros(0))
-        # Of the latest rows: the place on the grid, the caller's number and the instant.
-        self._places, self._numbers, self._instants = (
-            np.zeros(0, int),
-            np.zeros(0, int),
-            np.zeros(0),
-        )
+        self._latest = _NONE_YET
 
     def draft(self) -> "StreamClock":
         return copy.copy(self)
@@ -88,12 +93,7 @@ class StreamClock:
         if self.mode == PLACING:
             first = int(np.isfinite(local).argmax())
             self._last = round((local[first] - self._origin) / self.step) - first - 1
-        self.rows_seen = 0
-        self._places, self._numbers, self._instants = (
-            np.zeros(0, int),
-            np.zeros(0, int),
-            np.zeros(0),
-        )
+        self.rows_seen, self._latest = 0, _NONE_YET
 
     def pieces(self, times: Times) -> tuple[list[Piece], list[str]]:
         """The chunk's rows, cut at long gaps and at steps back, and any notices."""
@@ -124,17 +124,15 @@ class StreamClock:
     def note(self, places: np.ndarray, rows: np.ndarray, times: Times, reach: int) -> None:
         """These rows of the chunk went to these places. The last `reach` before them are kept."""
         new = places, self.rows_seen + rows, times.instants[rows]
-        old = self._places, self._numbers, self._instants
-        self._places, self._numbers, self._instants = (
-            np.concatenate([one[-reach:], more]) for one, more in zip(old, new, strict=True)
-        )
+        both = zip(self._latest, new, strict=True)
+        self._latest = _Rows(*(np.concatenate([old[-reach:], more]) for old, more in both))
 
     def row_at(self, place: int) -> tuple[int, float]:
         """The number and the instant of the first row from this place on."""
-        if place < self._places[0]:  # from before the stream had times
-            return int(self._numbers[0] - (self._places[0] - place)), math.nan
-        entry = self._places.searchsorted(place)
-        return int(self._numbers[entry]), float(self._instants[entry])
+        if place < self._latest.places[0]:  # from before the stream had times
+            return int(self._latest.numbers[0] - (self._latest.places[0] - place)), math.nan
+        entry = self._latest.places.searchsorted(place)
+        return int(self._latest.numbers[entry]), float(self._latest.instants[entry])
 
     def _moves(self, times: Times, notices: list[str]) -> np.ndarray:
         """The steps from each row's forerunner. A row with no time takes the next step."""
@@ -153,7 +151,8 @@ class StreamClock:
         self._last, self._out_of_step = int(places[-1]), int(rows[-1] - last_in_step[-1])
         # The end of summer time is no fault of the stream's.
         passed = np.diff(
-            times.instants, prepend=self._instants[-1] if len(self._instants) else np.nan
+            times.instants,
+            prepend=self._latest.instants[-1] if len(self._latest.instants) else np.nan,
         )
         faults = np.flatnonzero((moves < 1) & ~(passed > self.step / 2))
         if len(faults) and not self._noticed:
@@ -167,7 +166,7 @@ class StreamClock:
         """For the header, and the arrays."""
         header = {"mode": self.mode, "step": self.step, "origin": self._origin, "last": self._last}
         header |= {"out_of_step": self._out_of_step, "noticed": self._noticed}
-        latest = (one[-reach:] for one in (self._places, self._numbers, self._instants))
+        latest = (one[-reach:] for one in self._latest)
         return header, dict(zip(_ARRAYS, (*latest, *self.first_times), strict=True))
 
     def restore(self, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
@@ -178,21 +177,13 @@ class StreamClock:
         )
         self._last, self._out_of_step = int(header["last"]), int(header["out_of_step"])
         self._noticed = bool(header["noticed"])
-        self._places, self._numbers, self._instants, *first = (arrays[name] for name in _ARRAYS)
-        self.first_times = Times(*first)
-        fits = (
-            self._places.shape
-            == self._numbers.shape
-            == self._instants.shape
-            == (len(self._places),)
-        )
-        fits &= first[0].shape == first[1].shape == (len(first[0]),) and math.isfinite(self._origin)
+        found = [arrays[name] for name in _ARRAYS]
+        self._latest, self.first_times = _Rows(*found[:3]), Times(*found[3:])
+        parts = self._latest, self.first_times
+        fits = all(one.shape == (part[0].size,) for part in parts for one in part)
         steady = {LEARNING: self.lacking > 0, PLACING: 0 < self.step < math.inf, COUNTING: True}
-        if not (fits and steady.get(self.mode)):
+        if not (fits and math.isfinite(self._origin) and steady.get(self.mode)):
             raise ValueError("its clock does not fit its settings")
-
-
-_ARRAYS = ("clock_places", "clock_rows", "clock_instants", "first_local", "first_instants")
 
 
 def blanks(streams: int, steps: int, columns: int) -> Iterator[np.ndarray]:

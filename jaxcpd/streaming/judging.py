@@ -8,18 +8,20 @@ import numpy as np
 from jaxcpd.preparing.smoothing import median_of_five
 from jaxcpd.streaming import drift, persistence
 from jaxcpd.streaming.concluding import Finding, conclude, follow_drift, wait
-from jaxcpd.streaming.dispersion import capped, hints_at_dispersion, proven_dispersion
+from jaxcpd.streaming.dispersion import BLOCKS, capped, hints_at_dispersion, proven_dispersion
 from jaxcpd.streaming.drift import without_spikes
 from jaxcpd.streaming.features import centred, filtered, normal_scores
 from jaxcpd.streaming.locating import Place, locate, sharpened
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.notes import next_step
-from jaxcpd.streaming.ranks import FAR, FEATURE_OF, FEATURES, LEVEL, SPREAD
-from jaxcpd.streaming.reviewing import follow_season
+from jaxcpd.streaming.notes import EFFECT_FIELDS, next_step
+from jaxcpd.streaming.ranks import FAR, FEATURE_OF, FEATURES, LEVEL
+from jaxcpd.streaming.reviewing import fit_given, follow_season
 from jaxcpd.streaming.segment import Segment
 from jaxcpd.streaming.sticking import stuck_since
 
 _YOUNG_SERIAL = 2000  # pairs of rows
+_MODERATE, _FAR_DISPERSED, _TELLING_ROWS = 0.85, 3, 1000
+_FADED = 0.6  # of a log likelihood ratio
 _JUMP_ROWS = 56  # for which a jump may stay in doubt
 _HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
 
@@ -27,6 +29,8 @@ _HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it s
 def judge(segment: Segment) -> Finding | None:
     """After a crossing at the segment's last row."""
     if not segment.season and follow_season(segment):
+        return None
+    if segment.settings.given and _given_explain(segment):
         return None
     if jumps := _jumps(segment):
         return _judge_jumps(segment, jumps)
@@ -64,6 +68,19 @@ def recheck(segment: Segment) -> Finding | None:
         return conclude(segment, place, segment.dispersion_sums(place.split - STEP))
     jumps = _jumps(segment) if segment.note["recheck"] == segment.stop else None
     return _judge_jumps(segment, jumps) if jumps else None
+
+
+def _given_explain(segment: Segment) -> bool:
+    """Whether the change fades once the given channels' effects are fitted to the latest rows."""
+    before, refitted = _locate(segment).gain, segment.draft()
+    fit_given(refitted)
+    if _locate(refitted).gain > _FADED * before:
+        return False
+    for name in EFFECT_FIELDS:
+        segment.note[name] = refitted.note[name]
+    segment.forget_evidence(np.arange(segment.settings.width))
+    segment.note["armed"], segment.note["due"] = segment.stop, next_step(segment.stop)
+    return True
 
 
 def _jumps(segment: Segment) -> dict[int, tuple[int, float]]:
@@ -139,27 +156,46 @@ def _learn_serial(segment: Segment, calm: int) -> bool:
 
 def _is_noise(segment: Segment, place: Place, calm: int, sums: np.ndarray) -> bool:
     """Whether persistent noise could have made this change. Its evidence is then scaled down."""
-    leader, kind = next(iter(place.kinds.items()))
-    needed = segment.settings.rare_gain + 2 * np.log(segment.settings.width)
-    restless = segment.coefficient[leader] or hints_at_dispersion(sums[..., leader])
-    if not (restless or persistence.is_persistent(normal_scores(segment.values[:calm, [leader]]))):
-        return False
-    dispersion = segment.note["dispersion"].copy()
-    own, units = np.split(dispersion, [FEATURES * segment.settings.width])
-    if kind == "level":
+    (leader, kind), width = next(iter(place.kinds.items())), segment.settings.width
+    evidence, dispersion = segment.carry.rank_evidence[..., 0], segment.note["dispersion"].copy()
+    by_network = segment.carry.network_evidence.sum() > evidence.sum()
+    source = leader if by_network else int(evidence.sum(axis=0).argmax())
+    if not _is_restless(segment, leader, calm, sums):
+        # Another channel's noise may have raised the evidence, and this is then the best of chance.
+        sources = np.flatnonzero(segment.coefficient).tolist() if by_network else [source]
+        if not any(_is_restless(segment, one, calm, sums) for one in sources):
+            return False
+        found = 2 * place.gain
+    elif kind == "level":
         found = _level_statistic(segment.values[:, [leader]], {place.split, calm})
     else:
         white = np.column_stack(list(map(persistence.innovations, segment.values.T)))
         found = 2 * locate(normal_scores(white[-segment.reach :]), dispersion).gain
-    if found >= needed:
+    if found >= (needed := segment.settings.rare_gain + 2 * np.log(width)):
         return False
-    rise, own = np.clip(needed / (found + 1e-9), 1.15, 2), own.reshape(FEATURES, -1)
-    own[[SPREAD if kind == "spread" else LEVEL, FAR], leader] *= rise
-    if segment.carry.network_evidence.sum() > segment.carry.rank_evidence.sum():
-        units *= rise
-    _temper(segment, capped(dispersion, segment.settings.width))
+    rise = np.clip(needed / (found + 1e-9), 1.15, 2)
+    if by_network:
+        dispersion[FEATURES * width :] *= rise
+    else:
+        features = np.unique([LEVEL, FAR, FEATURE_OF[evidence[:, source].argmax()]])
+        dispersion[features * width + source] *= rise
+    _temper(segment, capped(dispersion, width))
     segment.note["armed"] = segment.stop + STEP // 2
     return True
+
+
+def _is_restless(segment: Segment, channel: int, calm: int, sums: np.ndarray) -> bool:
+    """Whether the channel's rows depend on each other in a way that the AR(1) filter may miss."""
+    coefficient = segment.coefficient[channel]
+    if abs(coefficient) > _MODERATE or segment.note["dispersion"][channel] > _FAR_DISPERSED:
+        return True
+    if sums[1, 0, channel] * BLOCKS[0] > _TELLING_ROWS:  # so the dispersion is known
+        return False
+    if hints_at_dispersion(sums[..., channel]):
+        return True
+    return bool(coefficient) or persistence.is_persistent(
+        normal_scores(segment.values[:calm, [channel]])
+    )
 
 
 def _level_statistic(values: np.ndarray, splits: set[int]) -> float:

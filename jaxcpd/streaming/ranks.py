@@ -64,7 +64,9 @@ def tally(difference: Array, carried: Array) -> Array:
     side = jnp.where(
         difference > carried, digit[0], jnp.where(difference < carried, digit[1], digit[2])
     )
-    far = jnp.where(jnp.abs(difference) < EXCEEDANCE, 0, jnp.where(difference > 0, *digit[3:]))
+    far = jnp.where(
+        jnp.abs(difference) < EXCEEDANCE, 0, jnp.where(difference > 0, digit[3], digit[4])
+    )
     return jnp.where(jnp.isnan(difference - carried), 0, side + far)
 
 

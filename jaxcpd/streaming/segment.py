@@ -42,6 +42,11 @@ class Segment:
         self.rows = rows[self.first - stop :]
         self._offsets = settings.offsets(self.season)
 
+    def draft(self) -> "Segment":
+        """With a note of its own."""
+        notes = self._notes.copy()
+        return Segment(self.settings, notes, self.carry, self.rows, self.stop, self.coefficient)
+
     @functools.cached_property
     def channels(self) -> np.ndarray:
         """`(rows, channels)` in their own units, less only what given channels explain."""

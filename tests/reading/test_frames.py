@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxcpd
+from jaxcpd.reading.chunks import Layout, read_chunk
 from jaxcpd.reading.frames import as_chunk, split_batch
 from jaxcpd.reading.recording import as_recording
 
@@ -61,8 +62,9 @@ def check(recording, rows, channels):
 @pytest.mark.parametrize("kind", ONE_SERIES)
 def test_one_series(kind):
     check(as_recording(ONE_SERIES[kind]()), CUBE[0], NAMES)
-    chunk = as_chunk(ONE_SERIES[kind](), fleet=False, channels=NAMES)
-    np.testing.assert_allclose(np.asarray(chunk, float), CUBE[0])
+    chunk, stamps = read_chunk(ONE_SERIES[kind](), None, Layout(None, 2, NAMES, ()))
+    np.testing.assert_allclose(chunk, CUBE[:1])
+    assert list(map(stamps.as_time, stamps.instants)) == list(DAYS)
 
 
 @pytest.mark.parametrize("kind", TABLES)
@@ -79,7 +81,8 @@ def test_a_panel_is_many_series(kind):
     assert (keys or [one.name for one in recordings]) == SITES
     for recording, rows in zip(recordings, CUBE, strict=True):
         check(recording, rows, NAMES)
-    chunk = as_chunk(PANELS[kind](), fleet=True, channels=NAMES[::-1])
+    chunk, stamps = read_chunk(PANELS[kind](), None, Layout(len(SITES), 2, NAMES[::-1], ()))
+    assert list(map(stamps.as_time, stamps.instants)) == list(DAYS)
     np.testing.assert_array_equal(chunk, CUBE[..., ::-1])
     with pytest.raises(ValueError, match="detect_many"):
         as_recording(PANELS[kind]())
@@ -121,7 +124,7 @@ def test_a_polars_table_through_the_public_calls(stand_in, tmp_path):
     jaxcpd.detect(table).plot(tmp_path / "plot.png")
     monitors = [jaxcpd.Monitor(NAMES[::-1]) for _ in range(2)]
     monitors[0].update(pl.DataFrame(COLUMNS))
-    monitors[1].update(CUBE[0, :, ::-1])
+    monitors[1].update(CUBE[0, :, ::-1], times=DAYS)
     np.testing.assert_equal(*(monitor.__getstate__() for monitor in monitors))
 
 

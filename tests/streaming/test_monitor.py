@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from jaxcpd import Monitor
 from jaxcpd.running import programs
-from jaxcpd.streaming.judging import Stream
+from jaxcpd.streaming import judging
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
@@ -147,7 +147,9 @@ def test_masked_values_and_none_are_missing():
         {"streams": 0},
         {"seed": -1},
         {"season": 1},
-        {"season": "1D"},
+        {"season": "daily"},
+        {"given": "rain", "channels": ["a", "b"]},
+        {"given": 0},
         {"min_shift": -1},
         {"min_shift": "much"},
         {"direction": "left"},
@@ -176,7 +178,7 @@ def test_threads_take_turns(rows, tmp_path, assert_same_state):
 
 
 def test_an_interrupted_chunk_changes_nothing(rows, monkeypatch, assert_same_state):
-    monitor, judge = Monitor(2), Stream.judge
+    monitor, judge = Monitor(2), judging.judge
     monitor.update(rows[:500])
     before = copy.copy(monitor)
 
@@ -185,7 +187,7 @@ def test_an_interrupted_chunk_changes_nothing(rows, monkeypatch, assert_same_sta
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Stream, "judge", interrupt)
+        patch.setattr(judging, "judge", interrupt)
         monitor.update(rows[500:])
     assert_same_state(monitor, before)
     assert monitor.update(rows[500:]) == Monitor(2).update(rows)

@@ -85,7 +85,7 @@ def test_counters_pass_every_limit(rows, limit, tmp_path):
 def test_the_file_is_json_and_plain_arrays(tmp_path):
     Monitor(2).save(tmp_path / "state")
     with zipfile.ZipFile(tmp_path / "state") as archive:
-        assert json.loads(archive.read("header.json"))["format"] == 2
+        assert json.loads(archive.read("header.json"))["format"] == 3
     with np.load(tmp_path / "state", allow_pickle=False) as arrays:
         assert {arrays[name].dtype.kind for name in arrays if name != "header.json"} == {"f", "i"}
 
@@ -116,14 +116,14 @@ def test_a_foreign_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("header_edit", "array_edit", "message"),
     [
-        ({"format": 3}, {}, "newer jaxcpd"),
+        ({"format": 4}, {}, "newer jaxcpd"),
         ({"settings": {}}, {}, "lacks 'channels'"),
         ({"rows_seen": -1}, {}, "damaged"),
         ({}, {"serial_pairs": np.zeros(3)}, "'serial_pairs' is missing or does not fit"),
         ({}, {"serial_pairs": np.full((1, 2, 2), np.nan, np.float32)}, "not finite"),
     ],
 )
-@pytest.mark.parametrize("old", [True, False], ids=["format 1", "format 2"])
+@pytest.mark.parametrize("old", [True, False], ids=["format 1", "format 3"])
 def test_a_newer_or_inconsistent_file_is_named(header_edit, array_edit, message, old, tmp_path):
     header, arrays = read_state(FORMAT_1) if old else Monitor(2).__getstate__()
     write_state(tmp_path / "state", header | header_edit, arrays | array_edit)
