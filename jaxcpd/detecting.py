@@ -14,7 +14,7 @@ from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.model import Model
-from jaxcpd.reading.frames import split_batch
+from jaxcpd.reading.frames import given_by_name, split_batch
 from jaxcpd.reading.given import GivenError, as_names
 from jaxcpd.reading.lengths_of_time import duration_seconds, index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
@@ -133,7 +133,8 @@ def detect_many(
         direction=direction,
         model=model,
     )
-    keys, batch = split_batch(series, given := as_names(given))
+    given = given_by_name(series, as_names(given))
+    keys, batch = split_batch(series, given)
     recordings: dict[int, Recording] = {}
     results: dict[int, Detection] = {}
     unfit: list[GivenError] = []

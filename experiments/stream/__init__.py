@@ -7,13 +7,13 @@ from typing import Any
 
 from experiments.reporting import DOCS, Table, report, rewrite_blocks
 
-_PARTS = ("false-alarms", "events", "delays", "throughput")
+_PARTS = ("false-alarms", "events", "delays", "traffic", "throughput")
 
 
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments stream", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few cases, at a short promise")
-    parser.add_argument("--only", choices=_PARTS, help="run one part; delays has the real streams")
+    parser.add_argument("--only", choices=_PARTS, nargs="+", help="delays has the real streams")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
     parser.add_argument("--write-docs", action="store_true", help="rewrite docs/streams.md")
     options = parser.parse_args(arguments)
@@ -21,7 +21,7 @@ def main(arguments: list[str]) -> None:
         parser.error("the docs hold the full run: leave out --quick")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A season of")
-        tables, data = _run([options.only] if options.only else _PARTS, options.quick, options.seed)
+        tables, data = _run(options.only or _PARTS, options.quick, options.seed)
     folder = report("stream", list(tables.values()), data, seeds=[options.seed])
     if "delays" in data:
         from experiments.stream.delays import draw_delays
@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> None:
 def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str, Any]]:
     """The tables, by their blocks in the docs, and the figures behind them."""
     from experiments.defaults.shapes import DEVELOPED, HELD_OUT
-    from experiments.stream import delays, events, false_alarms, real, throughput
+    from experiments.stream import delays, events, false_alarms, real, throughput, traffic
 
     tables: dict[str, Table] = {}
     data: dict[str, Any] = {}
@@ -66,6 +66,9 @@ def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str
         data["real"] = real.watch_sets(matched, 2 if quick else None)
         if data["real"]:
             tables["real"] = real.real_table(data["real"])
+    if "traffic" in parts:
+        data["traffic"] = traffic.measure_traffic(8 if quick else 256, seed + 600)
+        tables["traffic"] = traffic.traffic_table(data["traffic"])
     if "throughput" in parts:
         data["throughput"] = throughput.measure_rates(1 if quick else 9, seed + 500)
         tables["throughput"] = throughput.rate_table(data["throughput"])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from experiments.defaults import shapes
 from experiments.reporting import Table, notice
@@ -22,6 +23,25 @@ def _in_noise(signal: np.ndarray) -> Callable[[np.random.Generator], np.ndarray]
     return lambda rng: signal + rng.normal(size=len(signal))
 
 
+def _persistent(rng: np.random.Generator, memory: float) -> np.ndarray:
+    return lfilter([(1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=len(_TIME) + 500))[500:]
+
+
+def _sticks(rng: np.random.Generator) -> np.ndarray:
+    values = _persistent(rng, 0.9) + 0.3 * rng.normal(size=len(_TIME))
+    return values[np.minimum(_TIME, _START - 1)]
+
+
+def _twins(rng: np.random.Generator) -> np.ndarray:
+    shift = np.outer(_TIME >= _START, [0, 0.3])
+    return _persistent(rng, 0.95)[:, None] + 0.05 * rng.normal(size=shift.shape) + shift
+
+
+def _heating(rng: np.random.Generator) -> np.ndarray:
+    outside = 3 * _persistent(rng, 0.9) + 8 * (_TIME >= 2 * _START)
+    return np.c_[rng.normal(size=len(_TIME)) - 2 * outside + 2 * (_TIME >= _START), outside]
+
+
 class Case(NamedTuple):
     name: str
     make: Callable[[np.random.Generator], np.ndarray]
@@ -34,6 +54,12 @@ CASES = [
     Case("Step of 20σ", _in_noise(20 * (_TIME >= _START)), {"lag": 10}),
     Case("Ramp of 0.01σ a row", _in_noise(0.01 * np.maximum(_TIME - _START, 0)), {}),
     Case("Ramp of 1σ a row", _in_noise(np.maximum(_TIME - _START, 0)), {}),
+    Case(
+        "Step of 6σ in AR(1) 0.95", lambda rng: _persistent(rng, 0.95) + 6 * (_TIME >= _START), {}
+    ),
+    Case("A persistent sensor sticks", _sticks, {}),
+    Case("A sensor moves 0.3σ from its twin", _twins, {"channels": 2}),
+    Case("Use rises 2σ, and later the weather steps", _heating, {"channels": 2, "given": 1}),
 ]
 
 
@@ -75,4 +101,4 @@ def event_table(results: list[dict[str, Any]], scores: list[dict[str, Any]]) -> 
     mean = np.mean([score["f1"] for score in scores])
     outcome = f"mean F1 {mean:.2f}. Under 0.75: {weak}"
     rows.append([f"{len(scores)} changes of shape", "`lag=200`", outcome])
-    return Table("Seasons, drifts and shapes", ["Change", "Settings", "Result"], rows)
+    return Table("Seasons, drifts, sensors and shapes", ["Change", "Settings", "Result"], rows)

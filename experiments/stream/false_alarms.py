@@ -35,6 +35,7 @@ CASES = [
     *map(Case, ("AR(1) 0.95", "AR(2) 0.4, 0.3", "exp of AR(1) 0.7", "GARCH(1, 1) 0.1, 0.85")),
     Case("sine of period 137 in noise"),
     Case("random walk", promise=10_000),
+    Case("AR(1) 0.9 under noise"),
 ]
 QUICK_CASES = [Case("Gaussian", promise=5_000), Case("AR(1) 0.7", promise=5_000)]
 

@@ -46,6 +46,9 @@ NOISES: dict[str, Callable[[np.random.Generator, Shape], np.ndarray]] = {
         _autoregressive(rng, shape, 0.7) + 5 * _wave(shape, 168)
     ),
     "AR(1) 0.95": lambda rng, shape: _autoregressive(rng, shape, 0.95),
+    "AR(1) 0.9 under noise": lambda rng, shape: (
+        _autoregressive(rng, shape, 0.9) + 0.7 * rng.normal(size=shape)
+    ),
     "AR(2) 0.4, 0.3": lambda rng, shape: _autoregressive(rng, shape, 0.4, 0.3),
     "exp of AR(1) 0.7": lambda rng, shape: np.exp(0.7 * _autoregressive(rng, shape, 0.7)),
     "GARCH(1, 1) 0.1, 0.85": _garch,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_JOINED = 40
+_STEP_CAUTION = 1.6  # a chance step beside a term's own would bias that term
 _ROUNDS = 3
 _LEAST_ERROR = 1e-9  # of the range
 
@@ -73,7 +74,7 @@ def _select(
         # A bend comes first in a close call, or a given channel's own step would pass for a shift.
         if gains.max() > max(needed, stepped.max() / 2):
             joined[gains.argmax()], column = True, optional[:, gains.argmax()]
-        elif stepped.max() > needed:
+        elif stepped.max() > _STEP_CAUTION * needed:
             steps.append(stepped.argmax())
             column = 1.0 * (np.arange(rows) >= steps[-1])
             column -= basis @ (basis.T @ column)

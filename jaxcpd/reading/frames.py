@@ -27,10 +27,17 @@ def split_batch(
     if is_pandas(batch) and (series := _series_in(batch)):
         return list(series), list(series.values())
     if given and is_pandas(batch) and batch.ndim == 2:
-        names = [batch.columns[place] for place in find_given(given, list(batch.columns))]
-        keys = [key for key in as_batch(batch)[0] or () if key not in names]
-        return keys, [batch[[key, *names]] for key in keys]
+        keys = [key for key in as_batch(batch)[0] or () if key not in given]
+        return keys, [batch[[key, *given]] for key in keys]
     return as_batch(batch)
+
+
+def given_by_name(batch: Any, given: Sequence[Hashable]) -> Sequence[Hashable]:
+    """Positions in a table of series would not hold once it is split."""
+    table = _as_pandas(batch) if given and not isinstance(batch, Mapping) else None
+    if not is_pandas(table) or table.ndim == 1 or _series_in(table):
+        return given
+    return [table.columns[place] for place in find_given(given, list(table.columns))]
 
 
 def as_one_series(series: Any, subject: str) -> Any:

@@ -8,19 +8,19 @@ import numpy as np
 from jaxcpd.preparing.smoothing import median_of_five
 from jaxcpd.streaming import drift, persistence
 from jaxcpd.streaming.concluding import Finding, conclude, follow_drift, wait
-from jaxcpd.streaming.dispersion import BLOCKS, capped, hints_at_dispersion, proven_dispersion
+from jaxcpd.streaming.confirming import is_noise, temper
+from jaxcpd.streaming.dispersion import proven_dispersion
 from jaxcpd.streaming.drift import without_spikes
 from jaxcpd.streaming.features import centred, filtered, normal_scores
 from jaxcpd.streaming.locating import Place, locate, sharpened
 from jaxcpd.streaming.network import STEP
 from jaxcpd.streaming.notes import EFFECT_FIELDS, next_step
-from jaxcpd.streaming.ranks import FAR, FEATURE_OF, FEATURES, LEVEL
+from jaxcpd.streaming.ranks import FAR, FEATURE_OF
 from jaxcpd.streaming.reviewing import fit_given, follow_season
 from jaxcpd.streaming.segment import Segment
 from jaxcpd.streaming.sticking import stuck_since
 
 _YOUNG_SERIAL = 2000  # pairs of rows
-_MODERATE, _FAR_DISPERSED, _TELLING_ROWS = 0.85, 3, 1000
 _FADED = 0.6  # of a log likelihood ratio
 _JUMP_ROWS = 56  # for which a jump may stay in doubt
 _HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
@@ -49,9 +49,9 @@ def judge(segment: Segment) -> Finding | None:
     if _learn_serial(segment, calm):
         return None
     sums = segment.dispersion_sums(max(calm - STEP, 0))
-    if _temper(segment, proven_dispersion(sums, settings.width)):
+    if temper(segment, proven_dispersion(sums, settings.width)):
         return None
-    if _is_noise(segment, place, calm, sums):
+    if is_noise(segment, place, calm, sums):
         return None
     # Over a cycle or so, a season that has been rescaled looks like a ramp.
     telling = len(values) - skipped - fit.corner_row > 2 * segment.season
@@ -152,76 +152,3 @@ def _learn_serial(segment: Segment, calm: int) -> bool:
         segment.carry.rank_evidence[:, wrong] = segment.carry.network_evidence[...] = 0
         segment.note["armed"] = segment.stop
     return bool(wrong.any())
-
-
-def _is_noise(segment: Segment, place: Place, calm: int, sums: np.ndarray) -> bool:
-    """Whether persistent noise could have made this change. Its evidence is then scaled down."""
-    (leader, kind), width = next(iter(place.kinds.items())), segment.settings.width
-    evidence, dispersion = segment.carry.rank_evidence[..., 0], segment.note["dispersion"].copy()
-    by_network = segment.carry.network_evidence.sum() > evidence.sum()
-    source = leader if by_network else int(evidence.sum(axis=0).argmax())
-    if not _is_restless(segment, leader, calm, sums):
-        # Another channel's noise may have raised the evidence, and this is then the best of chance.
-        sources = np.flatnonzero(segment.coefficient).tolist() if by_network else [source]
-        if not any(_is_restless(segment, one, calm, sums) for one in sources):
-            return False
-        found = 2 * place.gain
-    elif kind == "level":
-        found = _level_statistic(segment.values[:, [leader]], {place.split, calm})
-    else:
-        white = np.column_stack(list(map(persistence.innovations, segment.values.T)))
-        found = 2 * locate(normal_scores(white[-segment.reach :]), dispersion).gain
-    if found >= (needed := segment.settings.rare_gain + 2 * np.log(width)):
-        return False
-    rise = np.clip(needed / (found + 1e-9), 1.15, 2)
-    if by_network:
-        dispersion[FEATURES * width :] *= rise
-    else:
-        features = np.unique([LEVEL, FAR, FEATURE_OF[evidence[:, source].argmax()]])
-        dispersion[features * width + source] *= rise
-    _temper(segment, capped(dispersion, width))
-    segment.note["armed"] = segment.stop + STEP // 2
-    return True
-
-
-def _is_restless(segment: Segment, channel: int, calm: int, sums: np.ndarray) -> bool:
-    """Whether the channel's rows depend on each other in a way that the AR(1) filter may miss."""
-    coefficient = segment.coefficient[channel]
-    if abs(coefficient) > _MODERATE or segment.note["dispersion"][channel] > _FAR_DISPERSED:
-        return True
-    if sums[1, 0, channel] * BLOCKS[0] > _TELLING_ROWS:  # so the dispersion is known
-        return False
-    if hints_at_dispersion(sums[..., channel]):
-        return True
-    return bool(coefficient) or persistence.is_persistent(
-        normal_scores(segment.values[:calm, [channel]])
-    )
-
-
-def _level_statistic(values: np.ndarray, splits: set[int]) -> float:
-    shifts = [
-        persistence.shift_statistics(line[:, 0], split)
-        for line in (values, normal_scores(values))  # the ranks withstand wild values
-        for split in splits
-    ]
-    return max((one.lasting + min(one.jump, one.lasting) for one in shifts if one), default=np.inf)
-
-
-def _temper(segment: Segment, dispersion: np.ndarray) -> bool:
-    """If the dispersion is more than was known, weigh the evidence anew and judge the row again."""
-    note, rule, carry = segment.note, segment.settings.rule, segment.carry
-    dispersion = np.maximum(dispersion, note["dispersion"])
-    power, own = note["dispersion"] / dispersion, FEATURES * segment.settings.width
-    if power.min() > 0.9:
-        return False
-    network = carry.network
-    leading = (np.abs(network.gradients[:, 0]) / (network.variances[:, 0] + 0.05) ** 0.5).argmax()
-    by_rank = power[:own].reshape(FEATURES, -1)[FEATURE_OF]
-    for evidence, shares, powers in (
-        (carry.rank_evidence[..., 0], rule.rank_shares, by_rank),
-        (carry.network_evidence, rule.network_shares, power[own + leading]),
-    ):
-        height = evidence / shares[:, None].astype(float)
-        evidence[...] = shares[:, None] * np.minimum(height, height**powers)
-    note["dispersion"], note["armed"] = dispersion, segment.stop - 1
-    return True

@@ -14,7 +14,7 @@ from jaxcpd.preparing.smoothing import median_of_five
 
 _SPANS = np.array([0, 1, 2, 6, 22, 86])  # rows back
 _MOST_ROWS = 1500
-_FEWEST_ROWS = 24
+_FEWEST_ROWS = 16
 _JUMP, _JUMP_WINDOW = 5.0, 400  # times the upper quartile of the moves, in so many rows
 _LEAST_CORRELATION = 0.2
 

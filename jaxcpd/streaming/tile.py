@@ -11,7 +11,7 @@ from jaxcpd.streaming import adjusting, judging, upkeep
 from jaxcpd.streaming.calling import Caller
 from jaxcpd.streaming.concluding import Finding
 from jaxcpd.streaming.network import STEP
-from jaxcpd.streaming.notes import EFFECT_FIELDS, fresh_notes
+from jaxcpd.streaming.notes import EFFECT_FIELDS, fresh_notes, next_step
 from jaxcpd.streaming.segment import Segment
 from jaxcpd.streaming.settings import BLOCK, Settings
 
@@ -95,16 +95,15 @@ class Tile:
         return events
 
     def skip(self, steps: int) -> None:
-        """Move the held rows along their trend, as if these steps had passed with no rows."""
-        if (slopes := self.notes["slope"]).any():
-            self.notes, held = self.notes.copy(), self.held().copy()
-            rises, gains = slopes * steps, self.notes["twin_gain"]
-            self.notes["origin"] -= steps
-            for channel in range(self.settings.width):  # a follower also rises with its leader
-                leading = rises[np.arange(self.count), self.notes["twin"][:, channel]]
-                rises[:, channel] += gains[:, channel] * leading
-            held[:, : self.settings.width] += rises.T
-            self.resume(held, self.rows_seen)
+        """Let these steps pass. No trend is known well enough to compare rows across them."""
+        if len(drifting := np.flatnonzero(self.notes["slope"].any(axis=1))):
+            self.notes = notes = self.notes.copy()
+            notes["origin"][drifting] -= steps
+            notes["start"][drifting] = notes["novel"][drifting] = self.rows_seen
+            ready = self.rows_seen + self.settings.warm_up(notes["season"].max())
+            notes["testing"][drifting] = notes["armed"][drifting] = ready
+            notes["due"][drifting] = next_step(self.rows_seen + 1)
+            self.resume(self.held(), self.rows_seen)
 
     def segment(self, stream: int, stop: int) -> Segment:
         one, (carry, coefficients) = slice(stream, stream + 1), self.caller.to_edit()

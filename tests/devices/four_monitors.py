@@ -34,8 +34,7 @@ with jax.set_mesh(jax.make_mesh((4,), ("streams",))):
 # The caller's 64-bit mode must not reach the device either.
 with jax.enable_x64(True), jax.default_device(jax.devices()[0]):
     run("64 bits")
-    ((traced, _),) = shipped
     for platform in ("cuda", "tpu"):
-        text = traced.lower(lowering_platforms=(platform,)).as_text()
+        text = "".join(one.lower(lowering_platforms=(platform,)).as_text() for one, _ in shipped)
         report[platform] = re.sub(r"(?m)^#loc.*$", "", text)
 print(json.dumps(report))

@@ -1,11 +1,18 @@
 """A fleet on four simulated devices, inside a caller's mesh, and lowered for GPUs and TPUs."""
 
+import copy
 import json
 import os
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
+
+import numpy as np
+
+from experiments.stream import traffic
+from jaxcpd import Monitor
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 
@@ -23,3 +30,25 @@ def test_a_fleet_uses_every_device_and_its_program_lowers():
         assert not HOST_CALL.search(text)
         # With no matrix product, there is no precision to choose.
         assert not re.findall(r".*(?:[x<]f64>|xla_cpu|inlineable|dot_general).*", text)
+
+
+def test_a_fleet_keeps_its_history_on_the_device_and_alarms_share_their_calls():
+    *_, calm, changing = traffic.measure_traffic(32, seed=0).values()
+    assert changing.calls < 32 <= changing.alarms
+    assert calm.ratio < 3 and changing.ratio < 4
+
+
+def test_an_accelerator_gives_the_alarms_of_a_cpu_through_seasons_drifts_and_restarts(request):
+    time, rows = np.arange(2600), np.random.default_rng(0).normal(size=(8, 2600))
+    rows[:2] += 9 * np.sin(2 * np.pi * time / np.array([[24], [30.4]]))
+    rows[2] += 0.05 * np.maximum(time - 700, 0)
+    rows[3] = 1e9 + 1e-3 * rows[3] + 5 * (time >= 900)
+    rows[4:] += 4 * (time >= 2200)
+    with warnings.catch_warnings(action="ignore"):
+        expected = Monitor(streams=8).update(rows)
+        request.getfixturevalue("wide")
+        monitor, alarms = Monitor(streams=8), []
+        for number, chunk in enumerate(np.split(rows, [3, 4, 90, 1000, 1030, 2100], axis=1)):
+            alarms += monitor.update(chunk)
+            monitor = copy.copy(monitor) if number == 4 else monitor
+    assert alarms == expected and len(alarms) >= 6

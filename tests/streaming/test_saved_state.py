@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from jaxcpd import Monitor
+from jaxcpd.streaming.locking import locked
 from jaxcpd.streaming.state_file import read_state, write_state
 from tests.streaming.write_format_1 import SAVED_AT
 from tests.streaming.write_format_1 import rows as upgraded_rows
@@ -148,6 +149,10 @@ write_state(sys.argv[1], {}, Fatal())
 """
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == -signal.SIGKILL
     assert path.read_bytes() == FORMAT_1.read_bytes()
+    (left,) = tmp_path.glob("*.partial")
+    (other := left.with_name(left.name.replace("state", "state.north"))).touch()
+    with locked(path):
+        assert list(tmp_path.glob("*.partial")) == [other]
 
 
 def test_a_failed_save_names_the_file(tmp_path):

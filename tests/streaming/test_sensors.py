@@ -1,0 +1,100 @@
+"""Sensors that drift about by themselves, stick, or follow each other."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from jaxcpd import Monitor
+from jaxcpd.streaming import persistence, ranks
+
+TIME = np.arange(2000)
+
+
+def persistent(memory, count=8, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(count, 2500))
+    return lfilter([(1 - memory**2) ** 0.5], [1, -memory], noise)[:, 500:]
+
+
+def sensors(memory, blur, seed):
+    return 20 + persistent(memory, seed=seed) + blur * persistent(0, seed=seed + 100)
+
+
+@pytest.mark.parametrize(("memory", "blur"), [(0.9, 0.3), (0.97, 0.3), (0.9, 1)])
+def test_persistent_noise_keeps_the_promise_from_the_start(memory, blur):
+    """Of 48 streams of 2,000 rows, the promise allows about one an alarm."""
+    found = [Monitor(streams=8).update(sensors(memory, blur, seed)) for seed in range(6)]
+    assert sum(map(len, found)) <= 3
+
+
+def test_a_large_step_in_persistent_noise_is_found_soon():
+    alarms = Monitor(streams=8).update(persistent(0.95) + 6 * (TIME >= 1500))
+    assert sorted(one.stream for one in alarms) == list(range(8))
+    assert all(one.change_point == 1500 and one.raised_at < 1560 for one in alarms)
+
+
+def test_a_wild_innovation_that_fades_is_no_step():
+    kick = np.where(TIME >= 1500, 10 * 0.85 ** np.abs(TIME - 1500), 0)
+    assert Monitor(streams=8).update(persistent(0.85) + kick) == []
+
+
+def test_a_sensor_that_sticks_is_found_however_its_rows_arrive():
+    rows = sensors(0.9, 0.3, 7)
+    rows[:, 1203:] = rows[:, 1202, None]
+    alarms, cut = Monitor(streams=8).update(rows), Monitor(streams=8)
+    assert [(one.change_point, one.kind) for one in alarms] == [(1203, "spread")] * 8
+    assert all(one.raised_at < 1230 for one in alarms)
+    assert [one for part in np.split(rows, 400, axis=1) for one in cut.update(part)] == alarms
+
+
+def test_a_sensor_that_often_holds_its_reading_is_not_stuck():
+    assert Monitor(streams=8).update(np.minimum(persistent(0.9), 0.5)) == []
+
+
+def twins():
+    return 15 + 4 * persistent(0.95, 1).T + 0.1 * persistent(0, 2, seed=1).T
+
+
+@pytest.mark.parametrize(
+    ("shifts", "named"), [((0, 1), {0, 1}), ((0, 9), {1}), ((-9, 0), {0}), ((40, 40), {0, 1})]
+)
+def test_a_sensor_that_leaves_its_twin_is_named(shifts, named):
+    (alarm,) = Monitor(2).update(twins() + np.outer(TIME >= 1200, shifts))
+    assert (alarm.change_point, set(alarm.channels), alarm.kind) == (1200, named, "level")
+
+
+@pytest.mark.parametrize(("direction", "count"), [("down", 1), ("up", 0)])
+def test_the_direction_is_that_of_the_twin_that_moved(direction, count):
+    rows = twins() - np.outer(TIME >= 1200, [9, 0])
+    assert len(Monitor(2, direction=direction).update(rows)) == count
+
+
+def test_a_twin_is_watched_on_when_its_leader_falls_silent():
+    rows = twins() + np.outer(TIME >= 1700, [0, 60])
+    rows[600:, 0] = np.nan
+    assert [(one.change_point, one.channels) for one in Monitor(2).update(rows)] == [(1700, (1,))]
+
+
+def test_the_shift_statistics_are_likelihood_ratios():
+    values, split = persistent(0.8, 1)[0, :400] + (TIME[:400] >= 300), 300
+    padded = np.r_[np.full(86, values[:4].mean()), values]
+    spans = (0, 1), (1, 2), (2, 6), (6, 22), (22, 86)
+    past = [
+        [padded[86 + t - far : 86 + t - near].mean() for near, far in spans] for t in range(1, 400)
+    ]
+    rows = TIME[1:400, None]
+    terms = np.hstack([rows**0, past, rows == [split, split + 1], rows >= split])
+    logs = [np.log(np.linalg.lstsq(terms[:, :n], values[1:])[1][0]) for n in (6, 8, 9)]
+    np.testing.assert_allclose(
+        persistence.shift_statistics(values, split), -389 * np.diff(logs), 1e-5
+    )
+
+
+@pytest.mark.parametrize("count", [1, 7, 32])
+def test_the_rank_e_values_have_mean_one_and_ties_share_theirs(count):
+    def e_values(below, ties):
+        tallies = np.asarray(below + ((count - below - ties) << 6) + (ties << 12), np.int32)
+        return np.exp(ranks.rank_e_values(ranks.log_e_values(100), tallies)[0])
+
+    each = e_values(np.arange(count + 1), 0)
+    np.testing.assert_allclose(each[:, :10].mean(axis=0), 1, rtol=1e-4)
+    np.testing.assert_allclose(e_values(0, 1), each[:2].mean(axis=0), rtol=1e-4)
