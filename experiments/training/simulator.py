@@ -12,6 +12,7 @@ from experiments.training.families import (
     gestures,
     layers,
     linked,
+    machines,
     metrics,
     motions,
     quiet,
@@ -28,7 +29,7 @@ _TABLE = (
     (quiet, 10, (27, 19, 19)),
     (trends, 14, (18, 5, 2)),
     (seasonal, 30, (17, 2, 0.5)),
-    (motions, 250, (22, 6, 2)),
+    (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (1.5, 13, 12)),
     (layers, 100, (1, 8, 3)),
@@ -37,7 +38,8 @@ _TABLE = (
     (services, 100, (10, 4, 9)),
     (linked, 60, (0, 11, 4)),
     (events, 40, (9, 2, 1)),
-    (bursts, 600, (6, 1, 0.5)),
+    (machines, 200, (1, 7, 12)),
+    (bursts, 600, (8, 1, 0.5)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 100_000
