@@ -14,9 +14,9 @@ from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.model import Model
-from jaxcpd.reading.frames import given_by_name, split_batch
-from jaxcpd.reading.given import GivenError, as_names
-from jaxcpd.reading.lengths_of_time import duration_seconds, index_seconds
+from jaxcpd.reading.frames.converting import given_by_name, split_batch
+from jaxcpd.reading.frames.given import GivenError, as_names
+from jaxcpd.reading.frames.lengths_of_time import duration_seconds, index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.results.detection import Detection
 from jaxcpd.text import listed

@@ -13,8 +13,8 @@ from jaxcpd.deciding.planning import Unusable, make_plan
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model
 from jaxcpd.progress import progress as progress_bar
-from jaxcpd.reading.frames import split_batch
-from jaxcpd.reading.lengths_of_time import index_seconds
+from jaxcpd.reading.frames.converting import split_batch
+from jaxcpd.reading.frames.lengths_of_time import index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
 from jaxcpd.text import listed, say
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from jaxcpd import __version__
 from jaxcpd.kernel.checks import whole_number
-from jaxcpd.reading.chunks import Layout, Stamps, read_chunk
-from jaxcpd.reading.given import as_names, find_given
-from jaxcpd.reading.lengths_of_time import duration_seconds
+from jaxcpd.reading.frames.chunks import Layout, Stamps, read_chunk
+from jaxcpd.reading.frames.given import as_names, find_given
+from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.results.alarm import Alarm
 from jaxcpd.streaming.clock import StreamClock, Times, blanks
 from jaxcpd.streaming.locking import InUse, locked

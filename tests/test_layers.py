@@ -79,6 +79,14 @@ def test_a_part_imports_only_what_it_may(layer):
     assert used - {layer} <= MAY_IMPORT[layer]
 
 
+def test_each_stage_of_reading_imports_only_earlier_ones():
+    stages = ["__init__", "request", "cells", "columns", "frames", "recording", "files"]
+    stages += ["labelled_folder", "streams"]
+    for module in (one for one in MODULES if part(one) == "reading"):
+        used = {one.split(".")[2] for one in own_imports(module) if part(one) == "reading"}
+        assert used <= set(stages[: stages.index(module.split(".")[2]) + 1]), module
+
+
 def test_there_is_no_import_circle():
     graph = {module: own_imports(module) for module in MODULES}
     graph["jaxcpd.__init__"] = set()  # it imports nothing until a name is used

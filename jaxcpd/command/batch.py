@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from jaxcpd.command.output import Answer
 from jaxcpd.detecting import Settings, detect_recordings, share_false_alarm
 from jaxcpd.progress import progress
+from jaxcpd.reading.cells.sources import STANDARD_INPUT, files_in
 from jaxcpd.reading.files import Series, read_file
 from jaxcpd.reading.request import FileError, Request
-from jaxcpd.reading.sources import STANDARD_INPUT, files_in
 from jaxcpd.results.summary import notes
 from jaxcpd.text import counted, say
 

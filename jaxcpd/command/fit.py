@@ -22,8 +22,8 @@ def fit(
     # fmt: on
     """Learn your own idea of a change from a labelled folder, for 'jaxcpd detect --model'."""
     from jaxcpd.fitting import fit_recordings
+    from jaxcpd.reading.cells.sources import files_in
     from jaxcpd.reading.labelled_folder import LABELS
-    from jaxcpd.reading.sources import files_in
 
     series = read_folder(folder, request, quiet)
     check_file(out, "--out", [os.path.join(folder, LABELS), *files_in(folder, lambda _: None)])

@@ -62,7 +62,7 @@ def check_labels_file(
 
 def write_labels(path: str, answers: "Sequence[Answer]", arguments: Sequence[str]) -> None:
     """A line a series, under the name that a labelled folder gives it."""
-    from jaxcpd.reading.sources import without_endings
+    from jaxcpd.reading.cells.sources import without_endings
 
     folders = [Path(argument) for argument in arguments if os.path.isdir(argument)]
     lines = {}

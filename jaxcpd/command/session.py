@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxcpd.monitor import InUse, Monitor, check_settings, locked
-from jaxcpd.reading.lengths_of_time import duration_seconds
+from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.reading.request import Request
-from jaxcpd.reading.stream_head import Channels
-from jaxcpd.reading.stream_lines import read_lines
-from jaxcpd.reading.stream_rows import Block, RowReader
+from jaxcpd.reading.streams.head import Channels
+from jaxcpd.reading.streams.lines import read_lines
+from jaxcpd.reading.streams.rows import Block, RowReader
 from jaxcpd.text import listed, say
 
 _MOST_SERIES = 1000

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.codes import without_missing_words
-from jaxcpd.reading.columns import Columns, classify, group_rows, value_columns
-from jaxcpd.reading.formats import read_tables
-from jaxcpd.reading.given import GivenError, category_codes
-from jaxcpd.reading.grid import matches
-from jaxcpd.reading.keys import likely_ids
-from jaxcpd.reading.notices import SimilarIds, account, ids_notice, report_cells
+from jaxcpd.reading.cells.formats import read_tables
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.sources import read_bytes
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import Columns, classify, group_rows, value_columns
+from jaxcpd.reading.columns.codes import without_missing_words
+from jaxcpd.reading.columns.keys import likely_ids
+from jaxcpd.reading.columns.notices import SimilarIds, account, ids_notice, report_cells
+from jaxcpd.reading.columns.timeline import in_time_order, read_index
+from jaxcpd.reading.frames.given import GivenError, category_codes
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request, check_channels
-from jaxcpd.reading.sources import read_bytes
-from jaxcpd.reading.table import Table
-from jaxcpd.reading.timeline import in_time_order, read_index
 
 
 class Series(NamedTuple):

@@ -6,10 +6,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxcpd.reading.cells.sources import files_in, without_endings
 from jaxcpd.reading.files import read_file
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request
-from jaxcpd.reading.sources import files_in, without_endings
 from jaxcpd.text import listed
 
 LABELS = "labels.json"

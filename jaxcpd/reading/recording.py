@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.arrays import as_rows
-from jaxcpd.reading.frames import as_one_series, is_pandas
-from jaxcpd.reading.given import find_given, given_values
-from jaxcpd.reading.labelled_arrays import is_data_array
+from jaxcpd.reading.frames.converting import as_one_series, is_pandas
+from jaxcpd.reading.frames.given import find_given, given_values
+from jaxcpd.reading.frames.labelled_arrays import is_data_array
 
 
 class Recording(NamedTuple):

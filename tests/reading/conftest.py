@@ -5,8 +5,8 @@ import pytest
 
 from jaxcpd.reading.files import read_file
 from jaxcpd.reading.request import Request
-from jaxcpd.reading.stream_lines import LineSplitter
-from jaxcpd.reading.stream_rows import RowReader
+from jaxcpd.reading.streams.lines import LineSplitter
+from jaxcpd.reading.streams.rows import RowReader
 
 
 @pytest.fixture(scope="session")

@@ -331,7 +331,7 @@ def test_json_keys_may_come_late_move_or_be_null(either):
 def test_too_many_cells_are_refused_before_they_are_split(read, monkeypatch, form):
     monkeypatch.setattr(request, "MOST_CELLS", 400)
     sizes = []
-    monkeypatch.setattr("jaxcpd.reading.grid.check_size", lambda rows, _: sizes.append(rows))
+    monkeypatch.setattr("jaxcpd.reading.cells.grid.check_size", lambda rows, _: sizes.append(rows))
     with pytest.raises(FileError, match="over 400 cells"):
         read(rows(form))
     assert max(sizes, default=0) < COUNT / 2

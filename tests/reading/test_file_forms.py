@@ -14,10 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcpd.reading import request
-from jaxcpd.reading.delimited import split_text
-from jaxcpd.reading.grid import as_grid
-from jaxcpd.reading.layout import cut_table
-from jaxcpd.reading.numbers import NumberReader
+from jaxcpd.reading.cells.delimited import split_text
+from jaxcpd.reading.cells.grid import as_grid
+from jaxcpd.reading.cells.layout import cut_table
+from jaxcpd.reading.columns.numbers import NumberReader
 from jaxcpd.reading.request import FileError, Request
 
 DAYS = pd.date_range("2024-01-01", periods=40)

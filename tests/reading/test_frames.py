@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import jaxcpd
-from jaxcpd.reading.chunks import Layout, read_chunk
-from jaxcpd.reading.frames import as_chunk, split_batch
+from jaxcpd.reading.frames.chunks import Layout, read_chunk
+from jaxcpd.reading.frames.converting import as_chunk, split_batch
 from jaxcpd.reading.recording import as_recording
 
 DAYS = pd.date_range("2024-01-01", periods=40, name="day")

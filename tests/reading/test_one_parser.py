@@ -10,7 +10,7 @@ import pandas as pd
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from jaxcpd.reading.delimited import Dialect, split_each_line, split_lines
+from jaxcpd.reading.cells.delimited import Dialect, split_each_line, split_lines
 
 ROWS = 330
 STEPS = np.arange(ROWS)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from jaxcpd.reading.request import FileError, Request
-from jaxcpd.reading.stream_lines import LONGEST_LINE, LineSplitter
-from jaxcpd.reading.stream_rows import RowReader
+from jaxcpd.reading.streams.lines import LONGEST_LINE, LineSplitter
+from jaxcpd.reading.streams.rows import RowReader
 
 VALUES = [[1.5, 1200.0], [-2.25, 987.0], [0.5, 1010.5]]
 PLAIN = "1.5,1200\n-2.25,987\n0.5,1010.5\n"

@@ -147,7 +147,7 @@ def test_a_real_process_prints_at_once_and_saves_on_sigterm(rows, tmp_path):
 def test_a_column_that_began_like_row_numbers_is_watched_as_if_from_the_start(
     rows, tmp_path, monkeypatch, assert_same_state
 ):
-    monkeypatch.setattr("jaxcpd.reading.stream_lines._BLOCK", 1000)
+    monkeypatch.setattr("jaxcpd.reading.streams.lines._BLOCK", 1000)
     rows[:110, 1] = np.arange(110)
     result = watch("load,heat\n" + as_text(rows), "--state", tmp_path / "state")
     assert "watching 1 channel" in result.stderr and "Now watching load, heat" in result.stderr
@@ -157,8 +157,8 @@ def test_a_column_that_began_like_row_numbers_is_watched_as_if_from_the_start(
 
 
 def test_rows_keep_their_numbers_when_a_channel_joins_after_some_were_dropped(rows, monkeypatch):
-    monkeypatch.setattr("jaxcpd.reading.stream_rows._MOST_KEPT", 60)
-    monkeypatch.setattr("jaxcpd.reading.stream_lines._BLOCK", 1000)
+    monkeypatch.setattr("jaxcpd.reading.streams.rows._MOST_KEPT", 60)
+    monkeypatch.setattr("jaxcpd.reading.streams.lines._BLOCK", 1000)
     rows[:110, 1] = np.arange(110)
     alarm = json.loads(watch("load,heat\n" + as_text(rows)).stdout.splitlines()[-1])
     assert alarm["channels"] == ["load"] and abs(alarm["change_point"] - 1200) <= 10

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcpd.reading.cells import as_point_number
-from jaxcpd.reading.decoding import open_text
-from jaxcpd.reading.delimited import split_text
-from jaxcpd.reading.grid import Record, as_grid
-from jaxcpd.reading.json_lines import is_json_lines, read_json_lines
-from jaxcpd.reading.layout import cut_table
+from jaxcpd.reading.cells.decoding import open_text
+from jaxcpd.reading.cells.delimited import split_text
+from jaxcpd.reading.cells.grid import Record, as_grid
+from jaxcpd.reading.cells.json_lines import is_json_lines, read_json_lines
+from jaxcpd.reading.cells.layout import cut_table
+from jaxcpd.reading.cells.patterns import as_point_number
+from jaxcpd.reading.cells.sources import check_bytes
+from jaxcpd.reading.cells.table import Table, unique_names
 from jaxcpd.reading.request import FileError, Notify, Request, check_size
-from jaxcpd.reading.sources import check_bytes
-from jaxcpd.reading.table import Table, unique_names
 from jaxcpd.text import listed
 
 _FEWEST_SHEET_ROWS = 10  # with a number or date; a sheet with fewer is taken for notes

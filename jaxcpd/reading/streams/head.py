@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jaxcpd.reading.cells import is_remark
-from jaxcpd.reading.codes import without_missing_words
-from jaxcpd.reading.columns import Columns, classify, value_columns
-from jaxcpd.reading.delimited import Dialect, split_text
-from jaxcpd.reading.grid import as_grid
-from jaxcpd.reading.json_lines import JsonSplitter, is_json_lines
-from jaxcpd.reading.keys import likely_ids
-from jaxcpd.reading.layout import Layout, as_table, find_layout, without_extras
-from jaxcpd.reading.notices import ids_notice
+from jaxcpd.reading.cells.delimited import Dialect, split_text
+from jaxcpd.reading.cells.grid import as_grid
+from jaxcpd.reading.cells.json_lines import JsonSplitter, is_json_lines
+from jaxcpd.reading.cells.layout import Layout, as_table, find_layout, without_extras
+from jaxcpd.reading.cells.patterns import is_remark
+from jaxcpd.reading.cells.roles import Role, role_of_numbers
+from jaxcpd.reading.cells.sections import is_series
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import Columns, classify, value_columns
+from jaxcpd.reading.columns.codes import without_missing_words
+from jaxcpd.reading.columns.keys import likely_ids
+from jaxcpd.reading.columns.notices import ids_notice
+from jaxcpd.reading.columns.timeline import read_index
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
-from jaxcpd.reading.roles import Role, role_of_numbers
-from jaxcpd.reading.sections import is_series
-from jaxcpd.reading.stream_lines import Line
-from jaxcpd.reading.table import Table
-from jaxcpd.reading.timeline import read_index
+from jaxcpd.reading.streams.lines import Line
 
 Channels = int | tuple[str, ...]
 _FEWEST_TIMES = 3  # that show the keys of a long table

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxcpd.arrays import as_batch
-from jaxcpd.reading import labelled_arrays
-from jaxcpd.reading.given import find_given
-from jaxcpd.reading.panels import is_unlabelled, split_long_table, split_panel, time_level
+from jaxcpd.reading.frames import labelled_arrays
+from jaxcpd.reading.frames.given import find_given
+from jaxcpd.reading.frames.panels import is_unlabelled, split_long_table, split_panel, time_level
 
 
 def split_batch(

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from jaxcpd.reading.columns import series_name
-from jaxcpd.reading.grid import PADDING, Record, Row
-from jaxcpd.reading.notices import SimilarIds
+from jaxcpd.reading.cells.grid import PADDING, Record, Row
+from jaxcpd.reading.cells.roles import Role
+from jaxcpd.reading.columns.classifying import series_name
+from jaxcpd.reading.columns.notices import SimilarIds
 from jaxcpd.reading.request import Notify, Request
-from jaxcpd.reading.roles import Role
-from jaxcpd.reading.stream_head import Head
+from jaxcpd.reading.streams.head import Head
 
 _MOST_LABELS = 3  # in the first rows: this series, the next, and a slip in typing
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from jaxcpd.reading.cells import CLOCK, MISSING, Kind, is_date, kind_of
-from jaxcpd.reading.grid import Grid, Row, mask, matches, transposed
-from jaxcpd.reading.header import find_top, header_names
+from jaxcpd.reading.cells.grid import Grid, Row, mask, matches, transposed
+from jaxcpd.reading.cells.header import find_top, header_names
+from jaxcpd.reading.cells.patterns import CLOCK, MISSING, Kind, is_date, kind_of
+from jaxcpd.reading.cells.roles import ROW_NAME, is_named_id, is_named_time
+from jaxcpd.reading.cells.sections import MOST_HEADING_ROWS, main_section
+from jaxcpd.reading.cells.table import Table, unique_names
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled
-from jaxcpd.reading.roles import ROW_NAME, is_named_id, is_named_time
-from jaxcpd.reading.sections import MOST_HEADING_ROWS, main_section
-from jaxcpd.reading.table import Table, unique_names
 from jaxcpd.text import printable
 
 _TOP_ROWS = 400

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import pandas as pd
 import pyarrow as pa
 
-from jaxcpd.reading.columns import classify
-from jaxcpd.reading.grid import PADDING, Record
+from jaxcpd.reading.cells.grid import PADDING, Record
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import classify
+from jaxcpd.reading.columns.timeline import read_index
 from jaxcpd.reading.request import FileError, Request
-from jaxcpd.reading.stream_head import Head
-from jaxcpd.reading.table import Table
-from jaxcpd.reading.timeline import read_index
+from jaxcpd.reading.streams.head import Head
 
 _ORDERS = ("day-first", "month-first")
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.columns import Columns
-from jaxcpd.reading.numbers import is_text
-from jaxcpd.reading.roles import Role, is_named_time
-from jaxcpd.reading.table import Table
+from jaxcpd.reading.cells.roles import Role, is_named_time
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import Columns
+from jaxcpd.reading.columns.numbers import is_text
 
 _FEWEST_ROWS = 8  # in a series, on average
 

@@ -10,14 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.arrays import category_code
-from jaxcpd.reading.codes import CodeFilter, code_notice, without_missing_words
-from jaxcpd.reading.columns import Judge
-from jaxcpd.reading.grid import PADDING, Record
-from jaxcpd.reading.numbers import NumberReader, Style, read_numbers, sample_of
+from jaxcpd.reading.cells.grid import PADDING, Record
+from jaxcpd.reading.cells.roles import Role
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import Judge
+from jaxcpd.reading.columns.codes import CodeFilter, code_notice, without_missing_words
+from jaxcpd.reading.columns.numbers import NumberReader, Style, read_numbers, sample_of
 from jaxcpd.reading.request import Notify, Request, Unsettled
-from jaxcpd.reading.roles import Role
-from jaxcpd.reading.stream_head import Head
-from jaxcpd.reading.table import Table
+from jaxcpd.reading.streams.head import Head
 from jaxcpd.text import printable
 
 Group = tuple[Style | None, np.ndarray, list[str]]  # a style, and its channels' places and names

@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.reading import cells as patterns
-from jaxcpd.reading.grid import matches
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.cells.units import column_unit, conversion, seconds_of, split_unit
 from jaxcpd.reading.request import Unsettled
-from jaxcpd.reading.table import Table
-from jaxcpd.reading.units import column_unit, conversion, seconds_of, split_unit
 
 _PLAIN = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _ANY_NUMBER = f"{patterns.POINT_NUMBER}|{patterns.COMMA_NUMBER}"

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading import calendar, dates
-from jaxcpd.reading.columns import Columns
-from jaxcpd.reading.grid import matches
-from jaxcpd.reading.numbers import is_text
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.roles import Role, is_named_time
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns import calendar, dates
+from jaxcpd.reading.columns.classifying import Columns
+from jaxcpd.reading.columns.numbers import is_text
 from jaxcpd.reading.request import Notify, Request
-from jaxcpd.reading.roles import Role, is_named_time
-from jaxcpd.reading.table import Table
 from jaxcpd.text import counted, time_texts
 
 _CLOCKS = (Role.CLOCK, Role.UNORDERED_CLOCK)

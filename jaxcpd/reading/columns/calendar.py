@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.numbers import Numbers, is_text
-from jaxcpd.reading.roles import words_of
-from jaxcpd.reading.table import Table
+from jaxcpd.reading.cells.roles import words_of
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.numbers import Numbers, is_text
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 

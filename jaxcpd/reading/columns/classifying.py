@@ -8,11 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.calendar import Part, find_parts
-from jaxcpd.reading.codes import CodeFilter
-from jaxcpd.reading.dates import holds_clock_times, holds_dates
-from jaxcpd.reading.grid import matches
-from jaxcpd.reading.numbers import (
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.roles import (
+    Role,
+    is_named_date,
+    is_named_id,
+    is_named_time,
+    role_of_durations,
+    role_of_numbers,
+    words_of,
+)
+from jaxcpd.reading.cells.table import Table, unique_names
+from jaxcpd.reading.columns.calendar import Part, find_parts
+from jaxcpd.reading.columns.codes import CodeFilter
+from jaxcpd.reading.columns.dates import holds_clock_times, holds_dates
+from jaxcpd.reading.columns.numbers import (
     NumberReader,
     Numbers,
     Style,
@@ -22,16 +32,6 @@ from jaxcpd.reading.numbers import (
     sample_of,
 )
 from jaxcpd.reading.request import FileError, Request, Unsettled
-from jaxcpd.reading.roles import (
-    Role,
-    is_named_date,
-    is_named_id,
-    is_named_time,
-    role_of_durations,
-    role_of_numbers,
-    words_of,
-)
-from jaxcpd.reading.table import Table, unique_names
 from jaxcpd.text import listed
 
 _NONE = "none"  # turns off the search for a time or id column

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from jaxcpd.reading.cells import (
+from jaxcpd.reading.cells.grid import Record
+from jaxcpd.reading.cells.patterns import (
     CLOCK,
     COMMA_NUMBER,
     POINT_NUMBER,
@@ -16,9 +17,8 @@ from jaxcpd.reading.cells import (
     kind_of,
     uncommented,
 )
-from jaxcpd.reading.grid import Record
+from jaxcpd.reading.cells.units import is_unit
 from jaxcpd.reading.request import MOST_COLUMNS, FileError, Notify, Request, check_size
-from jaxcpd.reading.units import is_unit
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file uses
 _DELIMITERS = ("\t", ";", "|", "│", ",", " ")

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from jaxcpd.reading.cells import as_point_number
-from jaxcpd.reading.grid import Record, as_grid
+from jaxcpd.reading.cells.grid import Record, as_grid
+from jaxcpd.reading.cells.patterns import as_point_number
+from jaxcpd.reading.cells.table import Table, unique_names
 from jaxcpd.reading.request import FileError, Notify, check_size
-from jaxcpd.reading.table import Table, unique_names
 
 # Numbers stay text, so that they take the same road as those of any other file.
 _DECODER = json.JSONDecoder(parse_float=as_point_number, parse_int=str, parse_constant=str)

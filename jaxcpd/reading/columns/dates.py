@@ -13,13 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from jaxcpd.reading.calendar import monday_of
-from jaxcpd.reading.cells import CLOCK, DATE
-from jaxcpd.reading.grid import matches
-from jaxcpd.reading.numbers import is_text, sample_of
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.patterns import CLOCK, DATE
+from jaxcpd.reading.cells.roles import is_named_date, words_of
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.calendar import monday_of
+from jaxcpd.reading.columns.numbers import is_text, sample_of
 from jaxcpd.reading.request import FileError, Notify
-from jaxcpd.reading.roles import is_named_date, words_of
-from jaxcpd.reading.table import Table
 
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
 _OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcpd.reading.numbers import is_text
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.numbers import is_text
 from jaxcpd.reading.request import Request
-from jaxcpd.reading.table import Table
 from jaxcpd.text import listed
 
 _NO_GUESS = "none"

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.delimited import check_width
-from jaxcpd.reading.grid import PADDING, Record
-from jaxcpd.reading.notices import left_out, with_unit
+from jaxcpd.reading.cells.delimited import check_width
+from jaxcpd.reading.cells.grid import PADDING, Record
+from jaxcpd.reading.cells.table import unique_names
+from jaxcpd.reading.columns.notices import left_out, with_unit
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
-from jaxcpd.reading.stream_columns import StreamColumns
-from jaxcpd.reading.stream_head import Channels, Head, read_head
-from jaxcpd.reading.stream_keys import SeriesKeys
-from jaxcpd.reading.stream_lines import LONGEST_LINE, TOO_LONG, Line
-from jaxcpd.reading.stream_records import RecordFilter
-from jaxcpd.reading.stream_times import StreamTimes
-from jaxcpd.reading.table import unique_names
+from jaxcpd.reading.streams.channels import StreamColumns
+from jaxcpd.reading.streams.head import Channels, Head, read_head
+from jaxcpd.reading.streams.keys import SeriesKeys
+from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG, Line
+from jaxcpd.reading.streams.records import RecordFilter
+from jaxcpd.reading.streams.times import StreamTimes
 from jaxcpd.text import counted, listed
 
 # Lines with a digit in them. By default no alarm comes in the first hundred rows anyway.

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from jaxcpd.reading.units import is_unit, seconds_of, split_unit
+from jaxcpd.reading.cells.units import is_unit, seconds_of, split_unit
 
 
 def _number(mark: str, group: str) -> str:

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from jaxcpd.reading.decoding import guessed_encoding, marked_encoding
+from jaxcpd.reading.cells.decoding import guessed_encoding, marked_encoding
 from jaxcpd.reading.request import FileError
 from jaxcpd.text import say
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.cells import Kind, is_comment, is_date, is_remark, kind_of, uncommented
-from jaxcpd.reading.grid import Row
-from jaxcpd.reading.roles import is_named_time
-from jaxcpd.reading.units import is_unit
+from jaxcpd.reading.cells.grid import Row
+from jaxcpd.reading.cells.patterns import Kind, is_comment, is_date, is_remark, kind_of, uncommented
+from jaxcpd.reading.cells.roles import is_named_time
+from jaxcpd.reading.cells.units import is_unit
 
 _RUN = 5  # rows of values in a row, which a title or export details are unlikely to give
 _DASHES = re.compile("[-:]*")

@@ -6,14 +6,14 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.cells import COMMA_NUMBER, MISSING, POINT_NUMBER
-from jaxcpd.reading.codes import code_notice
-from jaxcpd.reading.columns import Columns
-from jaxcpd.reading.grid import matches
-from jaxcpd.reading.numbers import Style, is_text, sample_of
+from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.patterns import COMMA_NUMBER, MISSING, POINT_NUMBER
+from jaxcpd.reading.cells.roles import Role
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.classifying import Columns
+from jaxcpd.reading.columns.codes import code_notice
+from jaxcpd.reading.columns.numbers import Style, is_text, sample_of
 from jaxcpd.reading.request import Notify
-from jaxcpd.reading.roles import Role
-from jaxcpd.reading.table import Table
 from jaxcpd.text import counted, listed, printable
 
 _MOST_STRAYS_SHOWN = 5

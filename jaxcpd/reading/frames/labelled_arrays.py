@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from jaxcpd.reading.roles import is_named_time
+from jaxcpd.reading.cells.roles import is_named_time
 
 
 def is_data_array(value: Any) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from jaxcpd.reading.roles import is_named_calendar, is_named_id, is_named_time
+from jaxcpd.reading.cells.roles import is_named_calendar, is_named_id, is_named_time
 
 
 def time_level(table: Any) -> int | None:

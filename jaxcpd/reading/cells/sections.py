@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.cells import Kind, is_comment, is_date, kind_of
-from jaxcpd.reading.grid import Grid, Row, matches
-from jaxcpd.reading.header import is_units
+from jaxcpd.reading.cells.grid import Grid, Row, matches
+from jaxcpd.reading.cells.header import is_units
+from jaxcpd.reading.cells.patterns import Kind, is_comment, is_date, kind_of
 
 _FEWEST_ROWS = 20  # a shorter table above another holds the details of the export
 _FEWEST_DATED_ROWS = 5

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.arrays import as_rows
-from jaxcpd.reading.frames import as_chunk, is_pandas
-from jaxcpd.reading.given import given_values
-from jaxcpd.reading.lengths_of_time import time_index
+from jaxcpd.reading.frames.converting import as_chunk, is_pandas
+from jaxcpd.reading.frames.given import given_values
+from jaxcpd.reading.frames.lengths_of_time import time_index
 
 
 class Layout(NamedTuple):

@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from jaxcpd.reading.cells import POINT_NUMBER, Kind, is_comment, kind_of
-from jaxcpd.reading.codes import missing_words
-from jaxcpd.reading.delimited import ONE_COLUMN, Dialect, split_each_line, split_lines
-from jaxcpd.reading.grid import PADDING, Record, Row, matches
-from jaxcpd.reading.json_lines import JsonSplitter
-from jaxcpd.reading.layout import RULE, TOTAL
+from jaxcpd.reading.cells.delimited import ONE_COLUMN, Dialect, split_each_line, split_lines
+from jaxcpd.reading.cells.grid import PADDING, Record, Row, matches
+from jaxcpd.reading.cells.json_lines import JsonSplitter
+from jaxcpd.reading.cells.layout import RULE, TOTAL
+from jaxcpd.reading.cells.patterns import POINT_NUMBER, Kind, is_comment, kind_of
+from jaxcpd.reading.cells.sections import MOST_HEADING_ROWS, starts_table
+from jaxcpd.reading.cells.table import unique_names
+from jaxcpd.reading.columns.codes import missing_words
 from jaxcpd.reading.request import FileError, Notify, Request
-from jaxcpd.reading.sections import MOST_HEADING_ROWS, starts_table
-from jaxcpd.reading.stream_head import Head
-from jaxcpd.reading.stream_lines import LONGEST_LINE, TOO_LONG, Line
-from jaxcpd.reading.table import unique_names
+from jaxcpd.reading.streams.head import Head
+from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG, Line
 
 _NUMBER_START = frozenset("0123456789")
 _POINT_NUMBER = re.compile(rf"\D*(?:{POINT_NUMBER})\D*")

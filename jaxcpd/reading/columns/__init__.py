@@ -1,0 +1,1 @@
+"""From cells to columns: numbers, times and keys."""

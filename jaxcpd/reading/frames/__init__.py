@@ -1,0 +1,1 @@
+"""From a caller's arrays and frames to rows, names and times."""
