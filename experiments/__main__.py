@@ -6,6 +6,7 @@ from importlib import import_module
 
 EXPERIMENTS = {
     "speed": "score_many beside roerich",
+    "tricks": "what each CPU trick gains",
     "devices": "an accelerator's results against the CPU's, and its throughput",
     "defaults": "detect with no settings, beside ruptures, changeforest and skchange",
     "ablation": "what each input of detect is worth",

@@ -73,8 +73,6 @@ def main(arguments: list[str]) -> None:
     parser = make_parser("ablation", __doc__, quick="a few series of each kind", page="decision.md")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     options = parser.parse_args(arguments)
-    if options.write_docs and options.quick:
-        parser.error("--write-docs needs the full run. Leave out --quick.")
     seed, count = options.seed, 1 if options.quick else 10
     sets = accuracy.available(seed, options.quick)
     groups = {"Paper": PAPER_SETS, "TSSB": ("tssb",), "Collections": accuracy.COLLECTIONS}

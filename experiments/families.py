@@ -17,8 +17,6 @@ _NEED_CHANNELS = ("classes", "linked")
 def main(arguments: list[str]) -> None:
     parser = make_parser("families", __doc__, quick="one family", page="training.md")
     options = parser.parse_args(arguments)
-    if options.write_docs and options.quick:
-        parser.error("--write-docs needs the full run. Leave out --quick.")
     folder = (reporting.DOCS / "figures" if options.write_docs else options.output) / "families"
     folder.mkdir(parents=True, exist_ok=True)
     sections = []

@@ -23,8 +23,6 @@ def main(arguments: list[str]) -> None:
     parser = make_parser("fitting", __doc__, quick="one collection", page="fitting.md")
     parser.add_argument("--seed", type=int, default=0, help="splits the series (default: 0)")
     options = parser.parse_args(arguments)
-    if options.write_docs and options.quick:
-        parser.error("--write-docs needs the full run. Leave out --quick.")
     rows: list[list] = []
     gains = []
     for name in COLLECTIONS[: 1 if options.quick else None]:

@@ -2,15 +2,24 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from experiments import reporting
+
+
+class _Parser(argparse.ArgumentParser):
+    def parse_args(self, *arguments: Any, **more: Any) -> Any:  # type: ignore[override]
+        options = super().parse_args(*arguments, **more)
+        if options.quick and getattr(options, "write_docs", False):
+            self.error("--write-docs needs the full run. Leave out --quick.")
+        return options
 
 
 def make_parser(
     name: str, description: str | None, *, quick: str, page: str | None = None
 ) -> argparse.ArgumentParser:
     """With `--quick`, whose help is `quick`, `--output`, and `--write-docs` for a `page`."""
-    parser = argparse.ArgumentParser(prog=f"python -m experiments {name}", description=description)
+    parser = _Parser(prog=f"python -m experiments {name}", description=description)
     add = parser.add_argument
     add("--quick", action="store_true", help=quick)
     add("--output", type=Path, default=reporting.RESULTS, help="default: results")

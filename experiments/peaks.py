@@ -27,8 +27,6 @@ def main(arguments: list[str]) -> None:
     parser = make_parser("peaks", __doc__, quick="one algorithm and few series", page="method.md")
     parser.add_argument("--seed", type=int, default=0, help="draws the series (default: 0)")
     options = parser.parse_args(arguments)
-    if options.write_docs and options.quick:
-        parser.error("--write-docs needs the full run. Leave out --quick.")
     tables = {
         "f1": f1_table(options.seed, options.quick, all_sets=options.write_docs),
         "noise": noise_table(options.seed, options.quick),

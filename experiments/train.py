@@ -16,7 +16,7 @@ from flax import serialization
 from experiments import reporting
 from experiments.options import make_parser
 from experiments.training import learning
-from experiments.training.examples import Batch, Room, make_batch
+from experiments.training.examples import Batch, Capacity, make_batch
 from experiments.training.feeding import batches
 from experiments.training.simulator import FAMILIES
 from jaxcpd.running.devices import usable_cores
@@ -29,14 +29,16 @@ _STEP = Program(learning.train_step)
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
-    room = Room(100, 64) if options.quick else Room(options.cells)
+    capacity = Capacity(100, 64) if options.quick else Capacity(options.cells)
     options.steps = options.steps or (4 if options.quick else _STEPS)
     folder = options.output / "train"
     folder.mkdir(parents=True, exist_ok=True)
     settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
-    settings["cells"] = room.cells
+    settings["cells"] = capacity.cells
     earlier = load_weights(options.start_from) if options.start_from else Weights({}, {"runs": []})
-    state = learning.start(options.seed, make_batch(options.seed, 0, room), earlier.params or None)
+    state = learning.start(
+        options.seed, make_batch(options.seed, 0, capacity), earlier.params or None
+    )
     checkpoint = folder / f"checkpoint-{options.seed}.msgpack"
     if checkpoint.exists():
         state = serialization.from_bytes(state, checkpoint.read_bytes())
@@ -51,7 +53,7 @@ def main(arguments: list[str]) -> None:
 
     steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
     progress = _Progress(steps)
-    feed = batches(options.seed, room, steps, options.uses, options.workers)
+    feed = batches(options.seed, capacity, steps, options.uses, options.workers)
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
         state, losses = _STEP(device, state, batch, rate)
@@ -68,7 +70,12 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--seed", type=int, default=1, help="of the first weights and of the series")
     add("--steps", type=int, help=f"default: {_STEPS}")
-    add("--cells", type=int, default=Room().cells, help="of 8 rows, in a batch; raise it on a GPU")
+    add(
+        "--cells",
+        type=int,
+        default=Capacity().cells,
+        help="of 8 rows, in a batch; raise it on a GPU",
+    )
     add("--rate", type=float, default=0.006, help="Muon's highest learning rate")
     add("--decay", type=float, default=0.6, help="the share of the steps over which it falls")
     add("--uses", type=int, default=3, help="the times that each batch is learned from")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from jaxcpd.running.scores import score, score_many
     from jaxcpd.sweeping import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "ONNC",
     "ONNR",

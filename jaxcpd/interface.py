@@ -1,4 +1,4 @@
-"""The module names of release 0.1.0 that live on in pickles and in installed scripts."""
+"""Module names of earlier releases, which live on in pickles and in installed scripts."""
 
 import sys
 from importlib import import_module

@@ -2,8 +2,6 @@
 
 import dataclasses
 import itertools
-import sys
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -17,6 +15,7 @@ from jaxcpd.kernel.checks import number_between, random_seed
 from jaxcpd.kernel.configuration import Configuration
 from jaxcpd.picking.peaks import check_threshold
 from jaxcpd.picking.trials import Trial, peaks_of_trials
+from jaxcpd.progress import progress as progress_bar
 from jaxcpd.running.scaling import Scaling
 from jaxcpd.running.scores import check_kind
 from jaxcpd.text import counted, listed, say
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MARKS = ("f1", "rand_index", "covering")
-_LOG_SECONDS = 10.0
 
 Run = tuple[Configuration, int]  # and its seed
 
@@ -146,17 +144,8 @@ def _mark(true: Any, found: list[int], trial: Trial, margin: float) -> tuple[flo
 
 
 def _with_progress(results: Iterable[Any], total: int) -> Iterator[Any]:
-    """A terminal gets a bar. A log or a notebook gets a plain line now and then."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import track
-
-        yield from track(results, "sweep", total, console=Console(stderr=True), transient=True)
-        return
-    last = time.monotonic()
     say(f"sweep: {counted(total, 'score')} to compute")
-    for done, result in enumerate(results, 1):
-        if time.monotonic() - last > _LOG_SECONDS:
-            last = time.monotonic()
-            say(f"sweep: {done:,} of {total:,} scores")
-        yield result
+    with progress_bar("sweep", total, "scores") as advance:
+        for result in results:
+            advance(1)
+            yield result

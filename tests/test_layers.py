@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "progress": {"text"},
     "streaming": {"kernel", "running", "preparing"},
     "picking": {"kernel", "running", "arrays"},
-    "sweeping": {"kernel", "running", "picking", "metrics", *SHARED},
+    "sweeping": {"kernel", "running", "picking", "metrics", "progress", *SHARED},
     "plotting": {"reading", "results", "arrays"},
     "reading": SHARED,
     "results": SHARED,

@@ -51,18 +51,9 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
         for column, mark in enumerate(marks):
             if mark not in (0, nu, window):
                 continue
-            at, setting, share = mark - time[0], f"{change.label}, ν={mark}", mark / window
-            best_online, best_offline = online_score(change, share), offline_score(change, share)
-            lines = [
-                ("Theorem 3", "trained online d̄; optimal", online[:, at], best_online),
-                ("Theorem 4", "trained offline d̄; optimal", offline[:, column], best_offline),
-                ("Theorem 4", "the same on fresh rows; optimal", fresh[:, column], best_offline),
-            ]
-            if mark:
-                lead, best_lead = online[:, at] - offline[:, column], best_online - best_offline
-                lines.append(
-                    ("Corollary 4.2", "trained online − offline; optimal", lead, best_lead)
-                )
+            at, setting = mark - time[0], f"{change.label}, ν={mark}"
+            scores = online[:, at], offline[:, column], fresh[:, column]
+            lines = _comparisons(change, mark / window, *scores)
             if mark == nu:
                 # Training finds a local minimum, so the network's regret is at least this.
                 regret = online_loss[:, at] - offline_loss[:, column]
@@ -70,24 +61,43 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
             for name, claim, measured, right in lines:
                 rows.append(observed(f"{name}, network", setting, claim, measured, right))
 
-        shares = np.clip(1 - np.abs(time / window - 1), 0, 1)
         numbers[change.kind] = {
             "label": change.label,
             "time": time,
             "example": series[0, -len(time) :, 0],
-            "optimal_online": np.array([online_score(change, share) for share in shares]),
-            "optimal_offline": np.array(
-                [
-                    (offline_score if moment <= window else offline_score_leaving)(change, share)
-                    for moment, share in zip(time, shares, strict=True)
-                ]
-            ),
+            **_optimal_scores(change, time, window),
             "online": online,
             "marks": np.array(marks),
             "offline": offline,
             "offline_on_fresh_rows": fresh,
         }
     return Result(rows, numbers)
+
+
+def _comparisons(
+    change: Change, share: float, online: np.ndarray, offline: np.ndarray, fresh: np.ndarray
+) -> list[tuple[str, str, np.ndarray, float]]:
+    """Each statement, what is compared, the trained networks' scores and the optimal one."""
+    best_online, best_offline = online_score(change, share), offline_score(change, share)
+    lines = [
+        ("Theorem 3", "trained online d̄; optimal", online, best_online),
+        ("Theorem 4", "trained offline d̄; optimal", offline, best_offline),
+        ("Theorem 4", "the same on fresh rows; optimal", fresh, best_offline),
+    ]
+    if share:
+        leads = online - offline, best_online - best_offline
+        lines.append(("Corollary 4.2", "trained online − offline; optimal", *leads))
+    return lines
+
+
+def _optimal_scores(change: Change, time: np.ndarray, window: int) -> dict[str, np.ndarray]:
+    shares = np.clip(1 - np.abs(time / window - 1), 0, 1)
+    offline = [
+        (offline_score if moment <= window else offline_score_leaving)(change, share)
+        for moment, share in zip(time, shares, strict=True)
+    ]
+    online = [online_score(change, share) for share in shares]
+    return {"optimal_online": np.array(online), "optimal_offline": np.array(offline)}
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -26,8 +26,6 @@ def main(arguments: list[str]) -> None:
     add("--seed", type=int, default=0, help="default: 0; the defaults were developed on others")
     add("--keep-peers", action="store_true", help="take the peers' figures from the docs")
     options = parser.parse_args(arguments)
-    if options.write_docs and options.quick:
-        parser.error("--write-docs needs the full run. Leave out --quick.")
     if options.keep_peers and (options.quick or options.seed):
         parser.error("The docs hold the full run of seed 0. Leave out --keep-peers.")
     tables = {}

@@ -1,28 +1,28 @@
 """`python -m experiments stream`: Monitor's false alarms, delays and speed, beside river."""
 
-import argparse
 import shutil
 import warnings
 from typing import Any
 
+from experiments.options import make_parser
 from experiments.reporting import DOCS, Table, report, rewrite_blocks
 
 _PARTS = ("false-alarms", "events", "delays", "traffic", "throughput")
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments stream", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a few cases, at a short promise")
+    parser = make_parser(
+        "stream", __doc__, quick="a few cases, at a short promise", page="streams.md"
+    )
     parser.add_argument("--only", choices=_PARTS, nargs="+", help="delays has the real streams")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
-    parser.add_argument("--write-docs", action="store_true", help="rewrite docs/streams.md")
     options = parser.parse_args(arguments)
-    if options.quick and options.write_docs:
-        parser.error("the docs hold the full run: leave out --quick")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A season of")
         tables, data = _run(options.only or _PARTS, options.quick, options.seed)
-    folder = report("stream", list(tables.values()), data, seeds=[options.seed])
+    folder = report(
+        "stream", list(tables.values()), data, seeds=[options.seed], folder=options.output
+    )
     if "delays" in data:
         from experiments.stream.delays import draw_delays
 

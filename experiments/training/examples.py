@@ -17,10 +17,10 @@ from jaxcpd.segmenting.pyramid import level_sizes
 from jaxcpd.segmenting.tapes import Level, lay_out, make_levels
 from jaxcpd.segmenting.targets import Targets, make_targets
 
-_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 122  # what a batch has room for
+_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 122  # what a batch holds
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """The size of a batch."""
 
     cells: int = 4400  # of the lowest level
@@ -52,15 +52,15 @@ class Batch(NamedTuple):
     families: np.ndarray  # for each series, its family's number
 
 
-def make_batch(seed: int, number: int, room: Room) -> Batch:
+def make_batch(seed: int, number: int, capacity: Capacity) -> Batch:
     """The same seed and number give the same batch."""
-    chance, left = Chance(seed, number), room.tapes() - 1
+    chance, left = Chance(seed, number), capacity.tapes() - 1
     examples, misses = list[Example](), 0
 
     def fits(length: int, channels: int) -> bool:
-        return length <= room.longest and (_needs(length, channels, len(left)) <= left).all()
+        return length <= capacity.longest and (_needs(length, channels, len(left)) <= left).all()
 
-    while misses < 4 and len(examples) < room.series:
+    while misses < 4 and len(examples) < capacity.series:
         size = simulator.draw_size(chance)
         example = as_example(*simulator.simulate(chance, *size)) if fits(*size) else None
         if example and fits(*(size := (example.series.length, len(example.series.channels)))):
@@ -72,7 +72,7 @@ def make_batch(seed: int, number: int, room: Room) -> Batch:
     # A few series are read with unusual options, so that those work too.
     usual, device = Options(seed=options.seed), jax.devices("cpu")[0]
     inputs = make_inputs(series[:-2], usual, device) + make_inputs(series[-2:], options, device)
-    return _packed(examples, inputs, room)
+    return _packed(examples, inputs, capacity)
 
 
 def as_example(family: str, simulated: Simulated, seek_seasons: bool = True) -> Example | None:
@@ -106,14 +106,14 @@ def _needs(length: int, channels: int, levels: int) -> np.ndarray:
     return needs
 
 
-def _packed(examples: list[Example], inputs: list[Inputs], room: Room) -> Batch:
+def _packed(examples: list[Example], inputs: list[Inputs], capacity: Capacity) -> Batch:
     layout, names = lay_out(inputs), list(simulator.FAMILIES)
-    levels = make_levels(inputs, layout, room.tapes().tolist())
+    levels = make_levels(inputs, layout, capacity.tapes().tolist())
     owners = [np.zeros(len(level.above), "i4") for level in levels]
     for owner, places in zip(owners, layout, strict=False):
         for place in places:
             place.of_joint(owner)[:] = place.cohort
-    changed, families = np.full(room.series, np.nan, "f4"), np.zeros(room.series, "i4")
+    changed, families = np.full(capacity.series, np.nan, "f4"), np.zeros(capacity.series, "i4")
     changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
     families[: len(examples)] = [names.index(one.family) for one in examples]
     targets = make_targets(layout, levels, [one.changes for one in examples])

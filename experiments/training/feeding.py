@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
 
-from experiments.training.examples import Batch, Room, make_batch
+from experiments.training.examples import Batch, Capacity, make_batch
 from experiments.training.workers import worker_pool
 
 _APART = 100  # batches that are made between two uses of one
@@ -16,7 +16,9 @@ def batch_number(step: int, uses: int) -> int:
     return newest - turn * min(_APART, newest // uses)
 
 
-def batches(seed: int, room: Room, steps: range, uses: int, workers: int) -> Iterator[Batch]:
+def batches(
+    seed: int, capacity: Capacity, steps: range, uses: int, workers: int
+) -> Iterator[Batch]:
     """A step's batch depends on the seed and the step alone, so a resumed run is the same run."""
     numbers = [batch_number(step, uses) for step in steps]
     last_use = {number: place for place, number in enumerate(numbers)}
@@ -24,7 +26,7 @@ def batches(seed: int, room: Room, steps: range, uses: int, workers: int) -> Ite
     with worker_pool(workers) as pool:
         for place, number in enumerate(numbers):
             while wanted and len(last_use) - len(wanted) < len(seen) + 4 * workers:
-                held[wanted[0]] = pool.submit(make_batch, seed, wanted[0], room)
+                held[wanted[0]] = pool.submit(make_batch, seed, wanted[0], capacity)
                 wanted.popleft()
             seen.add(number)
             yield (held.pop(number) if last_use[number] == place else held[number]).result()

@@ -46,17 +46,17 @@ NOISES: dict[str, Noise] = {
     "Random walk": lambda chance, shape: chance.normal(shape).cumsum(axis=1),
     "Ringing": _ringing,
     "Running mean": lambda chance, shape: _filtered(chance, shape, [1] * chance.whole(5, 20), [1]),
-    "Very faint wander": partial(_faint, 0.2, 0.5),
-    "Faint wander": partial(_faint, 0.5, 1),
-    "Wander in noise": partial(_faint, 1, 2.5),
+    "Very faint red noise": partial(_faint, 0.2, 0.5),
+    "Faint red noise": partial(_faint, 0.5, 1),
+    "Red and white noise": partial(_faint, 1, 2.5),
     "Lognormal with memory": lambda chance, shape: np.exp(
         chance.uniform(0.6, 1.2) * signals.standard(_memory(0.5, 0.85, chance, shape))
     ),
 }
 HARDEST = (
     "Ringing",
-    "Very faint wander",
-    "Faint wander",
-    "Wander in noise",
+    "Very faint red noise",
+    "Faint red noise",
+    "Red and white noise",
     "Lognormal with memory",
 )

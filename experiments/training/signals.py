@@ -48,7 +48,7 @@ def autoregression(chance: Chance, shocks: np.ndarray, memory: float) -> np.ndar
     return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks, zi=[kept * chance.normal()])[0]
 
 
-def wander(chance: Chance, rows: int, memory: float) -> np.ndarray:
+def red_noise(chance: Chance, rows: int, memory: float) -> np.ndarray:
     return autoregression(chance, chance.normal(rows), memory)
 
 
@@ -71,7 +71,7 @@ def noise(chance: Chance, rows: int, longest: float, white: float = 50) -> tuple
         return autoregression(chance, shocks, memory), 2 * memory + 0.3
     if kind == "faint":
         share = chance.uniform(0.03, 0.85)
-        slow = wander(chance, rows, memory)
+        slow = red_noise(chance, rows, memory)
         slow = slow if chance.happens(0.7) else swell(chance, rows, 2 * memory)
         return share**0.5 * slow + (1 - share) ** 0.5 * shocks, 1 + 2 * share * memory
     if kind == "ringing":
@@ -85,7 +85,7 @@ def noise(chance: Chance, rows: int, longest: float, white: float = 50) -> tuple
     if kind == "rough":
         return 0.85 * lfilter([1, -chance.uniform(0.3, 0.9)], [1], shocks), 1
     if kind == "scales":
-        slow = wander(chance, rows, memory**0.5) + wander(chance, rows, memory)
+        slow = red_noise(chance, rows, memory**0.5) + red_noise(chance, rows, memory)
         return 0.58 * (shocks + slow), 1 + 0.7 * memory
     return shocks, 1
 

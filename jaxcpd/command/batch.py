@@ -49,11 +49,13 @@ class Batch:
             failed = f"; {counted(self.failures, 'input')} failed" if self.failures else ""
             say(f"{tally[True]:,} of {tally.total():,} series changed{failed}")
         pairs = zip(results, inputs, strict=True)
-        return [Answer(found, path, series.lines) for found, (path, series) in pairs]
+        return [
+            Answer(found, path, series.lines, series.skipped) for found, (path, series) in pairs
+        ]
 
     def say_notes(self, answers: Sequence[Answer]) -> None:
         for answer in answers:
-            for note in notes(answer.found, flags=True):
+            for note in notes(answer.found, flags=True, skipped=answer.skipped):
                 self._notify(str(answer.found.name), note)
 
     def _read(self, request: Request) -> list[tuple[str, Series]]:

@@ -20,6 +20,7 @@ class Answer(NamedTuple):
     found: Detection
     file: str | None = None
     lines: np.ndarray | None = None  # each row's line in the file
+    skipped: tuple[str, ...] = ()  # the file's columns of text
 
     def line_of(self, row: int) -> int | None:
         return None if self.lines is None else int(self.lines[row])
@@ -32,7 +33,9 @@ def render(answers: Sequence[Answer], *, as_json: bool, as_csv: bool, segments: 
 
 
 def _table(answers: Sequence[Answer], segments: bool) -> str:
-    texts = (as_text(answer.found, segments=segments, command=True) for answer in answers)
+    texts = (
+        as_text(one.found, segments=segments, command=True, skipped=one.skipped) for one in answers
+    )
     return "\n".join(text + "\n" * ("\n" in text) for text in texts).rstrip("\n") + "\n"
 
 
@@ -94,7 +97,7 @@ def _record(answer: Answer) -> dict[str, Any]:
         "changes": changes,
         "segments": list(segments.values()),
         "file": answer.file,
-        "notes": notes(found, flags=True),
+        "notes": notes(found, flags=True, skipped=answer.skipped),
     } | {field: getattr(found, field) for field in settings}
 
 

@@ -1,55 +1,15 @@
-"""What the default network runs for `optax.adam`: the same update, with less arithmetic.
+"""Lets states that earlier releases pickled load. They held Adam's moments as decaying sums."""
 
-On small mini-batches the optimiser is half of a step's work. Here the moments are plain decaying
-sums, and every correction moves into two scalars, which leaves one root and one division.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import optax
-from jax import Array
-
-_FIRST_DECAY, _SECOND_DECAY, _EPSILON = 0.9, 0.999, 1e-8  # optax's defaults
-# A square root has no derivative at zero, which makes gradients through training NaN. As optax's
-# `eps_root`, this is too small to change an update.
-ROOT_EPSILON = 1e-36
 
 
-class AdamState(NamedTuple):
-    """Decaying sums of the gradients and of their squares."""
+class AdamState:
+    """Unpickles as the state of `optax.adam` that stands for the same moments."""
 
-    steps: Array
-    sums: optax.Updates
-    squares: optax.Updates
-
-
-def adam(learning_rate: float | Array) -> optax.GradientTransformation:
-    """`optax.adam(learning_rate)`, up to rounding."""
-
-    def init(params: Any) -> AdamState:
-        zeros = jax.tree.map(jnp.zeros_like, params)
-        return AdamState(jnp.zeros((), jnp.int32), zeros, zeros)
-
-    def update(gradients: Any, state: Any, params: Any = None) -> tuple[Any, AdamState]:
-        steps = optax.safe_increment(state.steps)
-        sums = jax.tree.map(lambda old, g: _FIRST_DECAY * old + g, state.sums, gradients)
-        squares = jax.tree.map(lambda old, g: _SECOND_DECAY * old + g * g, state.squares, gradients)
-        root = jnp.sqrt(_total_weight(_SECOND_DECAY, steps))
-        rate = -learning_rate * (root / _total_weight(_FIRST_DECAY, steps))
-        updates = jax.tree.map(
-            lambda total, square: rate * total / (_root(square) + _EPSILON * root), sums, squares
-        )
-        return updates, AdamState(steps, sums, squares)
-
-    return optax.GradientTransformation(init, update)
-
-
-def _total_weight(decay: float, steps: Array) -> Array:
-    return (1 - decay**steps) / (1 - decay)
-
-
-# Here only the derivative has the epsilon, so a plain run pays nothing for it.
-_root = jax.custom_jvp(lambda square: jnp.sqrt(square))
-_root.defjvps(lambda tangent, _, square: tangent * (0.5 * jax.lax.rsqrt(square + ROOT_EPSILON)))
+    def __new__(cls, steps: Any, sums: Any, squares: Any) -> Any:
+        first = jax.tree.map(lambda total: (1 - 0.9) * total, sums)
+        second = jax.tree.map(lambda total: (1 - 0.999) * total, squares)
+        return optax.ScaleByAdamState(steps, first, second), optax.EmptyState()

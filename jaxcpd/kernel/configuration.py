@@ -10,11 +10,14 @@ import jax
 import optax
 from jax import Array
 
-from jaxcpd.kernel.adam import ROOT_EPSILON, adam
 from jaxcpd.kernel.checks import number_between, whole_number
 from jaxcpd.kernel.from_nnx import as_linen
 from jaxcpd.kernel.networks import MLP
 from jaxcpd.kernel.training import Learner, PairFunction, init_learner
+
+# A square root has no derivative at zero, which makes gradients through training NaN. As Adam's
+# `eps_root`, this is too small to change an update.
+ROOT_EPSILON = 1e-36
 
 Learners = tuple[Learner, ...]
 Optimizer: TypeAlias = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
@@ -97,8 +100,6 @@ class Configuration(abc.ABC):
     @property
     def _transformation(self) -> optax.GradientTransformation:
         if self.optimizer is optax.adam:
-            if isinstance(self._module, MLP):
-                return adam(self.learning_rate)
             return optax.adam(self.learning_rate, eps_root=ROOT_EPSILON)
         return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
 

@@ -7,12 +7,13 @@ import pandas as pd
 
 from jaxcpd.reading.cells.formats import read_tables
 from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.sources import read_bytes
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.classifying import Columns, classify, group_rows, value_columns
 from jaxcpd.reading.columns.codes import without_missing_words
 from jaxcpd.reading.columns.keys import likely_ids
-from jaxcpd.reading.columns.notices import SimilarIds, account, ids_notice, report_cells
+from jaxcpd.reading.columns.notices import SimilarIds, ids_notice, report_cells, summary_notice
 from jaxcpd.reading.columns.timeline import in_time_order, read_index
 from jaxcpd.reading.frames.given import GivenError, category_codes
 from jaxcpd.reading.recording import Recording
@@ -22,6 +23,7 @@ from jaxcpd.reading.request import FileError, Notify, Request, check_channels
 class Series(NamedTuple):
     recording: Recording  # named by its id or column; nameless if it is the whole file
     lines: np.ndarray | None  # each row's line in the file
+    skipped: tuple[str, ...] = ()  # columns of text, which a change could hide in
 
 
 def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
@@ -31,31 +33,18 @@ def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
 
 
 def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
-    table = without_missing_words(table, request)
-    columns = classify(table, request)
-    if len(empty := _empty_rows(table)):
-        # Without times, only its place says that a row of missing values was there.
-        fate = "skipped" if columns.time or columns.ids else "counted as missing values"
-        notify(f"empty rows are {fate}: {table.places(empty)}")
-        if fate == "skipped":
-            table = table.take(np.delete(np.arange(table.length), empty))
-            columns = classify(table, request)
-    index, time_columns = read_index(table, columns, request, notify)
-    if index is not None and _ends_in_totals(index):
-        notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
-        table, index = table.take(np.arange(table.length - 1)), index[:-1]
-        columns = classify(table, request)
-    if not request.ids and (ids := likely_ids(table, columns, index)):
-        notify(ids_notice(ids))
-        columns = classify(table, request, ids)
+    table, columns, index, time_columns = _settled(table, request, notify)
     values = value_columns(columns, request.each_column)
     if not request.each_column:
         check_channels(len(values), ", or pass --each-column, or --transpose if time runs across")
-    notify(account(table, columns, values, time_columns))
+    notify(summary_notice(table, columns, values, time_columns))
     report_cells(table, columns, values, index, notify)
     data = np.column_stack([columns.numbers[name].values for name in values])
     given = {name: _given_values(table, columns, name) for name in columns.given}
     groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
+    used = {*time_columns, *columns.ids}
+    texts = (name for name, role in columns.roles.items() if role is Role.TEXT)
+    skipped = () if columns.asked else tuple(name for name in texts if name not in used)
     similar, told = SimilarIds(notify), set()
 
     def tell(kind: str, text: str) -> None:
@@ -78,8 +67,32 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
             parts = (table.part, key, None if place is None else values[place])
             name = "/".join(filter(None, parts)) or None
             recording = Recording(block[:, chosen], values[chosen], times, name, own or None)
-            series.append(Series(recording, lines))
+            series.append(Series(recording, lines, skipped))
     return series
+
+
+def _settled(
+    table: Table, request: Request, notify: Notify
+) -> tuple[Table, Columns, pd.Index | None, list[str]]:
+    """The table less empty rows and totals, its columns' roles, its times and their columns."""
+    table = without_missing_words(table, request)
+    columns = classify(table, request)
+    if len(empty := _empty_rows(table)):
+        # Without times, only its place says that a row of missing values was there.
+        fate = "skipped" if columns.time or columns.ids else "counted as missing values"
+        notify(f"empty rows are {fate}: {table.places(empty)}")
+        if fate == "skipped":
+            table = table.take(np.delete(np.arange(table.length), empty))
+            columns = classify(table, request)
+    index, time_columns = read_index(table, columns, request, notify)
+    if index is not None and _ends_in_totals(index):
+        notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
+        table, index = table.take(np.arange(table.length - 1)), index[:-1]
+        columns = classify(table, request)
+    if not request.ids and (ids := likely_ids(table, columns, index)):
+        notify(ids_notice(ids))
+        columns = classify(table, request, ids)
+    return table, columns, index, time_columns
 
 
 def _given_values(table: Table, columns: Columns, name: str) -> np.ndarray:

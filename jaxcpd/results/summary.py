@@ -1,6 +1,7 @@
 """A result in words and a short table, for a terminal or a notebook."""
 
 import html
+from collections.abc import Sequence
 
 from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.tables import leading_channel, segment_columns
@@ -18,13 +19,16 @@ Cells = dict[str, list[str]]
 _MOST_PRINTED, _MOST_SEASONS = 30, 4
 
 
-def headline(found: Outcome) -> str:
+def headline(found: Outcome, *, named: bool = False) -> str:
+    """`named` lists the channels, for a result that does not cover all of its file."""
     name = "" if found.name is None else f"{printable(found.name)}: "
     if found.problem:
         return f"{name}not analysed: {printable(found.problem)}"
     count = len(found.change_points)
     size = counted(found.n_rows, "row")
-    if len(found.channels) > 1:
+    if named:
+        size += f" of {listed(found.channels, 6)}"
+    elif len(found.channels) > 1:
         size += f" of {len(found.channels):,} channels"
     if found._recording.given:
         size += f", given {listed(found._recording.given, 4)}"
@@ -45,7 +49,7 @@ def settings_used(found: Outcome) -> str:
     return ", ".join(parts)
 
 
-def notes(found: Outcome, *, flags: bool = False) -> list[str]:
+def notes(found: Outcome, *, flags: bool = False, skipped: Sequence[str] = ()) -> list[str]:
     """What a reader of the table would otherwise miss, or wonder at."""
     decision, lines = found._decision, []
     if any(change.p_value > found.false_alarm for change in found.changes):
@@ -61,6 +65,8 @@ def notes(found: Outcome, *, flags: bool = False) -> list[str]:
     if decision.unwanted:
         count = counted(len(decision.unwanted), "change")
         lines.append(f"Left out: {count} of another size or direction than asked for.")
+    if skipped:
+        lines.append(f"Not analysed, being text: {listed(skipped)}.")
     return lines
 
 
@@ -100,14 +106,16 @@ def segment_cells(found: Outcome) -> Cells:
     return cells
 
 
-def as_text(found: Outcome, *, segments: bool = False, command: bool = False) -> str:
+def as_text(
+    found: Outcome, *, segments: bool = False, command: bool = False, skipped: Sequence[str] = ()
+) -> str:
     if found.problem:
         return headline(found)
-    lines = [f"{headline(found)} ({settings_used(found)})"]
+    lines = [f"{headline(found, named=bool(skipped))} ({settings_used(found)})"]
     if segments or found.changes:
         cells = segment_cells(found) if segments else change_cells(found)
         lines += aligned(cells if command else _shortened(cells))
-    return "\n".join(lines + notes(found, flags=command))
+    return "\n".join(lines + notes(found, flags=command, skipped=skipped))
 
 
 def as_html(found: Outcome) -> str:

@@ -23,6 +23,6 @@ def fitted_trend(values: np.ndarray) -> np.ndarray:
     rests = [sample - curve(rows) for curve in curves]
     squares = np.array([rest @ rest for rest in rests]) + 1e-12
     # Rows that follow each other count for fewer.
-    worth = max(4 * squares[-1] / (np.diff(rests[-1]) @ np.diff(rests[-1]) + 4e-12) - 1, 1)
-    degree = (len(rows) / worth * np.log(squares) + _GAIN * np.arange(len(curves))).argmin()
+    inflation = max(4 * squares[-1] / (np.diff(rests[-1]) @ np.diff(rests[-1]) + 4e-12) - 1, 1)
+    degree = (len(rows) / inflation * np.log(squares) + _GAIN * np.arange(len(curves))).argmin()
     return level + unit * curves[degree](np.arange(len(values))) if degree else best

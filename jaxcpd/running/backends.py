@@ -1,34 +1,19 @@
-"""What each backend wants: how wide a tile, how long a call, which compiler options."""
+"""What each backend wants: how wide a tile, and how long a call."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 import optax
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.kernel.forgetting import Forgetful
 from jaxcpd.kernel.networks import MLP
-from jaxcpd.running.devices import outside_mesh
+from jaxcpd.running.cpu_adam import adam
+from jaxcpd.running.tricks import is_on
 
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # Each core has a tile of its own, so splitting one small product across cores only costs.
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    # The second pass would cut the sum over a layer's units into pieces that do not vectorise.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
-    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
-    # Lets the scan update the weights in place.
-    "xla_cpu_copy_insertion_use_region_analysis": True,
-}
-_QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 NARROW_PLATFORMS: tuple[str, ...] = ("cpu",)  # checks empty this, to run a CPU as an accelerator
 PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
 
@@ -52,37 +37,9 @@ class Tiling(NamedTuple):
     fused: bool  # see `as_one_function`
 
 
-@functools.cache
-def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
-    """The tuning options that this device's XLA knows. They come and go between releases."""
-    if device.platform != "cpu":
-        return {}
-    sharding = jax.sharding.make_single_device_sharding(device)
-    probe = jax.ShapeDtypeStruct((), np.float32, sharding=sharding)
-
-    def accepted(options: dict[str, Any]) -> bool:
-        try:
-            with outside_mesh():
-                jax.jit(lambda value: jax.lax.optimization_barrier(value)).lower(probe).compile(
-                    options
-                )
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    wanted = _QUICK_CPU_OPTIONS if quickly else _CPU_OPTIONS
-    if accepted(wanted):
-        return wanted
-    return {name: value for name, value in wanted.items() if accepted({name: value})}
-
-
 def is_wide(device: Any) -> bool:
     """Whether the device is run as an accelerator: one wide `vmap`, and a memory of its own."""
     return device.platform not in NARROW_PLATFORMS
-
-
-def uses_cpu_tricks(device: Any) -> bool:
-    return not is_wide(device)
 
 
 def tile_width(wide: bool, algorithm: Algorithm, features: int, lanes: int) -> int:
@@ -115,26 +72,12 @@ def program_structure(algorithm: Algorithm) -> Any:
 
 def is_plain(algorithm: Algorithm) -> bool:
     """Whether a step is known to be products and arithmetic, with counters that ignore the data."""
-    own = isinstance(algorithm.optimizer, Forgetful)
-    return isinstance(algorithm._module, MLP) and (own or algorithm.optimizer in PLAIN_OPTIMIZERS)
-
-
-def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Have XLA compile `function`, loops and all, into one native function on a CPU.
-
-    Otherwise its runtime launches some thirty kernels a step, a cost that only a `vmap` too wide
-    for the cache can hide. XLA puts the same mark on small loops itself.
-    """
-
-    def marked(*arguments: Any) -> Any:
-        (first, *others), layout = jax.tree.flatten(jax.jit(function)(*arguments))
-        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(layout, [first, *others])
-
-    return marked
+    return isinstance(algorithm._module, MLP) and algorithm.optimizer in (adam, *PLAIN_OPTIMIZERS)
 
 
 def _can_fuse(algorithm: Algorithm, features: int) -> bool:
+    if not is_on("one-function"):
+        return False
     if algorithm.network is not None or not is_plain(algorithm) or len(algorithm.hidden) != 1:
         return False
     if algorithm.loss or algorithm.dissimilarity:  # XLA aborts on what it cannot put inside

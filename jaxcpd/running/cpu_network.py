@@ -11,19 +11,32 @@ from collections.abc import Callable, Sequence
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import optax
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.kernel.networks import MLP, gradients_from_sums, uniform
+from jaxcpd.kernel.networks import MLP, uniform
+from jaxcpd.running.backends import PLAIN_OPTIMIZERS
+from jaxcpd.running.cpu_adam import adam
+from jaxcpd.running.cpu_gradient import HandGradientMLP, gradients_from_sums
+from jaxcpd.running.tricks import is_on
 
 _VECTOR = 8  # floats in a register
 
 
-def with_cpu_network(algorithm: Algorithm) -> Algorithm:
-    """The same algorithm. Its optimiser must treat each weight alone, as there are spare ones."""
-    network = CpuMLP(algorithm.hidden, algorithm._output_without_change)
-    return dataclasses.replace(algorithm, network=network, hidden=Algorithm.hidden)
+def with_cpu_tricks(algorithm: Algorithm, fused: bool) -> Algorithm:
+    """The same algorithm, up to rounding. `fused` says that it will run as one native function."""
+    if algorithm.network is not None:
+        return algorithm
+    # There are spare weights in a `CpuMLP`, so its optimiser must treat each weight alone.
+    kind = CpuMLP if fused and algorithm.optimizer in PLAIN_OPTIMIZERS else HandGradientMLP
+    if is_on("gradient"):
+        network = kind(algorithm.hidden, algorithm._output_without_change)
+        algorithm = dataclasses.replace(algorithm, network=network, hidden=Algorithm.hidden)
+    if is_on("adam") and algorithm.optimizer is optax.adam:
+        algorithm = dataclasses.replace(algorithm, optimizer=adam)
+    return algorithm
 
 
 class CpuMLP(MLP):

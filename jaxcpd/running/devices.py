@@ -86,7 +86,7 @@ def spread(
     devices = local_devices()
     workers = worker_count(devices)
     workers = min(workers + (spare_thread and len(devices) == 1 and workers > 1), len(pieces))
-    if workers <= 1:
+    if workers <= 1 or jax.config.jax_disable_jit:  # a debugger stays in its own thread
         for piece in pieces:
             with outside_mesh():  # as in a new thread
                 result = run(piece, devices[0])

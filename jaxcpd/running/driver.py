@@ -1,4 +1,4 @@
-"""The one compiled program: a `scan` over mini-batches inside a `vmap` over series.
+"""The program of the paper's scores: a `scan` over mini-batches inside a `vmap` over series.
 
 The program sees pairs of mini-batches in a buffer of one size, and is told how much of it is
 filled. So it depends on neither the length of a series nor the lag, and a new one compiles nothing.
@@ -16,16 +16,15 @@ from jax import Array, lax
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
 from jaxcpd.running.backends import (
-    PLAIN_OPTIMIZERS,
     Tiling,
-    as_one_function,
     is_plain,
     is_wide,
     program_structure,
     tiling,
 )
-from jaxcpd.running.cpu_network import with_cpu_network
+from jaxcpd.running.cpu_network import with_cpu_tricks
 from jaxcpd.running.programs import Program
+from jaxcpd.running.tricks import as_one_function
 
 
 def scan_pairs(algorithm: Algorithm, learners: Learners, pairs: Array) -> tuple[Learners, Array]:
@@ -129,8 +128,8 @@ class Tile:
         values = [[getattr(algorithm, name) for algorithm in filled] for name in first._traced]
         settings = np.array(values, dtype).reshape(len(values), -1, self.shape.group)
         self.settings = jax.device_put(settings, device) if is_wide(device) else settings
-        if self.shape.fused and first.optimizer in PLAIN_OPTIMIZERS:
-            first = with_cpu_network(first)
+        if not is_wide(device):
+            first = with_cpu_tricks(first, self.shape.fused)
         self._structure = structure = program_structure(first)
         options = {"structure": structure, "features": features, "fused": self.shape.fused}
         if np.ndim(seed):

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxcpd.kernel.offline import Offline
 from jaxcpd.kernel.window import embed
 from jaxcpd.running.backends import is_wide
+from jaxcpd.running.cpu_network import with_cpu_tricks
 from jaxcpd.running.devices import spread
 from jaxcpd.running.driver import working_dtype
 from jaxcpd.running.lanes import Lanes
@@ -33,7 +34,8 @@ def score_lanes(
         block = _PIECE if is_wide(device) else _CPU_BLOCK
         rate = np.array(algorithm.learning_rate, working_dtype())
         own_seed = np.uint32(seed[lane.places[0]] if isinstance(seed, np.ndarray) else seed)
-        structure = jax.tree.structure(dataclasses.replace(algorithm, stride=1))
+        same = algorithm if is_wide(device) else with_cpu_tricks(algorithm, fused=False)
+        structure = jax.tree.structure(dataclasses.replace(same, stride=1))
         count = min(_PIECE, _positions(lane) - start)
         parts = []
         for first in range(start, start + count, block):

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcpd.running.backends import compiler_options
 from jaxcpd.running.devices import outside_mesh
+from jaxcpd.running.tricks import compiler_options
 
 _KEPT = 256  # executables of one program
 
@@ -50,8 +50,11 @@ class Program:
         with outside_mesh():
             return self.compiled(device, *arrays, **settings)(*arrays)
 
-    def compiled(self, device: Any, *arrays: Any, **settings: Hashable) -> jax.stages.Compiled:
+    def compiled(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
         """The executable for arrays like these, which may be `jax.ShapeDtypeStruct`s."""
+        if jax.config.jax_disable_jit:  # for debugging, so the function runs as plain Python
+            plain = self._bind(**settings)
+            return lambda *arrays: plain(*jax.device_put(arrays, device))
         leaves, layout = jax.tree.flatten(arrays)
         kinds = tuple((np.shape(leaf), _dtype(leaf)) for leaf in leaves)
         key = device, layout, kinds, tuple(settings.items()), jax.enable_x64.value

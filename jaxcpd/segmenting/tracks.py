@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preparing.smoothing import running_mean, winsorised
-from jaxcpd.segmenting.pyramid import REACH, Contrast, Pyramid, at, by_cell, cell_sums
+from jaxcpd.segmenting.pyramid import Pyramid, by_cell
+from jaxcpd.segmenting.track_cells import LEAST_NOISE, Rows, cell_statistics
 
-_LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 _NOISE_ROWS = 33
 _NEIGHBOURS, _SLOPE_ROWS = 6, 40
 ROW_INPUTS, CELL_INPUTS = 7, 34
@@ -28,23 +28,6 @@ class Track(NamedTuple):
     seasonal: bool = False
 
 
-class Rows(NamedTuple):
-    """`(tracks, grid points)`. Only `values` and `noise` are bridged across empty points."""
-
-    present: np.ndarray
-    values: np.ndarray  # with spikes drawn in
-    noise: np.ndarray  # the standard deviation that nearby moves suggest
-    scores: np.ndarray
-    moves: np.ndarray  # since the last value, less the usual drift
-    score_moves: np.ndarray
-    repeats: np.ndarray
-    sharp: np.ndarray  # the contrast of 3 values to a side, over the noise
-    broad: np.ndarray  # and of 12
-    novel: np.ndarray  # the contrast of `_novelty`
-    usual: np.ndarray  # `(tracks, 1)`: the size of a move
-    drift: np.ndarray  # `(tracks, 1)`
-
-
 def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
     """`(ROW_INPUTS, tracks, cells, CELL)` and `(CELL_INPUTS, tracks, pyramid.size)`."""
     if all(len(one.points) == pyramid.length for one in tracks):
@@ -53,7 +36,7 @@ def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.
         each = (_rows([one], pyramid.length) for one in tracks)
         rows = Rows(*map(np.concatenate, zip(*each, strict=True)))
     flags = np.array([(one.mixed, one.seasonal) for one in tracks], np.float32).T[..., None]
-    statistics = [*_cell_statistics(rows, pyramid), *flags]
+    statistics = [*cell_statistics(rows, pyramid), *flags]
     cells = np.empty((CELL_INPUTS, len(tracks), pyramid.size), np.float32)
     for line, statistic in zip(cells, statistics, strict=True):
         line[:] = statistic
@@ -97,8 +80,8 @@ def _rows(tracks: list[Track], length: int) -> Rows:
     drift = np.partition(moves, middle)[:, middle, None]
     sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift, np.diff(sparse[1])
     roots = np.sqrt(np.abs(sparse[2]))
-    usual = roots.mean(axis=1, keepdims=True) ** 2 + _LEAST_NOISE
-    noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + _LEAST_NOISE)
+    usual = roots.mean(axis=1, keepdims=True) ** 2 + LEAST_NOISE
+    noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + LEAST_NOISE)
     values = winsorised(values - carried, noise)
     sparse[5:7], sparse[7:] = row_contrasts(values, 3, 12), row_contrasts(_novelty(sparse[1]), 4)
     sparse[5:7] /= noise
@@ -148,86 +131,3 @@ def _novelty(scores: np.ndarray) -> np.ndarray:
         np.minimum(after[:, :-gap], distance, out=after[:, :-gap])
     before[:, 0], after[:, -1] = after[:, 0], before[:, -1]
     return np.log((before + 0.05) / (after + 0.05))
-
-
-def _cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
-    sizes = np.abs(rows.moves)
-    activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
-    summed = rows.present, rows.scores, rows.scores**2, rows.score_moves**2, activity
-    angles = np.float32(2 * np.pi) * np.tanh(0.85 * rows.scores)  # two turns over the ranks
-    waves = np.sin(angles), np.cos(angles) * rows.present
-    counts, scores, squares, jitter, active, roots, repeats, sines, cosines = pyramid.stack(
-        cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats, *waves]))
-    )
-    near, far, count = Contrast(counts, 1), Contrast(counts, 4), np.maximum(at(counts), 1)
-    floor = 0.03 * rows.usual + _LEAST_NOISE
-    noise = near.mean(roots) ** 2 + floor
-    # As if the rows were independent. The ratios to `typical` make no such assumption.
-    whole = jitter[:, : pyramid.sizes[0] + REACH].sum(axis=1, keepdims=True) / (2 * pyramid.length)
-    white = np.sqrt(far.mean(jitter) / 2 + (0.05 * whole + 1e-8))
-    ranks = near(scores), far(scores)
-    spreads = 4 * near(active), 4 * far(active)
-    mean, step, wide, jump, bend = _trend_statistics(rows.values, pyramid)
-    if not rows.present.all():
-        # The bridged points add no evidence, so the contrasts are scaled to the values there are.
-        close, broad = (
-            np.sqrt(one.rows / Contrast(pyramid.rows, one.cells).rows) for one in (near, far)
-        )
-        step, wide, jump, bend = step * close, wide * broad, jump * close, bend * close
-    usual_rank, usual_spread, usual_step, usual_jump, usual_bend = (
-        pyramid.typical(values, near.valid) + least
-        for values, least in (
-            (ranks[0], 0.1 * white),
-            (spreads[0], 0.1),
-            *((one, floor) for one in (step, jump, bend)),
-        )
-    )
-    within = np.maximum(at(squares) / count - (at(scores) / count) ** 2, 0)
-    return [
-        at(scores) / count,
-        4 * mean,
-        *(one / white for one in ranks),
-        *(one / usual_rank for one in ranks),
-        *spreads,
-        spreads[1] / usual_spread,
-        step / noise,
-        wide / (far.mean(roots) ** 2 + floor),
-        step / usual_step,
-        step / (pyramid.greatest(np.abs(step)) + floor) * 3,
-        jump / noise,
-        jump / usual_jump,
-        bend / noise,
-        bend / usual_bend,
-        far(squares) / 1.4,
-        *(np.sqrt(one(sines) ** 2 + one(cosines) ** 2) for one in (near, far)),
-        np.log(((at(roots) / count) ** 2 + floor) / rows.usual) * (at(counts) > 0),
-        0.5 * np.log(within / white**2 + 0.05),
-        0.5 * np.log(within + 0.01) + 1,
-        np.log(usual_rank / white),
-        np.log(usual_spread),
-        np.log(usual_jump / rows.usual),
-        np.log(usual_step / usual_jump),
-        np.log(rows.usual) / 2 + 1,
-        rows.drift / rows.usual,
-        2 * at(repeats) / count,
-        2 * (at(pyramid.rows) - at(counts)) / pyramid.width,
-        2 * (1 - at(pyramid.rows) / pyramid.width),
-    ]
-
-
-def _trend_statistics(values: np.ndarray, pyramid: Pyramid) -> list[np.ndarray]:
-    """Each cell's mean, and at its start two contrasts, the jump off a line, and the bend."""
-    sums, counts = pyramid.stack(cell_sums(values)), pyramid.rows
-    near = Contrast(counts, 1)
-    means = sums / np.maximum(counts, 1)
-    # The slope from each cell's neighbour to itself, which a short last cell does not distort.
-    distance = np.maximum(counts[:-1] + counts[1:], 1) / 2
-    slopes = np.zeros_like(means)
-    slopes[:, 1:] = (means[:, 1:] - means[:, :-1]) / distance * (counts[:-1] * counts[1:] > 0)
-    early, late = at(counts, -2) > 0, at(counts, 1) > 0
-    beside = (at(slopes, -1) + at(slopes, 1)) / np.maximum(1.0 * early + late, 1)
-    scale = near.weight * pyramid.width
-    jump = (at(slopes) - beside) * (scale * (early | late) / 1.6)
-    bend = (at(slopes, 1) - at(slopes, -1)) * (scale * (early & late) / 1.4)
-    found = at(means), near(sums), Contrast(counts, 4)(sums), jump, bend
-    return [one.astype(np.float32) for one in found]

@@ -9,9 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcpd.running.backends import as_one_function, is_wide, uses_cpu_tricks
+from jaxcpd.running.backends import is_wide
 from jaxcpd.running.mirror import Mirror
 from jaxcpd.running.programs import Program
+from jaxcpd.running.tricks import as_one_function, is_on
 from jaxcpd.running.vectors import for_cpu
 from jaxcpd.streaming.loop import CURSOR, TESTING, UNTIL, Plan, run_streams
 from jaxcpd.streaming.settings import BLOCK, Settings
@@ -75,18 +76,19 @@ class Caller:
         count, plan, values = len(notes), self._plan, self.values.on(device)
         plan.marks[CURSOR, :count], plan.marks[UNTIL, :count] = cursors - base, until - base
         carry = self._carry if device == self._device else np.asarray(self._carry)
-        if device not in self._programs:
+        if (key := (device, jax.config.jax_disable_jit)) not in self._programs:
             rule = _rule_on(self._settings, device)
             compiled = self._program(device).compiled(device, rule, plan, values, carry)
-            self._programs[device] = functools.partial(compiled, rule)
-        self._carry, report, self._coefficients = self._programs[device](plan, values, carry)
+            self._programs[key] = functools.partial(compiled, rule)
+        self._carry, report, self._coefficients = self._programs[key](plan, values, carry)
         self._device, rows = device, np.asarray(report).astype(np.int64)
         return rows[:count] + base, rows[self._width :][:count] + base, int(rows[-1])
 
     def _program(self, device: Any) -> Program:
-        if not uses_cpu_tricks(device):
+        if is_wide(device) or not is_on("barriers"):
             return _PLAIN
-        return _TINY if self._settings.width == 1 and self._width <= 4 else _NARROW
+        tiny = self._settings.width == 1 and self._width <= 4
+        return _TINY if tiny and is_on("one-function") else _NARROW
 
     def _make_plan(self, notes: np.ndarray, base: int, season: float, device: Any) -> Plan:
         # A CPU would run the whole tile again for the stream that stopped, so there all wait.

@@ -145,7 +145,7 @@ class Tile:
         for stream, row in zip(crossed.tolist(), reached[crossed].tolist(), strict=True):
             if finding := judging.judge(self.segment(stream, row + 1)):
                 yield Event(row, stream, finding)
-        for stream in due[upkeep.in_doubt(self, due, reached[due])].tolist():
+        for stream in due[upkeep.need_verdict(self, due, reached[due])].tolist():
             if finding := judging.recheck(self.segment(stream, row := int(reached[stream]))):
                 yield Event(row - 1, stream, finding)
         for row in np.unique(reached[due]).tolist():

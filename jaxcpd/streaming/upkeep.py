@@ -58,14 +58,14 @@ def due_rows(tile: Tile, cursors: np.ndarray, stop: int, still: Any) -> np.ndarr
     return due
 
 
-def in_doubt(tile: Tile, streams: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def need_verdict(tile: Tile, streams: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Which streams need a verdict at their rows, though their evidence has not crossed."""
-    notes, doubt = tile.notes, tile.notes["recheck"][streams] == rows
+    notes, needed = tile.notes, tile.notes["recheck"][streams] == rows
     for row in np.unique(rows).tolist():
         last = tile.rows(row - 2 * STEP - 1, row)[:, : tile.settings.width, streams]
         still = (last == last[0]).all(axis=0) & (notes["repeats"][streams].T < MOST_REPEATS)
-        doubt |= (rows == row) & (rows > notes["testing"][streams]) & still.any(axis=0)
-    return doubt
+        needed |= (rows == row) & (rows > notes["testing"][streams]) & still.any(axis=0)
+    return needed
 
 
 def keep_up(tile: Tile, streams: np.ndarray, row: int) -> None:

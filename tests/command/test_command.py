@@ -203,3 +203,11 @@ def test_a_cache_that_is_unwritable_or_open_to_others_is_not_used(tmp_path, monk
         monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, home=home, **__: home)
         cache.use_compile_cache()
         assert os.environ == {}
+
+
+def test_a_verdict_names_its_columns_when_text_was_left_out(stand_in):
+    text = "flow,status\n" + "".join(
+        f"{row % 2},{'ok' if row < 20 else 'down'}\n" for row in range(40)
+    )
+    verdict = CliRunner().invoke(app, ["detect", "-", "--quiet"], input=text).stdout
+    assert "no change in 40 rows of flow" in verdict and "being text: status" in verdict

@@ -67,6 +67,7 @@ def test_a_short_dip_and_a_long_regime_in_one_series():
 @pytest.mark.parametrize(
     "segment",
     [
+        25,
         pytest.param(
             40, marks=pytest.mark.xfail(strict=True, reason="the network adds one change")
         ),
@@ -88,6 +89,12 @@ def test_states_that_take_turns_in_dependent_noise():
 @pytest.mark.parametrize("coefficient", [0.7, 0.95])
 def test_a_step_in_dependent_noise(coefficient):
     finds(autoregression(coefficient, 2000) + 4 * (np.arange(2000) >= 800), [800], within=2)
+
+
+def test_changes_among_three_levels_every_twenty_rows():
+    levels = np.cumsum(np.random.default_rng(1).choice([-5, 5], 100))
+    found = jaxcpd.detect(noise(2000) + levels.repeat(20) % 15).change_points
+    assert metrics.f1(20 * np.arange(1, 100), found, margin=3) > 0.9
 
 
 def test_changes_every_twenty_rows():
@@ -126,7 +133,9 @@ def test_a_change_of_frequency():
     assert found.history > 8
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1, 1e9), (1e-12, 0), (1e200, 0), (1e-200, 0)])
+@pytest.mark.parametrize(
+    ("scale", "offset"), [(1, 1e9), (1e-12, 0), (1e200, 0), (-1e200, 0), (1e-200, 0)]
+)
 @pytest.mark.parametrize("coefficient", [0, 0.8])
 def test_units_and_offset_do_not_matter(scale, offset, coefficient):
     series = autoregression(coefficient, 1000) + 3 * (np.arange(1000) >= 400)
@@ -135,8 +144,9 @@ def test_units_and_offset_do_not_matter(scale, offset, coefficient):
     assert moved.strength == pytest.approx(plain.strength, rel=0.02)
 
 
-def test_rows_keep_their_numbers_across_missing_values():
-    series = step(900, 600, size=8, seed=1)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_rows_keep_their_numbers_across_missing_values(seed):
+    series = step(900, 600, size=8, seed=seed)
     series[100:400] = np.nan
     series[::7] = np.nan
     series[[450, 700]] = np.inf, -np.inf
@@ -204,6 +214,7 @@ def test_steps_with_no_noise(lengths):
         np.full(500, 3.3),
         np.r_[np.zeros(300), 9, np.zeros(300)],
         0.1 * np.arange(2000),
+        np.sin(np.arange(2000) / 7),
         np.sin(np.arange(2000) / 9),
         np.sin(np.arange(2000) * np.pi / 25),
         np.arange(500) % 2,

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxcpd
 from experiments.defaults.detectors import ours
-from experiments.defaults.false_alarms import KINDS, rate
+from experiments.defaults.false_alarms import HARD_KINDS, KINDS, rate
 
 INDEPENDENT = [kind for kind in KINDS if kind.startswith(("Gaussian", "Student", "Poisson"))]
 COUNT = 400
@@ -21,7 +21,7 @@ def keeps_the_promise(detector, kinds):
     return round(reports) <= stats.binom.ppf(0.99, count, 0.05)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS | HARD_KINDS)
 def test_series_with_no_change_are_rarely_reported(kind):
     assert keeps_the_promise(ours, [kind])
 

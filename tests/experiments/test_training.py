@@ -55,7 +55,7 @@ def in_this_process(seed, room, steps, uses, workers):
 
 
 def test_workers_make_the_same_batches():
-    arguments = 3, train.Room(100, 64), range(4, 10), 2, 1
+    arguments = 3, train.Capacity(100, 64), range(4, 10), 2, 1
     for one, other in zip(feeding.batches(*arguments), in_this_process(*arguments), strict=True):
         np.testing.assert_array_equal(one.targets.rows, other.targets.rows)
 

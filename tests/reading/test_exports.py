@@ -70,6 +70,8 @@ EXPORTS = {
     "flux tower": "# Site: A\nTIMESTAMP_START,temp,hum\n" + rows("{t:%Y%m%d%H%M},{a},{b}"),
     "day of year": "Year,DOY,Time,temp,hum\n" + rows("{t:%Y,%j,%H%M},{a},{b}"),
     "German parts": "Tag;Monat;Jahr;Stunde;temp;hum\n" + rows("{t:%d;%m;%Y;%H};{a};{b}").replace(".", ","),
+    "Y, M and D": "Y,M,D,H,temp,hum\n" + rows("{t:%Y,%m,%d,%H},{a},{b}"),
+    "D, M and Y": "D,M,Y,H,temp,hum\n" + rows("{t:%d,%m,%Y,%H},{a},{b}"),
     "month by name": "year,month,day,hour,temp,hum\n" + rows("{t:%Y,%b,%d,%H},{a},{b}"),
     "date and hour": "date,hour,temp,hum\n" + rows("{t:%Y-%m-%d,%H},{a},{b}"),
     "digits and clock": "date,time,temp,hum\n" + rows("{t:%Y%m%d,%H:%M},{a},{b}"),

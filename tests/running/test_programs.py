@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.running import backends, devices, programs
+from jaxcpd.running import devices, programs, tricks
 
 
 def scaled(values, *, factor):
@@ -46,13 +46,12 @@ def test_shapes_and_the_float_mode_select_the_executable():
         assert (result.shape, result.dtype.itemsize) == ((length,), 8 if wide else 4)
 
 
-@pytest.mark.parametrize(
-    ("quickly", "name"), [(False, "_CPU_OPTIONS"), (True, "_QUICK_CPU_OPTIONS")]
-)
+@pytest.mark.parametrize(("quickly", "name"), [(False, "_OPTIONS"), (True, "_QUICK_OPTIONS")])
 def test_an_option_that_xla_does_not_know_is_left_out(quickly, name, monkeypatch):
     known = {"xla_embed_ir_in_executable": False}
-    monkeypatch.setattr(backends, name, known | {"xla_no_such_option": 1})
-    assert backends.compiler_options.__wrapped__(jax.devices("cpu")[0], quickly=quickly) == known
+    monkeypatch.setattr(tricks, "_chosen", lambda: {"options"})
+    monkeypatch.setattr(tricks, name, known | {"xla_no_such_option": 1})
+    assert tricks.compiler_options.__wrapped__(jax.devices("cpu")[0], quickly=quickly) == known
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ def test_an_accelerator_gets_one_wide_vmap():
     assert (shape.width, shape.group, shape.fused) == (512, 512, False)
 
 
-def test_only_small_known_steps_become_one_function():
+def test_only_small_known_steps_become_one_function(monkeypatch):
+    monkeypatch.setattr(backends, "is_on", lambda trick: True)
+
     def fused(features=1, **settings):
         return backends.tiling(False, ONNC(**settings), features, 32).fused
 

@@ -83,7 +83,7 @@ def test_a_step_on_a_ramp_is_still_found():
 
 
 @pytest.mark.parametrize(
-    ("wishes", "expected"),
+    ("filters", "expected"),
     [
         ({}, [600, 1200, 1800, 2400]),
         ({"min_shift": 4}, [1200, 2400]),
@@ -93,9 +93,9 @@ def test_a_step_on_a_ramp_is_still_found():
     ],
     ids=str,
 )
-def test_only_wanted_changes_are_reported(wishes, expected):
+def test_only_wanted_changes_are_reported(filters, expected):
     rows = noise() + np.repeat([100, 102, 108, 106, 100], 600)
-    for alarms in alarms_by_stream(rows, **wishes):
+    for alarms in alarms_by_stream(rows, **filters):
         np.testing.assert_allclose([alarm.change_point for alarm in alarms], expected, atol=8)
 
 
@@ -125,7 +125,7 @@ def test_chunks_and_saves_make_no_difference_to_any_kind(settings, assert_same_s
 @pytest.mark.parametrize(
     "generate", [synthetic.mean_jumps, synthetic.variance_jumps, synthetic.cov_jumps]
 )
-def test_close_changes_pass_for_neither_a_drift_nor_wander(generate):
+def test_close_changes_pass_for_neither_a_drift_nor_overdispersion(generate):
     scores = []
     for rows, changes in map(generate, range(100, 112)):
         found = [alarm.change_point for alarm in Monitor(rows.shape[1]).update(rows)]

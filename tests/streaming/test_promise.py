@@ -39,7 +39,7 @@ def test_twice_the_promised_false_alarms_would_be_seen():
 
 
 @pytest.mark.parametrize("noise", ["AR(2) 0.4, 0.3", "exp of AR(1) 0.7"])
-def test_wander_that_the_filter_misses_is_allowed_for(noise):
+def test_overdispersion_that_the_filter_misses_is_allowed_for(noise):
     assert measured_over_promise(noise) > LEAST_RATIO
 
 

@@ -33,7 +33,7 @@ def test_a_file_of_format_1_opens_and_continues():
     assert (monitor.rows_between_false_alarms, monitor.seed) == (50_000, 7)
     (alarm,) = monitor.update(rows[2013:])
     assert alarm.channels == ("load",) and abs(alarm.change_point - 2000) <= 3
-    assert alarm.raised_at <= 2079  # as release 0.1.0 had it
+    assert alarm.raised_at <= 2079  # as the release that wrote it had it
 
 
 @pytest.mark.parametrize(("name", "which"), [("fleet", np.s_[:]), ("serial", 1)])

@@ -178,7 +178,7 @@ def test_each_series_of_a_long_table_has_its_own_alarms_and_state(rows, tmp_path
     assert sorted(os.listdir(tmp_path)) == ["s...%2Fb", "s.a"]
 
 
-def test_wishes_are_passed_on_and_may_be_repeated_on_resuming(rows, tmp_path):
+def test_filters_are_passed_on_and_may_be_repeated_on_resuming(rows, tmp_path):
     options = ["--state", tmp_path / "s", "--min-shift", 2, "--direction", "down"]
     runs = [watch(as_text(-part), *options) for part in (rows[:400], rows[400:])]
     assert [change for _, change in places(runs[1].stdout)] == [603]

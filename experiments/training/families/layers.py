@@ -47,7 +47,7 @@ def _thicknesses(chance: Chance, rows: int) -> Segments:
     usual = chance.log_uniform(8, min(rows / 8, 120))
     count = int(3 * rows / usual)
     # Thin layers come in runs.
-    logs = chance.uniform(0.4, 1.3) * signals.wander(chance, count, chance.log_uniform(0.2, 4))
+    logs = chance.uniform(0.4, 1.3) * signals.red_noise(chance, count, chance.log_uniform(0.2, 4))
     ends = (4 + usual * np.exp(logs)).astype(int).cumsum()
     ends = ends[ends < rows - 3]
     return Segments(np.diff([0, *(ends if len(ends) else [rows // 2]), rows]))

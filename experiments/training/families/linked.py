@@ -1,6 +1,6 @@
-"""Sensors that follow the same wandering causes, until one shifts against the others.
+"""Sensors that follow the same slowly varying causes, until one shifts against the others.
 
-The shift may be small beside the wander, and plain only in a difference of channels.
+The shift may be small beside that variation, and plain only in a difference of channels.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 
 def _cause(chance: Chance, rows: int) -> np.ndarray:
-    values = signals.wander(chance, rows, chance.log_uniform(1, rows / 8))
+    values = signals.red_noise(chance, rows, chance.log_uniform(1, rows / 8))
     if chance.happens(0.4):
         phase = np.arange(rows) / chance.log_uniform(rows / 30, rows) + chance.uniform()
         values += chance.log_uniform(0.5, 5) * np.sin(2 * np.pi * phase)

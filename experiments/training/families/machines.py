@@ -33,7 +33,7 @@ def _sensor(chance: Chance, segments: Segments, moves: bool) -> np.ndarray:
     drift = signals.standard(sum(signals.swell(chance, rows, one) * one**0.5 for one in widths))
     if kind == "temperature":
         slow = signals.blurred(
-            signals.wander(chance, rows, rows / 6), chance.log_uniform(1, rows / 30)
+            signals.red_noise(chance, rows, rows / 6), chance.log_uniform(1, rows / 30)
         )
         return drift + chance.log_uniform(0.1, 2) * slow + chance.log_uniform(0.01, 0.3) * values
     share = chance.log_uniform(0.1, 0.8) * (kind != "plain")

@@ -92,7 +92,7 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         noise = noise * (spreads / spreads.max() ** (0.8 * (kind == "both")))[segments.of_row]
     if segments.count and kind == "memory":
         memories = chance.log_uniform(0.1, 0.6), chance.log_uniform(1.8, 15)
-        both = np.stack([signals.wander(chance, rows, one) for one in memories])
+        both = np.stack([signals.red_noise(chance, rows, one) for one in memories])
         noise = both[(segments.of_row + chance.below(2)) % 2, np.arange(rows)]
     if kind == "level" and shortest > 8 and chance.happens(0.2):
         # Two modes, each far narrower than their gap.
@@ -101,7 +101,7 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
     if plain:
         return signal + noise, slight
     if chance.happens(0.15):  # spells of liveliness
-        spells = signals.wander(chance, rows, chance.log_uniform(1, segments.usual / 15))
+        spells = signals.red_noise(chance, rows, chance.log_uniform(1, segments.usual / 15))
         noise = noise * np.exp(chance.log_uniform(0.1, 0.5) * spells)
     if chance.happens(0.2):
         signal += signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 5)

@@ -1,6 +1,6 @@
 """Series with no change: noise with any tails and memory, walks, waves and smooth trends.
 
-Slow wanders matter most here, since they look like faint shifts.
+Low-frequency noise matters most here, since it looks like faint shifts.
 """
 
 import numpy as np
@@ -27,14 +27,16 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     length, longest = rows * times, max(min(rows / 4, 300), 1)
     if chance.happens(0.1):  # a slow signal that saturates, or is read coarsely
-        slow = signals.wander(chance, length, chance.log_uniform(min(4, longest), min(longest, 50)))
+        slow = signals.red_noise(
+            chance, length, chance.log_uniform(min(4, longest), min(longest, 50))
+        )
         if chance.happens(0.6):
             return np.minimum(slow, chance.uniform(-0.3, 1.2))
         return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
-    kind = chance.pick(noise=52, wander=14, walk=12, wave=7, trend=20, counts=5, slow=4)
+    kind = chance.pick(noise=52, red=14, walk=12, wave=7, trend=20, counts=5, slow=4)
     values = signals.noise(chance, length, longest, white=25)[0]
-    if kind == "wander":
-        slow = signals.wander(chance, length, chance.log_uniform(min(8, longest), longest))
+    if kind == "red":
+        slow = signals.red_noise(chance, length, chance.log_uniform(min(8, longest), longest))
         values = chance.log_uniform(0.25, 2) * slow + signals.independent(chance, length)
     if kind == "walk":
         steps = signals.independent(chance, length, chance.pick(normal=4, student=1))

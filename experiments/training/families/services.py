@@ -87,10 +87,10 @@ def _latency(chance: Chance, segments: Segments) -> tuple[np.ndarray, float]:
     jitter = signals.independent(chance, rows, chance.pick(log=3, gamma=2, normal=1))
     values += jitter * np.exp(chance.uniform(0, 0.4) * chance.normal(count + 1))[segment]
     congested = (chance.uniform(size=count + 1) < chance.one_of(0, 0.2, 0.5)) & (count > 0)
-    queue = np.abs(signals.wander(chance, rows, chance.log_uniform(0.3, 3)))
+    queue = np.abs(signals.red_noise(chance, rows, chance.log_uniform(0.3, 3)))
     values += (congested * size * chance.log_uniform(0.3, 5, count + 1))[segment] * queue
     if chance.happens(0.4):
-        slow = signals.wander(chance, rows, chance.log_uniform(5, rows / 10))
+        slow = signals.red_noise(chance, rows, chance.log_uniform(5, rows / 10))
         values += slow * chance.log_uniform(0.1, min(size / 8, 1.5))
     return values + _spikes(chance, rows, chance.log_uniform(4, 3000 if size > 10 else 300)), size
 

@@ -23,15 +23,15 @@ class _Spelling(NamedTuple):
 
 _DAY = ("day", "day of year", "date")
 _PARTS = {
-    "year": _Spelling("(iso )?year|yyyy|yr|yy|jahr|ann[ée]e|a[ñn]o|anno", "", (), 0, 2999),
-    "month": _Spelling("month|monat|mois|mes|mese", "mm|mo|mon|mnth|mn|period", ("year",), 1, 12),
+    "year": _Spelling("(iso )?year|yyyy|yr|yy|jahr|ann[ée]e|a[ñn]o|anno", "y", (), 0, 2999),
+    "month": _Spelling("month|monat|mois|mes|mese", "m|mm|mo|mon|mnth|mn|period", ("year",), 1, 12),
     "day": _Spelling("day|day of month|tag|jour|d[íi]a|giorno", "dd|dy|da|d", ("month",), 1, 31),
     "day of year": _Spelling("doy|day of year|julian day|jday|yday|day", "", ("year",), 1, 366),
     "week": _Spelling("(iso |epi )?week|woche|kw|semaine|semana", "wk|ww", ("year",), 1, 53),
     "quarter": _Spelling("quarter|quartal|qtr", "q|period", ("year",), 1, 4),
     "hour": _Spelling("hour|stunde|heure|hora|hour ending", "hh|hr|h", _DAY, 0, 24),
-    "minute": _Spelling("minute|minuto", "mm|mn|mi|min", ("hour",), 0, 59),
-    "second": _Spelling("second|sekunde", "ss|sec", ("minute",), 0, 60),
+    "minute": _Spelling("minute|minuto", "m|mm|mn|mi|min", ("hour",), 0, 59),
+    "second": _Spelling("second|sekunde", "s|ss|sec", ("minute",), 0, 60),
     "hhmm": _Spelling("hhmm|hr ?mn|hour minute|hour", "time", _DAY, 0, 2400),
     "hhmmss": _Spelling("hhmmss", "time", _DAY, 0, 240_000),
 }
@@ -57,6 +57,7 @@ def find_parts(
             continue
         for name in (name for name in words if name not in known.values()):
             beside = any(abs(places[name] - places[other]) == 1 for other in known.values())
+            beside |= part == "year" and _heads_a_date(name, words)
             names = spelling.names + f"|{spelling.short_names}" * beside
             if words[name] and re.fullmatch(names, words[name]):
                 values = numbers[name].values if name in numbers else _spelled(table.columns[name])
@@ -64,6 +65,13 @@ def find_parts(
                     found[part] = Part(name, values)
                     break
     return {} if list(found) == ["year"] else found
+
+
+def _heads_a_date(name: str, words: dict[str, str]) -> bool:
+    """Alone, y is a measurement. Beside m, with a d as well, it is a year."""
+    order = list(words)
+    near = order[max(order.index(name) - 2, 0) : order.index(name) + 3]
+    return {"m", "d"} <= {words[one] for one in near}
 
 
 def _spelled(cells: Any) -> np.ndarray:
@@ -85,7 +93,7 @@ def _fits(part: str, values: np.ndarray, words: str) -> bool:
     spelling = _PARTS[part]
     good = (values >= spelling.low) & (values <= spelling.high) & (values % 1 == 0)
     if part == "year":
-        good &= (values >= 1000) | ((values < 100) & (words in ("yy", "yr")))
+        good &= (values >= 1000) | ((values < 100) & (words in ("y", "yy", "yr")))
     elif part in ("hhmm", "hhmmss"):
         good &= values % 100 < 60
         # A measured time in whole numbers does not keep to the minutes of a clock.

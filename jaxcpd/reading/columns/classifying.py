@@ -112,19 +112,7 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
     """`ids` are keys that were found, for a request that names none."""
     if request.ids and not declines(table, *request.ids):
         ids = find_names(table, request.ids, "--id")
-    given = find_names(table, request.given, "--given")
-    asked = [name for name in find_names(table, request.columns, "--column") if name not in given]
-    if request.columns and not asked:
-        raise FileError("--given names every column of --column, so none is left to watch.")
-    ignored = find_names(table, request.ignore, "--ignore")
-    no_time = declines(table, request.time)
-    times = find_names(table, [request.time], "--time") if request.time and not no_time else []
-    if len(times) > 1:
-        raise FileError("--time names several columns. Pass one.")
-    if both := [name for name in asked if name in (*times, *ids, *ignored)]:
-        raise FileError(f"--column names '{both[0]}', and so does --time, --id or --ignore.")
-    if both := [name for name in given if name in (*times, *ids, *ignored)]:
-        raise FileError(f"--given names '{both[0]}', and so does --time, --id or --ignore.")
+    asked, given, ignored, times = _named_columns(table, request, ids)
     judge = Judge(table, request, ids)
     roles: dict[str, Role] = {}
     for name in table.columns:
@@ -149,17 +137,8 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
     parts = find_parts(table, numbers, free, date)
     roles |= {part.column: Role.CALENDAR for part in parts.values()}
     if Role.SIGNAL not in roles.values():
-        # With nothing else to analyse, a "time" that goes up and down is a measured duration.
-        for name, role in roles.items():
-            alone = len(roles) == 1 and not (
-                is_named_time(name) or role in (Role.EMPTY, Role.GIVEN)
-            )
-            measured = role is Role.UNORDERED_TIME and not is_named_date(name)
-            if role is Role.UNORDERED_CLOCK:
-                roles[name] = judge.role(name, False, wanted=True)
-            elif name in numbers and (measured or (alone and role is not Role.ID)):
-                roles[name] = Role.SIGNAL
-    if times or no_time:
+        _take_durations(roles, judge)
+    if times or declines(table, request.time):
         time = times[0] if times else None
     elif "year" in parts and Role.DATE not in (roles[name] for name in free):
         time = parts["year"].column
@@ -168,6 +147,38 @@ def classify(table: Table, request: Request, ids: Sequence[str] = ()) -> Columns
             {name: role for name, role in roles.items() if name not in asked}, numbers
         )
     return Columns(roles, numbers, time, list(ids), asked, parts, judge.codes)
+
+
+def _named_columns(table: Table, request: Request, ids: Sequence[str]) -> tuple[list[str], ...]:
+    """Those of --column, --given, --ignore and --time."""
+    given = find_names(table, request.given, "--given")
+    asked = [name for name in find_names(table, request.columns, "--column") if name not in given]
+    if request.columns and not asked:
+        raise FileError("--given names every column of --column, so none is left to watch.")
+    ignored = find_names(table, request.ignore, "--ignore")
+    times = (
+        find_names(table, [request.time], "--time")
+        if request.time and not declines(table, request.time)
+        else []
+    )
+    if len(times) > 1:
+        raise FileError("--time names several columns. Pass one.")
+    if both := [name for name in asked if name in (*times, *ids, *ignored)]:
+        raise FileError(f"--column names '{both[0]}', and so does --time, --id or --ignore.")
+    if both := [name for name in given if name in (*times, *ids, *ignored)]:
+        raise FileError(f"--given names '{both[0]}', and so does --time, --id or --ignore.")
+    return asked, given, ignored, times
+
+
+def _take_durations(roles: dict[str, Role], judge: "Judge") -> None:
+    """With nothing else to analyse, a "time" that goes up and down is a measured duration."""
+    for name, role in roles.items():
+        alone = len(roles) == 1 and not (is_named_time(name) or role in (Role.EMPTY, Role.GIVEN))
+        measured = role is Role.UNORDERED_TIME and not is_named_date(name)
+        if role is Role.UNORDERED_CLOCK:
+            roles[name] = judge.role(name, False, wanted=True)
+        elif name in judge.numbers and (measured or (alone and role is not Role.ID)):
+            roles[name] = Role.SIGNAL
 
 
 class Judge:

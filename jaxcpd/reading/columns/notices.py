@@ -28,7 +28,9 @@ def ids_notice(ids: list[str]) -> str:
     return f"times repeat, so each value of {keys} is a series. If not, pass --id none"
 
 
-def account(table: Table, columns: Columns, values: list[str], time_columns: list[str]) -> str:
+def summary_notice(
+    table: Table, columns: Columns, values: list[str], time_columns: list[str]
+) -> str:
     shown = (with_unit(name, columns.numbers[name].style) for name in values)
     parts = [f"{counted(table.length, 'row')}", f"using {listed(shown, 12)}"]
     if columns.given:

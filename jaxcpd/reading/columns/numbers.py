@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcpd.reading import cells as patterns
+from jaxcpd.reading.cells import patterns
 from jaxcpd.reading.cells.grid import matches
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.cells.units import column_unit, conversion, seconds_of, split_unit

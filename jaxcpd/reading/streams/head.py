@@ -59,7 +59,7 @@ def read_head(
         columns = classify(table, request, ids)
     if isinstance(index, pd.DatetimeIndex) and not columns.ids:
         if searching and index.dropna().duplicated().sum() > len(index) / 3:
-            notify("times repeat. Pass --id if the stream holds several series")
+            notify("times repeat; pass --id if the stream holds several series")
         elif index[-1] < index[0]:
             notify(
                 "time runs backwards, and a stream is watched as it comes. jaxcpd detect can sort"

@@ -1,0 +1,142 @@
+"""The statistics of a track in each cell of the pyramid: contrasts, each over its own noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcpd.segmenting.pyramid import REACH, Contrast, Pyramid, at, cell_sums
+
+LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
+
+
+class Rows(NamedTuple):
+    """`(tracks, grid points)`. Only `values` and `noise` are bridged across empty points."""
+
+    present: np.ndarray
+    values: np.ndarray  # with spikes drawn in
+    noise: np.ndarray  # the standard deviation that nearby moves suggest
+    scores: np.ndarray
+    moves: np.ndarray  # since the last value, less the usual drift
+    score_moves: np.ndarray
+    repeats: np.ndarray
+    sharp: np.ndarray  # the contrast of 3 values to a side, over the noise
+    broad: np.ndarray  # and of 12
+    novel: np.ndarray  # the contrast of `_novelty`
+    usual: np.ndarray  # `(tracks, 1)`: the size of a move
+    drift: np.ndarray  # `(tracks, 1)`
+
+
+class _Sums(NamedTuple):
+    """Over each cell of a `Pyramid.stack`."""
+
+    counts: np.ndarray
+    scores: np.ndarray
+    squares: np.ndarray  # of the scores
+    jitter: np.ndarray  # the squares of their moves
+    activity: np.ndarray
+    roots: np.ndarray  # of the moves' sizes
+    repeats: np.ndarray
+    sines: np.ndarray
+    cosines: np.ndarray
+
+
+def cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
+    """In the order that the network's weights, and model files, rely on."""
+    sizes = np.abs(rows.moves)
+    activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
+    summed = rows.present, rows.scores, rows.scores**2, rows.score_moves**2, activity
+    angles = np.float32(2 * np.pi) * np.tanh(0.85 * rows.scores)  # two turns over the ranks
+    waves = np.sin(angles), np.cos(angles) * rows.present
+    sums = _Sums(
+        *pyramid.stack(cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats, *waves])))
+    )
+    near, far = Contrast(sums.counts, 1), Contrast(sums.counts, 4)
+    filled, count = at(sums.counts), np.maximum(at(sums.counts), 1)
+    floor = 0.03 * rows.usual + LEAST_NOISE
+    by_rank, rank_noise = _rank_statistics(sums, near, far, pyramid)
+    mean, by_value, value_noise = _value_statistics(rows, sums.roots, near, far, pyramid)
+    return [
+        at(sums.scores) / count,
+        4 * mean,
+        *by_rank,
+        *by_value,
+        far(sums.squares) / 1.4,
+        *(np.sqrt(one(sums.sines) ** 2 + one(sums.cosines) ** 2) for one in (near, far)),
+        np.log(((at(sums.roots) / count) ** 2 + floor) / rows.usual) * (filled > 0),
+        *rank_noise,
+        *value_noise,
+        np.log(rows.usual) / 2 + 1,
+        rows.drift / rows.usual,
+        2 * at(sums.repeats) / count,
+        2 * (at(pyramid.rows) - filled) / pyramid.width,
+        2 * (1 - at(pyramid.rows) / pyramid.width),
+    ]
+
+
+def _rank_statistics(
+    sums: _Sums, near: Contrast, far: Contrast, pyramid: Pyramid
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Contrasts of the ranks and of the activity, and the sizes of their noise."""
+    lowest, count = sums.jitter[:, : pyramid.sizes[0] + REACH], np.maximum(at(sums.counts), 1)
+    whole = lowest.sum(axis=1, keepdims=True) / (2 * pyramid.length)
+    # As if the rows were independent. The ratios to `typical` make no such assumption.
+    white = np.sqrt(far.mean(sums.jitter) / 2 + (0.05 * whole + 1e-8))
+    ranks = near(sums.scores), far(sums.scores)
+    spreads = 4 * near(sums.activity), 4 * far(sums.activity)
+    usual_rank = pyramid.typical(ranks[0], near.valid) + 0.1 * white
+    usual_spread = pyramid.typical(spreads[0], near.valid) + 0.1
+    within = np.maximum(at(sums.squares) / count - (at(sums.scores) / count) ** 2, 0)
+    contrasts = [one / noise for noise in (white, usual_rank) for one in ranks]
+    return [*contrasts, *spreads, spreads[1] / usual_spread], [
+        0.5 * np.log(within / white**2 + 0.05),
+        0.5 * np.log(within + 0.01) + 1,
+        np.log(usual_rank / white),
+        np.log(usual_spread),
+    ]
+
+
+def _value_statistics(
+    rows: Rows, roots: np.ndarray, near: Contrast, far: Contrast, pyramid: Pyramid
+) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    """Each cell's mean, contrasts of the values, and the sizes of their noise."""
+    floor = 0.03 * rows.usual + LEAST_NOISE
+    noise = near.mean(roots) ** 2 + floor
+    mean, step, wide, jump, bend = _trend_statistics(rows.values, pyramid)
+    if not rows.present.all():
+        # The bridged points add no evidence, so the contrasts are scaled to the values there are.
+        close, broad = (
+            np.sqrt(one.rows / Contrast(pyramid.rows, one.cells).rows) for one in (near, far)
+        )
+        step, wide, jump, bend = step * close, wide * broad, jump * close, bend * close
+    usual_step, usual_jump, usual_bend = (
+        pyramid.typical(one, near.valid) + floor for one in (step, jump, bend)
+    )
+    contrasts = [
+        step / noise,
+        wide / (far.mean(roots) ** 2 + floor),
+        step / usual_step,
+        step / (pyramid.greatest(np.abs(step)) + floor) * 3,
+        jump / noise,
+        jump / usual_jump,
+        bend / noise,
+        bend / usual_bend,
+    ]
+    return mean, contrasts, [np.log(usual_jump / rows.usual), np.log(usual_step / usual_jump)]
+
+
+def _trend_statistics(values: np.ndarray, pyramid: Pyramid) -> list[np.ndarray]:
+    """Each cell's mean, and at its start two contrasts, the jump off a line, and the bend."""
+    sums, counts = pyramid.stack(cell_sums(values)), pyramid.rows
+    near = Contrast(counts, 1)
+    means = sums / np.maximum(counts, 1)
+    # The slope from each cell's neighbour to itself, which a short last cell does not distort.
+    distance = np.maximum(counts[:-1] + counts[1:], 1) / 2
+    slopes = np.zeros_like(means)
+    slopes[:, 1:] = (means[:, 1:] - means[:, :-1]) / distance * (counts[:-1] * counts[1:] > 0)
+    early, late = at(counts, -2) > 0, at(counts, 1) > 0
+    beside = (at(slopes, -1) + at(slopes, 1)) / np.maximum(1.0 * early + late, 1)
+    scale = near.weight * pyramid.width
+    jump = (at(slopes) - beside) * (scale * (early | late) / 1.6)
+    bend = (at(slopes, 1) - at(slopes, -1)) * (scale * (early & late) / 1.4)
+    found = at(means), near(sums), Contrast(counts, 4)(sums), jump, bend
+    return [one.astype(np.float32) for one in found]
