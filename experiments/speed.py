@@ -26,7 +26,6 @@ class Case(NamedTuple):
     method: str
     channels: int
     batch_size: int
-    target: int | None = None  # times roerich
 
     def algorithm(self) -> Any:
         return getattr(jaxcpd, self.method)(lag=LAG, batch_size=self.batch_size)
@@ -39,9 +38,9 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("ONNC", 1, 10, 1500),
-    Case("ONNC", 8, 10, 600),
-    Case("ONNC", 1, 1, 5000),
+    Case("ONNC", 1, 10),
+    Case("ONNC", 8, 10),
+    Case("ONNC", 1, 1),
     Case("ONNR", 1, 10),
     Case("ONNR", 8, 10),
     Case("ONNR", 1, 1),
@@ -148,10 +147,10 @@ def throughput_table(cases: list[Case], rates: list[dict[str, list[float]]], cor
     for case, rate in zip(cases, rates, strict=True):
         ours, plain = np.median(rate["score_many"]), np.median(rate["plain"])
         peer = cores * np.median(rate["roerich"]) if "roerich" in rate else None
-        figures = [ours, plain, peer, peer and ours / peer, case.target, peer and plain / peer]
+        figures = [ours, plain, peer, peer and ours / peer, peer and plain / peer]
         rows.append([*case[:3], *(figure and f"{figure:,.0f}" for figure in figures)])
     columns = ["Method", "Channels", "n", "`score_many`", "Plain `vmap`", f"roerich × {cores}"]
-    ratios = ["Times roerich", "Target", "Plain, times roerich"]
+    ratios = ["Times roerich", "Plain, times roerich"]
     return Table("Rows a second", columns + ratios, rows)
 
 

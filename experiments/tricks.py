@@ -1,6 +1,7 @@
 """What each CPU trick gains: the time without it, over the time with all of them."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from unittest import mock
 
@@ -40,7 +41,7 @@ def main(arguments: list[str]) -> None:
 def _times(count: int) -> list[float]:
     rows = np.random.default_rng(0).normal(size=(count, 2000, 8))
     fleet = jaxcpd.Monitor(streams=count, rows_between_false_alarms=1e9)
-    calls = [
+    calls: list[Callable] = [
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows[..., :1].copy()),
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows),
         partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(32, 32)), rows[..., :1].copy()),

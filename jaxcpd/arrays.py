@@ -1,5 +1,6 @@
 """Turns what a caller passes into arrays of rows, without copying arrays that are fine."""
 
+import unicodedata
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -27,8 +28,12 @@ class NamedRows(NamedTuple):
 
 
 def category_code(text: str) -> float:
-    """A number that stands for this text in any process, and for no likely measurement."""
-    return _FIRST_CODE + zlib.crc32(text.encode(errors="replace"))
+    """A number that stands for this text in any process, and for no likely measurement.
+
+    Letter case, a last full stop and the ways to write one letter make no difference.
+    """
+    plain = unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+    return _FIRST_CODE + zlib.crc32(plain.encode(errors="replace"))
 
 
 def is_category(value: float) -> bool:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import jaxcpd
 from jaxcpd.command.cli import app
 from jaxcpd.preparing.regression import regress
+from jaxcpd.reading.frames.given import category_codes
 
 TIME = np.arange(1500)
 
@@ -120,6 +121,11 @@ def test_a_step_and_wild_values_do_not_bias_the_slope():
 def test_a_given_that_does_not_fit_is_named(call, given, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(cause_and_effect("line", 0), given=given)
+
+
+def test_slips_in_typing_a_category_do_not_split_it():
+    codes = category_codes(["Café", "cafe\u0301 ", "CAFÉ.", "bar", None, ""], "place")
+    assert len(set(codes[:3])) == 1 and codes[3] != codes[0] and np.isnan(codes[4:]).all()
 
 
 def test_too_many_categories_are_refused():

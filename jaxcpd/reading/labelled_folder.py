@@ -127,7 +127,7 @@ def _read_series(path: Path, request: Request, notify: Notify | None) -> Recordi
             f"{path} holds {len(series)} series, and its labels can describe only one. Save each "
             "series in a file of its own."
         )
-    recording, lines = series[0]
+    recording, lines, _ = series[0]
     if lines is not None and (lines[1:] < lines[:-1]).any():
         raise FolderError(
             f"{path} is not in time order, so a label could count its rows in the file's order or "

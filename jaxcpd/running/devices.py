@@ -37,6 +37,11 @@ def local_devices() -> list[Any]:
     return [chosen]
 
 
+def jit_is_off() -> bool:
+    """Whether the caller is debugging under `jax.disable_jit`."""
+    return jax.config.jax_disable_jit  # type: ignore[attr-defined]
+
+
 def outside_mesh() -> contextlib.AbstractContextManager:
     """Sets aside a caller's `jax.set_mesh`, under which JAX refuses a program for one device."""
     if jax.sharding.get_abstract_mesh().empty:
@@ -86,7 +91,7 @@ def spread(
     devices = local_devices()
     workers = worker_count(devices)
     workers = min(workers + (spare_thread and len(devices) == 1 and workers > 1), len(pieces))
-    if workers <= 1 or jax.config.jax_disable_jit:  # a debugger stays in its own thread
+    if workers <= 1 or jit_is_off():  # a debugger stays in its own thread
         for piece in pieces:
             with outside_mesh():  # as in a new thread
                 result = run(piece, devices[0])

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcpd.running.devices import outside_mesh
+from jaxcpd.running.devices import jit_is_off, outside_mesh
 from jaxcpd.running.tricks import compiler_options
 
 _KEPT = 256  # executables of one program
@@ -52,7 +52,7 @@ class Program:
 
     def compiled(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
         """The executable for arrays like these, which may be `jax.ShapeDtypeStruct`s."""
-        if jax.config.jax_disable_jit:  # for debugging, so the function runs as plain Python
+        if jit_is_off():  # for debugging, so the function runs as plain Python
             plain = self._bind(**settings)
             return lambda *arrays: plain(*jax.device_put(arrays, device))
         leaves, layout = jax.tree.flatten(arrays)

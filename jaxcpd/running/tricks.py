@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxcpd.running.devices import outside_mesh
+from jaxcpd.running.devices import jit_is_off, outside_mesh
 
 SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
@@ -40,7 +40,7 @@ _QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 def is_on(trick: str) -> bool:
     """None is while `jax.disable_jit` holds, since there is then nothing to compile."""
-    return trick in _chosen() and not jax.config.jax_disable_jit
+    return trick in _chosen() and not jit_is_off()
 
 
 @functools.cache

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxcpd.running.backends import is_wide
+from jaxcpd.running.devices import jit_is_off
 from jaxcpd.running.mirror import Mirror
 from jaxcpd.running.programs import Program
 from jaxcpd.running.tricks import as_one_function, is_on
@@ -76,7 +77,7 @@ class Caller:
         count, plan, values = len(notes), self._plan, self.values.on(device)
         plan.marks[CURSOR, :count], plan.marks[UNTIL, :count] = cursors - base, until - base
         carry = self._carry if device == self._device else np.asarray(self._carry)
-        if (key := (device, jax.config.jax_disable_jit)) not in self._programs:
+        if (key := (device, jit_is_off())) not in self._programs:
             rule = _rule_on(self._settings, device)
             compiled = self._program(device).compiled(device, rule, plan, values, carry)
             self._programs[key] = functools.partial(compiled, rule)

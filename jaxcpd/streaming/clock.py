@@ -145,10 +145,8 @@ class StreamClock:
         last_in_step = np.maximum.accumulate(np.where(moves == 1, rows, -1 - self._out_of_step))
         if len(lost := np.flatnonzero(rows - last_in_step >= _MOST_OUT_OF_STEP)):
             moves[lost[0] :], self.mode = 1, COUNTING
-            rows, places, last_in_step = (
-                one[: lost[0] + 1] for one in (rows, places, last_in_step)
-            )
-        self._last, self._out_of_step = int(places[-1]), int(rows[-1] - last_in_step[-1])
+        last = lost[0] if len(lost) else -1
+        self._last, self._out_of_step = int(places[last]), int(rows[last] - last_in_step[last])
         # The end of summer time is no fault of the stream's.
         passed = np.diff(
             times.instants,

@@ -15,7 +15,7 @@ from jaxcpd.streaming.segment import Segment
 _MODERATE, _FAR_DISPERSED = 0.85, 3  # an AR(1) coefficient, and a dispersion
 _TELLING_ROWS = 1000  # that show a stream's dispersion
 _FEW_ROWS = 50  # the statistics' excess in small samples is about this over the rows
-_UNTRIED_DISPERSION = 1.3
+_UNTRIED_ROWS, _UNTRIED_DISPERSION = 300, 1.4
 _FAINT = 1.5  # deviations
 
 
@@ -26,7 +26,9 @@ def is_noise(segment: Segment, place: Place, calm: int, sums: np.ndarray) -> boo
     by_network = segment.carry.network_evidence.sum() > evidence.sum()
     source = int(evidence.sum(axis=0).argmax())
     leader = next(iter(place.kinds))
-    if _is_restless(segment, leader, calm, sums):
+    # In a filtered channel, one wild innovation exceeds its references until it has faded.
+    fading = segment.coefficient[leader] > 0 and FEATURE_OF[evidence[:, leader].argmax()] == FAR
+    if fading or _is_restless(segment, leader, calm, sums):
         found = _statistic(segment, place, calm)
     elif _is_untried(segment, place, sums):
         plain = 2 * place.gain * dispersion[leader]
@@ -76,7 +78,7 @@ def _is_restless(segment: Segment, channel: int, calm: int, sums: np.ndarray) ->
     coefficient = segment.coefficient[channel]
     if abs(coefficient) > _MODERATE or segment.note["dispersion"][channel] > _FAR_DISPERSED:
         return True
-    if sums[1, 0, channel] * BLOCKS[0] > _TELLING_ROWS:  # so the dispersion is known
+    if _rows_known(segment, channel, sums) > _TELLING_ROWS:  # so the dispersion is known
         return False
     if hints_at_dispersion(sums[..., channel]):
         return True
@@ -88,10 +90,15 @@ def _is_restless(segment: Segment, channel: int, calm: int, sums: np.ndarray) ->
 def _is_untried(segment: Segment, place: Place, sums: np.ndarray) -> bool:
     """Whether it is a faint shift, too early for slow noise under white noise to have shown."""
     leader, kind = next(iter(place.kinds.items()))
-    if kind != "level" or sums[1, 0, leader] * BLOCKS[0] > _TELLING_ROWS:
+    if kind != "level" or _rows_known(segment, leader, sums) > _UNTRIED_ROWS:
         return False
     level, spread = (measure(segment.values[:, leader], place.split, of) for of in (kind, "spread"))
     return bool(abs(level.shift) < _FAINT * spread.before)
+
+
+def _rows_known(segment: Segment, channel: int, sums: np.ndarray) -> float:
+    """Those behind the `sums`, and those of this segment that passed quietly and are not held."""
+    return sums[1, 0, channel] * BLOCKS[0] + segment.first - segment.note["start"]
 
 
 def _statistic(segment: Segment, place: Place, calm: int) -> float:

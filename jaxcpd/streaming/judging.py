@@ -100,7 +100,7 @@ def _jumps(segment: Segment) -> dict[int, tuple[int, float]]:
         if shift:
             found[channel] = (
                 row,
-                max(shift.lasting, _HELD * len(after) / _HELD_ROWS * (held > 0.85)),
+                max(shift.lasting, _HELD * len(after) / _HELD_ROWS * (0.85 < held < 1.25)),
             )
     return found
 

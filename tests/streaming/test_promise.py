@@ -5,6 +5,7 @@ import pytest
 
 from experiments.stream.noise import NOISES, with_change
 from jaxcpd import Monitor
+from jaxcpd.streaming.settings import Settings
 
 STREAMS = 8
 LEAST_RATIO = 0.8  # of the measured rows between false alarms to the promised
@@ -75,3 +76,10 @@ def test_streams_of_a_fleet_do_not_affect_each_other():
 def test_a_fleet_refuses_a_transposed_chunk():
     with pytest.raises(ValueError, match=r"\(8, rows, 1\)"):
         Monitor(streams=STREAMS).update(np.zeros((100, STREAMS)))
+
+
+def test_a_fleet_with_a_short_history_is_as_quick_on_a_faint_shift(monkeypatch):
+    rows = with_change(np.random.default_rng(0), "mean", 0.75, np.full(STREAMS, 2500), 2700)
+    expected = [alarm.raised_at for alarm in Monitor(streams=STREAMS).update(rows)]
+    monkeypatch.setattr(Settings, "history", 1024)  # as in a fleet of hundreds
+    assert [alarm.raised_at for alarm in Monitor(streams=STREAMS).update(rows)] == expected != []

@@ -30,7 +30,9 @@ def _sensor(chance: Chance, segments: Segments, moves: bool) -> np.ndarray:
         loudness = np.exp(chance.uniform(0, 0.4) * signals.swell(chance, rows, rows / 12))
         values = values + chance.log_uniform(0.5, 4) * loudness * np.sin(2 * np.pi * phase)
     widths = chance.log_uniform(rows / 100, rows / 4, 3)
-    drift = signals.standard(sum(signals.swell(chance, rows, one) * one**0.5 for one in widths))
+    drift = signals.standard(
+        np.sum([signals.swell(chance, rows, one) * one**0.5 for one in widths], 0)
+    )
     if kind == "temperature":
         slow = signals.blurred(
             signals.red_noise(chance, rows, rows / 6), chance.log_uniform(1, rows / 30)

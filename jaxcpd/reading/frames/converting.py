@@ -34,7 +34,7 @@ def split_batch(
 
 def given_by_name(batch: Any, given: Sequence[Hashable]) -> Sequence[Hashable]:
     """Positions in a table of series would not hold once it is split."""
-    table = _as_pandas(batch) if given and not isinstance(batch, Mapping) else None
+    table: Any = _as_pandas(batch) if given and not isinstance(batch, Mapping) else None
     if not is_pandas(table) or table.ndim == 1 or _series_in(table):
         return given
     return [table.columns[place] for place in find_given(given, list(table.columns))]

@@ -60,10 +60,10 @@ def given_values(column: Any, name: Hashable) -> np.ndarray:
 
 def category_codes(values: Sequence[Any], name: Hashable) -> np.ndarray:
     cells = [None if is_missing(cell) else str(cell).strip() or None for cell in values]
-    if len(texts := set(cells) - {None}) > MOST_CATEGORIES:
+    codes = {text: category_code(text) for text in set(cells) if text}
+    if (count := len(set(codes.values()))) > MOST_CATEGORIES:
         raise GivenError(
-            f"given names {name!r}, which has {len(texts):,} categories. Group them into "
+            f"given names {name!r}, which has {count:,} categories. Group them into "
             f"{MOST_CATEGORIES} or fewer, or pass numbers."
         )
-    codes = {text: category_code(text or "") for text in texts}
-    return np.array([codes.get(cell, np.nan) for cell in cells], np.float64)
+    return np.array([codes[cell] if cell else np.nan for cell in cells], np.float64)
