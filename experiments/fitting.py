@@ -1,6 +1,8 @@
 """What `fit` gains: it sees some series of a collection, and is marked on the others."""
 
+import os
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from experiments import datasets, reporting
 from experiments.datasets.folders import FOLDERS
 from experiments.defaults.accuracy import mark
 from experiments.defaults.detectors import PENALTIES, kernel_cpd, ours
+from experiments.measuring import measure
 from experiments.options import make_parser
 from experiments.reporting import Table
 from jaxcpd.reading.recording import as_recording
@@ -51,12 +54,36 @@ def main(arguments: list[str]) -> None:
     if gains:
         columns = ["Series seen", "0", *map(str, _COUNTS)]
         tables["gains"] = Table(f"Covering on {_SHOWN}", columns, [["Covering", *gains]])
+    if not options.quick:
+        tables["cost"] = _cost()
     data = {name: table._asdict() for name, table in tables.items()}
     title = "fitting-quick" if options.quick else "fitting"
     reporting.report(title, [*tables.values()], data, seeds=[options.seed], folder=options.output)
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
         reporting.rewrite_blocks(reporting.DOCS / "fitting.md", blocks)
+
+
+def _cost() -> Table:
+    """Each in a fresh process with no compilation cache."""
+    reporting.notice("Timing fit")
+    with mock.patch.dict(os.environ, JAX_ENABLE_COMPILATION_CACHE="false"):
+        runs = [measure(_first_call, fits) for fits in (False, True)]
+    rows = [
+        [name, run.seconds, run.seconds / runs[0].seconds, run.peak_bytes / 1e9]
+        for name, run in zip(("A first `detect`", "A first `fit`"), runs, strict=True)
+    ]
+    return Table("Cost", ["Call", "Seconds", "Times the first", "Peak GB"], rows)
+
+
+def _first_call(fits: bool) -> None:
+    """Only every other change is labelled, so that there is something to learn."""
+    drawn = [jaxcpd.synthetic.mean_jumps(seed, segment_length=300) for seed in range(8)]
+    if fits:
+        model = jaxcpd.fit([x for x, _ in drawn], [true[1::2] for _, true in drawn], progress=False)
+        reporting.notice(str(model))
+    else:
+        jaxcpd.detect(drawn[0][0])
 
 
 def _split(name: str, seed: int) -> tuple[list[datasets.Labelled], list[datasets.Labelled]]:
