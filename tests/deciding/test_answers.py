@@ -220,7 +220,16 @@ def test_steps_with_no_noise(lengths):
         np.arange(500) % 2,
         np.arange(2000) / 500 + noise(2000),
     ],
-    ids=["constant", "spike", "line", "sine", "sine of whole period", "zigzag", "trend"],
+    ids=[
+        "constant",
+        "spike",
+        "line",
+        "quick sine",
+        "sine",
+        "sine of whole period",
+        "zigzag",
+        "trend",
+    ],
 )
 def test_what_does_not_change(series):
     finds(series, [])
