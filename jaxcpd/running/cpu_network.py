@@ -33,7 +33,7 @@ def with_cpu_tricks(algorithm: Algorithm, fused: bool) -> Algorithm:
     kind = CpuMLP if fused and algorithm.optimizer in PLAIN_OPTIMIZERS else HandGradientMLP
     if is_on("gradient"):
         network = kind(algorithm.hidden, algorithm._output_without_change)
-        algorithm = dataclasses.replace(algorithm, network=network, hidden=Algorithm.hidden)
+        algorithm = dataclasses.replace(algorithm, network=network, hidden=type(algorithm).hidden)
     if is_on("adam") and algorithm.optimizer is optax.adam:
         algorithm = dataclasses.replace(algorithm, optimizer=adam)
     return algorithm

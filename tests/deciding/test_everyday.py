@@ -18,13 +18,7 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-TWO_MODES = pytest.mark.xfail(strict=True, reason="the network is right in 18 runs of 30")
-
-
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[TWO_MODES] * ("two modes" in name)) for name in everyday.CASES],
-)
+@pytest.mark.parametrize("name", everyday.CASES)
 def test_an_everyday_series_is_right_in_24_runs_of_30(name):
     assert everyday.share_right(ours, name, 1, 30) >= 0.8
 

@@ -50,7 +50,6 @@ def test_a_short_excursion_is_passed_over_and_a_lasting_shift_is_not():
     assert rows(hourly, min_length="1D")[:2] == [300, 340]
 
 
-@pytest.mark.xfail(strict=True, reason="alone, the 11 small changes get 12 reports")
 def test_small_changes_among_large_ones_are_left_out_and_counted():
     small = 0.5 * (np.arange(1200) % 200 >= 100)
     series = NOISE + small + np.repeat([0, 40, 10, 70, 25, 55], 200)
@@ -62,7 +61,6 @@ def test_small_changes_among_large_ones_are_left_out_and_counted():
     assert len(rows(NOISE + small, season=None)) == 11  # with no larger ones
 
 
-@pytest.mark.xfail(strict=True, reason="the network misses the faint shift")
 def test_a_barely_significant_shift_is_left_out_only_beside_a_huge_one():
     faint = NOISE + 0.075 * (np.arange(1200) >= 400)
     alone = jaxcpd.detect(faint[:900], false_alarm=0.2)

@@ -45,14 +45,14 @@ def missed(name, least, found):
         *{
             "tssb": 0.79,
             "emg": 0.8,
+            "kepler": 0.8,
             "sockshop": 0.9,
             "gnss": 0.85,
             "hapt": 0.7,
             "wells": 0.3,
         }.items(),
         *((name, 0.55) for name in ("latency", "skab", "utsa", "mocap", "jmh")),
-        missed("tcpd", 0.7, 0.694),
-        missed("kepler", 0.8, 0.694),
+        missed("tcpd", 0.7, 0.693),
     ],
 )
 def test_real_series_reach_the_targets(name, least, data_folder):

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, special
 
 from jaxcpd.kernel.units import wiring
-from jaxcpd.segmenting import pyramid, slow, tracks, units
+from jaxcpd.segmenting import pyramid, slow, track_cells, tracks, units
 
 
 def noise(*shape, seed=0):
@@ -45,7 +45,9 @@ def test_the_contrast_at_every_row():
 
 
 def test_a_line_has_no_jump_and_no_bend_even_with_a_short_last_cell():
-    *_, step, _, jump, bend = tracks._trend_statistics(np.arange(203.0)[None], pyramid.Pyramid(203))
+    *_, step, _, jump, bend = track_cells._trend_statistics(
+        np.arange(203.0)[None], pyramid.Pyramid(203)
+    )
     assert step.max() > 100 and np.abs([jump, bend]).max() < 1e-6
 
 
