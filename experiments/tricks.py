@@ -1,7 +1,11 @@
 """What each CPU trick gains: the time without it, over the time with all of them."""
 
+import contextlib
+import functools
+import multiprocessing
 import os
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from unittest import mock
 
@@ -9,12 +13,12 @@ import numpy as np
 
 import jaxcpd
 from experiments import reporting
-from experiments.measuring import measure
 from experiments.options import make_parser
 from experiments.reporting import Table
 from experiments.speed import seconds
 from jaxcpd.running.tricks import SWITCH, TRICKS
 
+_ROUNDS = 11
 _WORK = ["`score_many`, 1 channel", "8 channels", "Two layers", "A fleet of 256"]
 
 
@@ -26,12 +30,24 @@ def main(arguments: list[str]) -> None:
         settings = {
             text: ",".join(TRICKS.keys() - {name}) for name, text in TRICKS.items()
         } | settings
-    times = {}
-    for title, value in ({"": "on"} | settings).items():
-        reporting.notice(f"{SWITCH}={value}")
-        with mock.patch.dict(os.environ, {SWITCH: value}):
-            times[title] = np.array(measure(_times, 16 if options.quick else 256).value)
-    rows = [[title, *(times[title] / times[""]).tolist()] for title in settings]
+    count, context = 16 if options.quick else 256, multiprocessing.get_context("spawn")
+    with contextlib.ExitStack() as stack:
+        pools = []
+        for value in ("on", *settings.values()):  # the switch is read once a process
+            reporting.notice(f"{SWITCH}={value}")
+            with mock.patch.dict(os.environ, {SWITCH: value}):
+                pools.append(stack.enter_context(ProcessPoolExecutor(1, context)))
+                pools[-1].submit(os.getpid).result()
+        for warming in [pool.submit(_times, count) for pool in pools]:
+            warming.result()
+        # In turns, so that a busy moment costs all alike.
+        rounds = range(1 if options.quick else _ROUNDS)
+        times = np.median(
+            [[pool.submit(_times, count).result() for pool in pools] for _ in rounds], 0
+        )
+    rows = [
+        [title, *own] for title, own in zip(settings, (times[1:] / times[0]).tolist(), strict=True)
+    ]
     table = Table("Times as slow without it", ["Turned off", *_WORK], rows)
     reporting.report("tricks", [table], table._asdict(), seeds=[0], folder=options.output)
     if options.write_docs:
@@ -39,12 +55,16 @@ def main(arguments: list[str]) -> None:
 
 
 def _times(count: int) -> list[float]:
+    return [seconds(call) for call in _calls(count)]
+
+
+@functools.cache
+def _calls(count: int) -> list[Callable]:
     rows = np.random.default_rng(0).normal(size=(count, 2000, 8))
     fleet = jaxcpd.Monitor(streams=count, rows_between_false_alarms=1e9)
-    calls: list[Callable] = [
+    return [
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows[..., :1].copy()),
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows),
         partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(32, 32)), rows[..., :1].copy()),
         lambda: fleet.update(np.random.default_rng(fleet.rows_seen).normal(size=(count, 1024))),
     ]
-    return [min(seconds(call) for _ in range(5)) for call in calls]

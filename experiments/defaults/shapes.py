@@ -101,7 +101,7 @@ DEVELOPED: dict[str, Law] = {
     "echo after 4 rows": _echo,
     "square among 12": _follower(12, _square),
 }
-# No setting of `detect` was chosen by these.
+# No setting of `detect` was chosen by these, but the number of units by "square, 3 rows late".
 HELD_OUT: dict[str, Law] = {
     "three humps": _either(
         _normal, lambda r, shape: _blurred(r, 1.5**0.5 * r.integers(-1, 2, shape), 0.98)

@@ -18,7 +18,7 @@ from jaxcpd.running.devices import jit_is_off, outside_mesh
 
 SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
-    "options": "Compiler options",
+    "options": "Compiler options, and with them one native function",
     "one-function": "A whole loop compiled as one native function",
     "gradient": "The default network's gradient, written by hand",
     "adam": "Adam with one root and one division a weight",
@@ -51,7 +51,8 @@ def _chosen() -> frozenset[str]:
     )
     if not set(names) <= TRICKS.keys():
         raise ValueError(f"{SWITCH} is {text!r}. Set it to on, off, or some of {','.join(TRICKS)}.")
-    return frozenset(names)
+    # XLA cannot link one native function unless the options keep it to one thread.
+    return frozenset(names) - ({"one-function"} if "options" not in names else set())
 
 
 @functools.cache

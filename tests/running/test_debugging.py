@@ -55,6 +55,11 @@ def test_the_tricks_change_nothing_but_rounding(switch):
     assert alarms == plain_alarms != [] and not np.array_equal(score, plain_score)
 
 
+def test_one_function_goes_off_with_the_options_that_it_needs(switch):
+    switch("one-function,adam")
+    assert tricks.is_on("adam") and not tricks.is_on("one-function")
+
+
 def test_an_unknown_trick_is_named(switch):
     switch("adam,magic")
     with pytest.raises(ValueError, match="JAXCPD_CPU_TRICKS is 'adam,magic'"):

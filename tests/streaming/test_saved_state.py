@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jaxcpd import Monitor
@@ -184,3 +185,19 @@ def test_a_file_of_format_2_opens_and_continues():
     (alarm,) = monitor.update(format_2_rows()[monitor.rows_seen :])
     assert (alarm.change_point, alarm.channels) == (1000, ("load",))
     assert alarm.raised_at < 1012
+
+
+def format_3_table():
+    """`format-3.state` holds a monitor after 1,003 of these rows. Never rewrite it."""
+    hours = np.delete(np.arange(1210), np.s_[500:510])
+    noise, rain = np.random.RandomState(4).normal(size=(1200, 2)), hours // 31 % 3 == 0
+    load = 6 * np.sin(2 * np.pi * hours / 24) + 5 * rain + noise[:, 0] - 4 * (hours >= 1010)
+    table = {"load": load, "heat": noise[:, 1], "sky": np.where(rain, "rain", "sun")}
+    return pd.DataFrame(table, pd.to_datetime(hours, unit="h", origin="2024-01-01"))
+
+
+def test_a_file_of_format_3_opens_and_continues():
+    monitor, table = Monitor.load(FORMAT_1.with_name("format-3.state")), format_3_table()
+    assert (monitor.season, monitor.given, monitor.rows_seen) == ("1D", ("sky",), 1003)
+    (alarm,) = monitor.update(table[1003:])
+    assert (alarm.change_point, alarm.change_time) == (1000, table.index[1000])
