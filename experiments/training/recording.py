@@ -59,6 +59,14 @@ def with_gaps(chance: Chance, series: Simulated) -> Simulated:
     return Simulated(values[:, kept], changes, slight, seconds[kept])
 
 
+def with_stray_channel(chance: Chance, series: Simulated) -> Simulated:
+    """One more channel, which is empty but for a few readings."""
+    stray = np.full(series.values.shape[1], np.nan)
+    rows = chance.below(len(stray) // chance.one_of(1, 1, 10), chance.whole(2, 9))
+    stray[rows] = chance.normal(len(rows))
+    return series._replace(values=np.vstack([series.values, stray]))
+
+
 def with_closures(chance: Chance, series: Simulated) -> Simulated:
     """Time passes and the series does not move, as a price does not over a weekend."""
     time, open_ = np.arange(series.values.shape[1]), chance.one_of(5, 5, 6, 8, 24)

@@ -90,6 +90,12 @@ def noise(chance: Chance, rows: int, longest: float, white: float = 50) -> tuple
     return shocks, 1
 
 
+def spikes(chance: Chance, rows: int, size: float) -> np.ndarray:
+    """Single rows that stand above 0, by `size` or so."""
+    hit = chance.uniform(size=rows) < chance.log_uniform(0.002, 0.08)
+    return hit * size * np.exp(chance.uniform(0.3, 1.5) * chance.normal(rows))
+
+
 def cycles(chance: Chance, count: int, style: str | None = None) -> np.ndarray:
     """`(count, CYCLE_POINTS)`: random cycles of one style, each with variance 1."""
     phase = np.arange(CYCLE_POINTS) / CYCLE_POINTS

@@ -16,6 +16,7 @@ from experiments.training.families import (
     metrics,
     motions,
     quiet,
+    routes,
     seasonal,
     services,
     shapes,
@@ -27,7 +28,7 @@ from experiments.training.segments import Simulated
 _TABLE = (
     (metrics, 10, (29, 18, 16)),
     (quiet, 10, (27, 19, 19)),
-    (trends, 14, (18, 5, 2)),
+    (trends, 14, (20, 5, 2)),
     (seasonal, 30, (17, 2, 0.5)),
     (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),
@@ -35,7 +36,8 @@ _TABLE = (
     (layers, 100, (1, 8, 3)),
     (classes, 30, (0, 5, 32)),
     (shapes, 300, (5, 15, 11)),
-    (services, 100, (10, 4, 9)),
+    (services, 100, (4, 4, 9)),
+    (routes, 100, (16, 0, 0)),
     (linked, 60, (0, 11, 4)),
     (events, 40, (9, 2, 1)),
     (machines, 200, (1, 7, 12)),
@@ -90,5 +92,7 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
         series.seconds is None and rows < 4000 and chance.happens(0.02 + 0.08 * (name == "trends"))
     ):
         series = recording.with_closures(chance, series)
+    if rows >= 100 and chance.happens(0.02 * (1 + (channels > 1))):
+        series = recording.with_stray_channel(chance, series)
     order = chance.generator.permutation(len(series.values))
     return name, series._replace(values=series.values[order])

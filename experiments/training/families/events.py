@@ -35,6 +35,8 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
     values[hit] *= 1 - pulses.round() * chance.happens(0.25)  # an outage has no noise
     if width > 3 and chance.happens(0.5):
         pulses = signals.blurred(pulses, chance.uniform(2, width / 2 + 1))
+    if count < 4 and chance.happens(0.2):  # a setting, which has no noise and may not come back
+        values[hit] = size * chance.normal() * chance.below(2) * (np.arange(rows) >= ends[-1]) / 3
     values[hit] -= size * pulses
     return np.unique([starts, ends])
 

@@ -122,7 +122,7 @@ def _levels(
     least = _LEAST_Z * np.sqrt(np.minimum(inflation, shortest) / segments.support)
     sizes = np.maximum(sizes, least * chance.log_uniform(1, 1.5, segments.count))
     signal = states(chance, sizes)[segments.of_row]
-    if chance.happens(0.03):  # no noise at all
+    if chance.happens(0.05):  # no noise at all
         return 1e9 * signal, 1e9 * sizes
     if plain:
         return signal, sizes

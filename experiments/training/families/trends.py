@@ -1,7 +1,7 @@
 """Growth, totals and prices, which change by a corner, a jump, a short ramp or a reset.
 
-Smooth curves and the ordinary moves of a random walk are no change. After a jump the level may
-creep on, as the ground does after an earthquake.
+Growth may slump for a while. Smooth curves and the ordinary moves of a random walk are no change.
+After a jump the level may creep on, as the ground does after an earthquake.
 """
 
 import numpy as np
@@ -12,6 +12,8 @@ from experiments.training.segments import Segments, Simulated, by_channel, draw_
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if channels == 1 and 40 < rows < 1500 and chance.happens(0.13):
+        return _slumps(chance, rows)
     segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=28, most=8)
     values = [channel(chance, one) for one in by_channel(chance, segments, channels)]
     return Simulated(np.stack(values), segments.changes)
@@ -33,6 +35,24 @@ def channel(chance: Chance, segments: Segments) -> np.ndarray:
     if chance.happens(0.3):  # changes in proportion to the level
         return np.exp(signals.standard(values).clip(-5, 5) * chance.log_uniform(0.1, 1.2))
     return values
+
+
+def _slumps(chance: Chance, rows: int) -> Simulated:
+    """Growth at a pace that wavers, which now and then turns into a fall, as an economy's does."""
+    count = min(chance.one_of(0, 1, 1, 2), rows // 45)
+    wavering = signals.red_noise(chance, rows, chance.log_uniform(0.3, 3))
+    pace, edges = 1 + chance.log_uniform(0.2, 0.9) * wavering, []
+    for number in range(count):
+        start = int((number + chance.uniform(0.2, 0.6)) * rows / count)
+        stop = start + chance.whole(4, rows / count / 4)
+        pace[start:stop] -= max(chance.log_uniform(2, 8), 9 / (stop - start) ** 0.5)
+        edges += [start, stop]
+    values = pace.cumsum() + chance.log_uniform(0.05, 2) * chance.normal(rows)
+    if rows > 90 and chance.happens(0.5):
+        phase = np.arange(rows) / chance.one_of(4, 7, 12, 12)
+        season = signals.cycles(chance, 1)[0][signals.cycle_points(phase)]
+        values += season * chance.log_uniform(1, 20) * (1 + np.arange(rows) / rows)
+    return Simulated(values[None], np.array(edges, int))
 
 
 def _corners(chance: Chance, segments: Segments) -> np.ndarray:
