@@ -47,7 +47,7 @@ def _without(group: str) -> AbstractContextManager:
 
 def _untrained(runs: list[online.Run], *_: Any) -> list[np.ndarray]:
     """A readout that never learns keeps its weights of 0, and scores 0."""
-    return [np.zeros(run.steps, np.float32) for run in runs]
+    return [np.zeros((run.batches.shape[1], run.steps), np.float32) for run in runs]
 
 
 VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {

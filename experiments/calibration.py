@@ -88,9 +88,9 @@ def best_log_odds(
         batch = [one.series for one in examples if one]
         inputs = make_inputs([[batch[i] for i in own] for own in cohorts(batch)], Options(), device)
         for outputs in run_network(network, inputs, device):
-            candidates = decoding.find_candidates(decoding.probabilities(outputs.rows[0]))
-            points, windows = [one.point for one in candidates], [w[0] for w in outputs.windows]
-            found.append(decoding.evidence_for(np.array(points), outputs.rows[0], windows).max())
+            logits, windows = outputs.of_kind(0)
+            candidates = decoding.find_candidates(decoding.probabilities(logits))
+            found += [own.max() for own in decoding.evidence_for(candidates, logits, windows)]
     return np.array(found)
 
 

@@ -5,11 +5,12 @@ slopes and spreads, with the variance inflation (1 + r) / (1 - r) of an AR(1) no
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.scaling import Channel
+from jaxcpd.preparing.batches import VALUES_AT_ONCE
 from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.smoothing import running_mean, winsorised
 from jaxcpd.segmenting.inputs import shapes_of
@@ -21,7 +22,6 @@ _WRONG_CHANNEL = 0.01  # the chance of naming any channel that did not change
 _SLOPED = 14.0  # the statistic of the two slopes, past which the segments are not flat
 _CLEAR, _FAINT = 20.0, 4.0  # statistics that leave no room for a change of shape, and for no other
 _LEAST_VARIANCE = 1e-14
-_VALUES_AT_ONCE = 2**15
 
 
 class Description(NamedTuple):
@@ -46,51 +46,77 @@ class _Lines(NamedTuple):
 
 
 def describe(
-    series: Series, points: np.ndarray, history: int, units: Units | None
-) -> list[Description]:
-    """`points` are the changes' grid points, in order. `units` are made if none are given."""
-    if not len(points):
-        return []
-    channels = [one.channel for one in series.channels]
-    whole = all(len(one.values) == len(series.rows) for one in channels)
-    step = max(_VALUES_AT_ONCE // len(series.rows), 1) if whole else 1
-    fits = [
-        _fit_lines(channels[first : first + step], series.points_of(channels[first]), points)
-        for first in range(0, len(channels), step)
-    ]
-    lengths = np.diff(points, append=series.length)
-    statistics, shifts, bases = _compare(_Lines(*np.concatenate(fits, axis=1)), points, lengths)
-    centres, scales = np.array([(one.centre, one.scale) for one in channels]).T[..., None]
-    with np.errstate(over="ignore"):
-        shifts, bases = shifts * scales, bases * scales
-        bases[:2] += centres
+    cohort: Sequence[Series], points: list[list[int]], history: int, units: Sequence[Units | None]
+) -> list[list[Description]]:
+    """`points` are each series' changes on the grid, in order. `units` are made if need be."""
+    found: list[list[Description]] = [[] for _ in cohort]
+    if not (changed := [place for place, own in enumerate(points) if own]):
+        return found
+    statistics, shifts, bases = _measure([cohort[i] for i in changed], list(filter(None, points)))
     overall = _over_channels(statistics)
-    shapes = None
-    if (overall.max(axis=0) < _CLEAR).any():
-        shapes = _Shapes(series, points, units or liveliest_units(shapes_of(series), history))
-    found, standing = [], _stand_out(statistics.max(axis=0))
-    for place, kind in enumerate(overall.argmax(axis=0).tolist()):
-        name, changed = KINDS[kind], standing[:, place]
-        if shapes and (simple := overall[kind, place]) < _CLEAR:
-            statistic, other, members = shapes.describe(place)
-            if statistic > max(simple, _FAINT):
-                name, changed = other, members
-            elif simple < _FAINT:
-                name = "shape"
-        found.append(Description(name, changed, shifts[kind, :, place], bases[kind, :, place]))
+    kinds, standing = overall.argmax(axis=0), _stand_out(statistics.max(axis=0)).T
+    each = np.arange(len(kinds))
+    simple = zip(
+        overall[kinds, each].tolist(),
+        (KINDS[kind] for kind in kinds.tolist()),
+        standing,
+        shifts[kinds, :, each],
+        bases[kinds, :, each],
+        strict=True,
+    )
+    for place in changed:
+        shapes = None
+        for number in range(len(points[place])):
+            evidence, name, members, *sizes = next(simple)
+            if evidence < _CLEAR:
+                shapes = shapes or _Shapes(cohort[place], points[place], units[place], history)
+                statistic, other, others = shapes.describe(number)
+                if statistic > max(evidence, _FAINT):
+                    name, members = other, others
+                elif evidence < _FAINT:
+                    name = "shape"
+            found[place].append(Description(name, members, *sizes))
     return found
 
 
-def _fit_lines(channels: list[Channel], own: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The channels all have their values at the grid points `own`."""
-    values = np.array([one.scaled for one in channels])
-    roots = np.sqrt(np.abs(np.diff(values, prepend=values[:, :1]), dtype=np.float32))
+def _measure(cohort: list[Series], points: list[list[int]]) -> tuple[np.ndarray, ...]:
+    """What `_compare` gives for the changes of all series in turn, in the caller's units."""
+    first, counts = cohort[0], [len(own) for own in points]
+    channels = [
+        [series.channels[i].channel for series in cohort] for i in range(len(first.channels))
+    ]
+    whole = all(len(own[0].values) == len(first.rows) for own in channels)
+    step = max(VALUES_AT_ONCE // (len(first.rows) * len(cohort)), 1) if whole else 1
+    fits = []
+    for some in (channels[start : start + step] for start in range(0, len(channels), step)):
+        values = np.array([[one.scaled for one in own] for own in some])
+        fits.append(_fit_lines(values, first.points_of(some[0][0]), points))
+    changes, series = np.concatenate(points), np.arange(len(cohort)).repeat(counts)
+    before = np.arange(len(changes)) + series  # each series has one more segment than changes
+    pair = np.concatenate(fits, axis=1)[:, :, [before, before + 1]].swapaxes(1, 2)
+    ends = np.concatenate([[*own[1:], first.length] for own in points])
+    statistics, shifts, bases = _compare(_Lines(*pair), changes, ends - changes)
+    units = np.array([[(one.centre, one.scale) for one in own] for own in channels])[:, series]
+    with np.errstate(over="ignore"):
+        shifts, bases = shifts * units[..., 1], bases * units[..., 1]
+        bases[:2] += units[..., 0]
+    return statistics, shifts, bases
+
+
+def _fit_lines(values: np.ndarray, own: np.ndarray, points: list[list[int]]) -> np.ndarray:
+    """`values` is `(channels, series, rows)`, at the grid points `own`."""
+    roots = np.zeros(values.shape, np.float32)
+    roots[..., 1:] = values[..., 1:] - values[..., :-1]
+    np.sqrt(np.abs(roots, out=roots), out=roots)
     # The floor keeps rare events, such as counts that are mostly 0, from being taken for spikes.
-    large = np.partition(roots, high := int(0.98 * (len(own) - 1)))[:, high, None]
+    large = np.partition(roots, high := int(0.98 * (len(own) - 1)))[..., high, None]
     values = winsorised(values, np.maximum(running_mean(roots, 33), large / 3) ** 2)
-    edges = np.concatenate([[0], own.searchsorted(points), [len(own)]])
-    rows = edges[1:] - edges[:-1]
-    starts = edges[:-1][rows > 0]
+    # From here on the series lie end to end.
+    series = np.arange(len(points)).repeat([len(each) + 1 for each in points])
+    edges = own.searchsorted([point for each in points for point in (0, *each)]) + series * len(own)
+    values, own = values.reshape(len(values), -1), np.tile(own.astype(np.float64), len(points))
+    rows = np.diff(edges, append=len(own))
+    starts = edges[rows > 0]
 
     def sums(terms: np.ndarray) -> np.ndarray:
         found = np.zeros((*terms.shape[:-1], len(rows)))
@@ -108,9 +134,11 @@ def _fit_lines(channels: list[Channel], own: np.ndarray, points: np.ndarray) -> 
     return np.array(np.broadcast_arrays(*parts))
 
 
-def _compare(lines: _Lines, points: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Statistics, shifts and bases, each as `(level | slope | spread, channels, changes)`."""
-    pair = _Lines(*(np.array([part[:, :-1], part[:, 1:]]) for part in lines))
+def _compare(pair: _Lines, points: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Statistics, shifts and bases, each as `(level | slope | spread, channels, changes)`.
+
+    The first axis of `pair` holds the segment before each change and the one after it.
+    """
     rows, residual = pair.rows.sum(axis=0), pair.residual.sum(axis=0) + _LEAST_VARIANCE
     roughness = np.maximum(pair.moves.sum(axis=0) / residual, 1e-9)  # 2 (1 - r)
     inflation = np.minimum(np.maximum(4 / roughness - 1, 1), np.maximum(rows / 4, 1))
@@ -146,9 +174,11 @@ def _stand_out(statistics: np.ndarray) -> np.ndarray:
 class _Shapes:
     """The online networks' hidden units, compared across each change."""
 
-    def __init__(self, series: Series, points: np.ndarray, units: Units) -> None:
+    def __init__(
+        self, series: Series, points: list[int], units: Units | None, history: int
+    ) -> None:
         self._channels = len(series.channels)
-        self._units, self._wires = units
+        self._units, self._wires = units or liveliest_units(shapes_of([series]), history)[0]
         self._edges = [0, *np.searchsorted(series.points, points) // CELL, self._units.shape[1]]
 
     def describe(self, place: int) -> tuple[float, str, np.ndarray]:

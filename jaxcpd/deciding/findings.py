@@ -1,5 +1,7 @@
 """From the selected changes to a decision in the caller's rows, with the caller's filters."""
 
+from itertools import compress
+
 import numpy as np
 
 from jaxcpd.deciding.decision import Decision, Finding, Settings
@@ -11,16 +13,22 @@ from jaxcpd.preparing.series import Series
 from jaxcpd.segmenting.units import Units
 
 
-def make_decision(
-    plan: Plan, selection: Selection, units: Units | None, settings: Settings
+def make_decisions(
+    cohort: list[Plan], selections: list[Selection], units: list[Units | None], settings: Settings
+) -> list[Decision]:
+    points = [[one.candidate.point for one in own.changes] for own in selections]
+    described = describe([plan.series for plan in cohort], points, settings.rows_read, units)
+    return [_decision(*one, settings) for one in zip(cohort, selections, described, strict=True)]
+
+
+def _decision(
+    plan: Plan, selection: Selection, described: list[Description], settings: Settings
 ) -> Decision:
     series = plan.series
-    points = np.array([one.candidate.point for one in selection.changes], int)
     findings, smaller, unwanted = [], [], []
-    for one, description in zip(
-        selection.changes, describe(series, points, settings.rows_read, units), strict=True
+    for one, description, finding in zip(
+        selection.changes, described, _findings(series, selection.changes, described), strict=True
     ):
-        finding = _finding(series, one, description)
         if not _is_wanted(description, settings):
             unwanted.append(finding.row)
         elif one.slight and settings.min_shift is None:
@@ -44,12 +52,21 @@ def make_decision(
     )
 
 
-def _finding(series: Series, one: Selected, description: Description) -> Finding:
-    row, first, last = series.points.searchsorted(one.candidate).tolist()
-    columns = tuple(series.channels[i].raw.column for i in description.changed.nonzero()[0])
+def _findings(
+    series: Series, changes: list[Selected], described: list[Description]
+) -> list[Finding]:
+    if not changes:
+        return []
+    places = series.points.searchsorted([one.candidate for one in changes])
     # After a gap, the change may have come at any of the missing rows.
-    interval = int(series.rows[max(first - 1, 0)]) + 1, int(series.rows[last])
-    return Finding(int(series.rows[row]), float(one.strength), columns, description.kind, interval)
+    places[:, 1] -= places[:, 1] > 0
+    columns = [one.raw.column for one in series.channels]
+    return [
+        Finding(row, one.strength, tuple(compress(columns, changed)), kind, (before + 1, last))
+        for one, (kind, changed, *_), (row, before, last) in zip(
+            changes, described, series.rows[places].tolist(), strict=True
+        )
+    ]
 
 
 def _is_wanted(description: Description, settings: Settings) -> bool:

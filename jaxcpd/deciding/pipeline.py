@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,14 +12,15 @@ import numpy as np
 
 from jaxcpd.deciding import excursions
 from jaxcpd.deciding.decision import Decision, Settings
-from jaxcpd.deciding.findings import make_decision
+from jaxcpd.deciding.findings import make_decisions
 from jaxcpd.deciding.planning import Plan, Unusable, make_plan
 from jaxcpd.deciding.selecting import select
+from jaxcpd.preparing.scaling import Channel, live_channels_of
 from jaxcpd.running.devices import local_devices, outside_mesh, spread, worker_count
 from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
 from jaxcpd.segmenting.tiled import run_network
 
-_SERIES_AT_ONCE, _VALUES_AT_ONCE = 32, 2**19  # in one group, which bounds the host's memory
+_SERIES_AT_ONCE, _VALUES_AT_ONCE = 64, 2**19  # in one group, which bounds the host's memory
 
 Timed = tuple[np.ndarray, np.ndarray | None]  # a table, and the time of each row in seconds
 
@@ -76,7 +76,8 @@ def _groups(batch: Sequence[Timed]) -> Iterator[list[Timed]]:
 
 
 def _decide(group: list[Timed], settings: Settings, device: Any) -> list[Decision]:
-    starts = [_start(*series, settings) for series in group]
+    channels = live_channels_of([table for table, _ in group])
+    starts = [_start(*series, settings, own) for series, own in zip(group, channels, strict=True)]
     plans = [start for start in starts if isinstance(start, Plan)]
     decided = iter(_run(plans, settings, device))
     decisions = [next(decided) if isinstance(start, Plan) else start for start in starts]
@@ -94,10 +95,12 @@ def _decide(group: list[Timed], settings: Settings, device: Any) -> list[Decisio
     return decisions
 
 
-def _start(table: np.ndarray, seconds: np.ndarray | None, settings: Settings) -> Plan | Decision:
+def _start(
+    table: np.ndarray, seconds: np.ndarray | None, settings: Settings, channels: list[Channel]
+) -> Plan | Decision:
     problem = None
     try:
-        if (plan := make_plan(table, seconds, settings)).series.channels:
+        if (plan := make_plan(table, seconds, settings, channels)).series.channels:
             return plan
     except Unusable as error:
         problem = str(error)
@@ -113,10 +116,11 @@ def _run(plans: list[Plan], settings: Settings, device: Any) -> list[Decision]:
     with plain_jax():
         inputs = make_inputs([[plans[i].series for i in own] for own in alike], options, device)
         outputs = run_network(settings.network.weights, inputs, device)
-    extras = (pair for own in inputs for pair in zip(own.units, own.diverged, strict=True))
     decisions = {}
-    for place, own, (units, diverged) in zip(itertools.chain(*alike), outputs, extras, strict=True):
-        selection = select(plans[place].series, own, settings)
-        decision = make_decision(plans[place], selection, units, settings)
-        decisions[place] = dataclasses.replace(decision, diverged=True) if diverged else decision
+    for places, read, logits in zip(alike, inputs, outputs, strict=True):
+        cohort = [plans[place] for place in places]
+        selections = select(cohort[0].series, logits, settings)
+        made = make_decisions(cohort, selections, read.units, settings)
+        for place, decision, diverged in zip(places, made, read.diverged, strict=True):
+            decisions[place] = dataclasses.replace(decision, diverged=diverged)
     return [decisions[place] for place in range(len(plans))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcpd.deciding.decision import Duration, Settings
 from jaxcpd.preparing.clock import Clock, read_clock
-from jaxcpd.preparing.scaling import live_channels
+from jaxcpd.preparing.scaling import Channel, live_channels
 from jaxcpd.preparing.series import FEWEST_ROWS, Series, prepare, used_rows
 from jaxcpd.segmenting.decoding import SHORTEST
 
@@ -25,8 +25,14 @@ class Plan:
     min_length: int
 
 
-def make_plan(table: np.ndarray, seconds: np.ndarray | None, settings: Settings) -> Plan:
-    channels, clock = live_channels(table), read_clock(seconds)
+def make_plan(
+    table: np.ndarray,
+    seconds: np.ndarray | None,
+    settings: Settings,
+    channels: list[Channel] | None = None,
+) -> Plan:
+    """`channels` are the table's live ones, if they have been made already."""
+    channels, clock = live_channels(table) if channels is None else channels, read_clock(seconds)
     rows = used_rows(table, channels)
     _check_size(len(rows), bool(channels), settings)
     per_step = clock.rows_a_step if clock else 1.0

@@ -1,5 +1,6 @@
 """Which of the network's candidates are significant, and the score that shows it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,59 +28,75 @@ class Selection(NamedTuple):
     runner_up: float
 
 
-def select(series: Series, outputs: Outputs, settings: Settings) -> Selection:
-    scale = settings.network.calibration.scale(len(series.rows), len(series.channels))
-    chances = decoding.probabilities(outputs.rows)
-    if settings.n_changes:
-        found = decoding.best_candidates(chances[_NOTABLE], series.points, settings.n_changes)
+def select(first: Series, outputs: Outputs, settings: Settings) -> list[Selection]:
+    """For each series of a cohort, of which `first` is one."""
+    scale = settings.network.calibration.scale(len(first.rows), len(first.channels))
+    chances, wanted = decoding.probabilities(outputs.rows), settings.n_changes
+    if wanted:
+        found = [decoding.best_candidates(own, first.points, wanted) for own in chances[_NOTABLE]]
     else:
         found = decoding.find_candidates(chances[_NOTABLE])
-    strengths = _strengths(found, outputs, _NOTABLE, scale)
-    count, threshold = _significant(strengths, settings.false_alarm, scale)
-    count = count if settings.n_changes is None else settings.n_changes
-    ranked = [
-        Selected(found[i], strengths[i], False) for i in np.argsort(-strengths, kind="stable")
-    ]
-    changes, others = ranked[:count], ranked[count:]
-    if changes and settings.n_changes is None:
-        changes += _slight(changes, chances[_ANY], outputs, scale, threshold)
-    score = scale.strength(outputs.rows[_NOTABLE].astype(np.float64))
-    shown = [one for one in changes if settings.min_shift is not None or not one.slight]
-    for one in (*others, *reversed(shown)):
-        _add_peak(score, one, chances[_ANY if one.slight else _NOTABLE])
-    return Selection(sorted(changes), score, threshold, others[0].strength if others else 0.0)
+    even, selections = float(scale.strength(np.zeros(()))), []
+    scores = scale.strength(outputs.rows[_NOTABLE].astype(np.float64))
+    for ranked, score, own in zip(
+        _ranked(found, outputs, _NOTABLE, scale), scores, chances[_NOTABLE], strict=True
+    ):
+        strengths = [one.strength for one in ranked]
+        count, threshold = _significant(strengths, settings.false_alarm, even)
+        count = count if wanted is None else wanted
+        for one in ranked[count:]:
+            _add_peak(score, one, own)
+        runner_up = max(strengths[count:], default=0.0)
+        selections.append(Selection(ranked[:count], score, threshold, runner_up))
+    if wanted is None and any(one.changes for one in selections):
+        _add_slight(selections, chances[_ANY], outputs, scale, even)
+    for (changes, score, *_), own in zip(selections, chances.swapaxes(0, 1), strict=True):
+        for one in reversed(changes):
+            if settings.min_shift is not None or not one.slight:
+                _add_peak(score, one, own[_ANY if one.slight else _NOTABLE])
+        changes.sort()
+    return selections
 
 
-def _strengths(found: list[Candidate], outputs: Outputs, kind: int, scale: Scale) -> np.ndarray:
-    points, windows = np.array([one.point for one in found]), [w[kind] for w in outputs.windows]
-    return scale.strength(decoding.evidence_for(points, outputs.rows[kind], windows))
+def _ranked(
+    found: list[list[Candidate]], outputs: Outputs, kind: int, scale: Scale
+) -> list[list[Selected]]:
+    """Each series' candidates, the strongest first."""
+    evidence = np.concatenate(decoding.evidence_for(found, *outputs.of_kind(kind)))
+    strengths = iter(scale.strength(evidence).tolist())
+    each = ([Selected(one, next(strengths), kind == _ANY) for one in own] for own in found)
+    return [sorted(own, key=lambda one: -one.strength) for own in each]
 
 
-def _significant(strengths: np.ndarray, false_alarm: float, scale: Scale) -> tuple[int, float]:
+def _significant(ranked: list[float], false_alarm: float, even: float) -> tuple[int, float]:
     """How many are, and the strength that they needed.
 
     The strongest must pass at `false_alarm`, which bounds the chance of any report on noise. Then
-    the k-th may pass at k times that rate (Benjamini and Hochberg, 1995), down to even odds.
+    the k-th may pass at k times that rate (Benjamini and Hochberg, 1995), down to the strength
+    of `even` odds.
     """
-    ranked = np.sort(strengths)[::-1]
-    needed = -np.log10(false_alarm * np.arange(1, len(ranked) + 1))
-    needed[1:] = np.maximum(needed[1:], scale.strength(np.zeros(())))
+    needed = [-math.log10(false_alarm)]
     if not ranked[0] > needed[0]:
-        return 0, float(needed[0])
-    count = int(np.flatnonzero(ranked > needed)[-1]) + 1
-    return count, float(max([needed[count - 1], *ranked[count : count + 1]]))
+        return 0, needed[0]
+    needed += [max(-math.log10(false_alarm * k), even) for k in range(2, len(ranked) + 1)]
+    count = max(place for place, least in enumerate(needed) if ranked[place] > least) + 1
+    return count, max([needed[count - 1], *ranked[count : count + 1]])
 
 
-def _slight(
-    changes: list[Selected], chances: np.ndarray, outputs: Outputs, scale: Scale, threshold: float
-) -> list[Selected]:
-    known = [one.candidate for one in changes]
-    if not (others := decoding.other_candidates(chances, known)):
-        return []
-    found = sorted(known + others)
-    threshold = max(threshold, float(scale.strength(np.zeros(()))))
-    strengths = dict(zip(found, _strengths(found, outputs, _ANY, scale), strict=True))
-    return [Selected(one, strengths[one], True) for one in others if strengths[one] > threshold]
+def _add_slight(
+    selections: list[Selection], chances: np.ndarray, outputs: Outputs, scale: Scale, even: float
+) -> None:
+    """To the series that have changes."""
+    known = [[one.candidate for one in own.changes] for own in selections]
+    others = decoding.other_candidates(chances * [[bool(own)] for own in known], known)
+    if not any(others):
+        return
+    found = [sorted(old + new) for old, new in zip(known, others, strict=True)]
+    for (changes, _, threshold, _), new, ranked in zip(
+        selections, map(set, others), _ranked(found, outputs, _ANY, scale), strict=True
+    ):
+        least = max(threshold, even)
+        changes += [one for one in ranked if one.candidate in new and one.strength > least]
 
 
 def _add_peak(score: np.ndarray, one: Selected, chances: np.ndarray) -> None:

@@ -23,7 +23,7 @@ class Season(NamedTuple):
     profile: np.ndarray  # for each grid point, what is added; or the factor less 1
     multiplies: bool
     steady: bool  # whether it is there throughout
-    telling: bool  # whether it fills a fair part of each cycle, and is no staircase's outline
+    telling: bool  # whether it fills a fair part of each cycle
 
 
 def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: float) -> Season:
@@ -38,9 +38,19 @@ def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: flo
     sizes = np.bincount(parts, swing * (values - _cycle_mean(values, period)))
     faint = sizes < _STEADY * np.bincount(parts, swing**2)
     squares = profile[present] ** 2
-    fills = squares.mean() ** 2 > _FAIR_PART * (squares**2).mean()
-    telling = bool(fills) and not _is_staircase(values, present, swing, period)
-    return Season(period, profile, bool(best), bool(faint.sum() <= 1), telling)
+    telling = squares.mean() ** 2 > _FAIR_PART * (squares**2).mean()
+    return Season(period, profile, bool(best), bool(faint.sum() <= 1), bool(telling))
+
+
+def is_staircase(values: np.ndarray, present: np.ndarray, period: float) -> bool:
+    """Even stairs are a line plus a sawtooth, whose n-th overtone is one rise over n π."""
+    rows = np.arange(len(values))
+    swing = (values - _cycle_mean(values, period)) * present
+    wave = _turns(rows / period)
+    first, second = (2 * abs((turns * swing).sum()) / present.sum() for turns in (wave, wave**2))
+    time = (rows - len(rows) / 2) * present
+    rise = abs(values @ time / (time @ time)) * period
+    return bool(0.55 * rise < np.pi * first < 1.82 * rise and second > first / 4)
 
 
 def refined_period(values: np.ndarray, present: np.ndarray, period: float) -> float:
@@ -53,7 +63,7 @@ def refined_period(values: np.ndarray, present: np.ndarray, period: float) -> fl
     wave = wave.clip(-limit, limit)
     cycles = length / period
     for _ in range(3):
-        turned = np.exp(-2j * np.pi * cycles * time) * (wave * taper)
+        turned = _turns(-cycles * time) * (wave * taper)
         total = turned.sum() + 1e-20
         turn = ((turned * time).sum() / total).imag * taper.sum() / (taper @ time**2)
         cycles += min(max(turn / (2 * np.pi), -0.3), 0.3)
@@ -113,16 +123,10 @@ def _knots(length: int, period: float, few: bool) -> tuple[int, np.ndarray, np.n
     return knots, np.stack([below, below + 1]).astype(np.intp) % knots, shares
 
 
-def _is_staircase(
-    values: np.ndarray, present: np.ndarray, swing: np.ndarray, period: float
-) -> bool:
-    """Even stairs are a line plus a sawtooth, whose n-th overtone is one rise over n π."""
-    rows = np.arange(len(values))
-    wave = np.exp(2j * np.pi * rows / period)
-    first, second = (2 * abs((turns * swing).sum()) / present.sum() for turns in (wave, wave**2))
-    time = (rows - len(rows) / 2) * present
-    rise = abs(values @ time / (time @ time)) * period
-    return bool(0.55 * rise < np.pi * first < 1.82 * rise and second > first / 4)
+def _turns(phases: np.ndarray) -> np.ndarray:
+    """exp(2 π i phases). Single precision serves once whole turns are dropped, and is faster."""
+    angles = (2 * np.pi * (phases - np.rint(phases))).astype(np.float32)
+    return np.cos(angles) + 1j * np.sin(angles)
 
 
 def _cycle_mean(values: np.ndarray, period: float) -> np.ndarray:

@@ -2,9 +2,13 @@
 
 import functools
 import statistics
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from jaxcpd.preparing.batches import in_batches
+from jaxcpd.preparing.spectrum import Spectrum, spectra
 
 _MOST_OFFSET = 100  # ranges from zero; further out, multiplying is the same as adding
 _LINEAR_RANGES = 10  # values further out are drawn in, so that their squares fit float32
@@ -20,6 +24,7 @@ class Channel(NamedTuple):
     scores: np.ndarray  # ranks, spread like a Gaussian sample
     centre: float
     scale: float
+    spectrum: Spectrum | None = None  # of the scores, as if no row were missing
 
     @property
     def zero(self) -> float:
@@ -30,40 +35,67 @@ class Channel(NamedTuple):
 
 def live_channels(table: np.ndarray) -> list[Channel]:
     """From `(rows, channels)`, without the channels that are constant or empty."""
-    found = []
-    for column, values in enumerate(np.array(table.T, np.float64, order="C")):
-        present, rows = np.isfinite(values), None
-        if not present.all():
-            rows, values = np.flatnonzero(present), values[present]
-        if len(values) and values.min() < values.max():
-            found.append(make_channel(column, rows, _unwrapped(values)))
+    return live_channels_of([table])[0]
+
+
+def live_channels_of(tables: Sequence[np.ndarray]) -> list[list[Channel]]:
+    """Of each table."""
+    lines, origins = [], []
+    for number, table in enumerate(tables):
+        for column, values in enumerate(np.array(table.T, np.float64, order="C")):
+            present = np.isfinite(values)
+            rows = None if present.all() else np.flatnonzero(present)
+            if len(values := values if rows is None else values[rows]) > 1:
+                lines.append(values)
+                origins.append((number, column, rows))
+    found: list[list[Channel]] = [[] for _ in tables]
+    for (number, column, rows), one in zip(origins, in_batches(_live, lines), strict=True):
+        if one:
+            found[number].append(one._replace(column=column, rows=rows))
     return found
 
 
 def make_channel(column: int, rows: np.ndarray | None, values: np.ndarray) -> Channel:
+    return make_channels(values[None])[0]._replace(column=column, rows=rows)
+
+
+def make_channels(lines: np.ndarray) -> list[Channel]:
     """Centred on the median, and scaled by the range without its outer hundredths."""
-    order, count = values.argsort(), len(values)
-    ascending = values[order] / 4  # so that no difference overflows
-    tail = min(1 + count // 100, count // 4)
-    centre, whole = ascending[count // 2], ascending[-1] - ascending[0]
-    scale = ascending[-1 - tail] - ascending[tail] or whole or 1.0
+    count, quarters = lines.shape[1], lines / 4  # so that no difference overflows
+    order = lines.argsort(axis=1)
+    order += count * np.arange(len(lines))[:, None]
+    ascending, tail = quarters.take(order), min(1 + count // 100, count // 4)
+    centres, wholes = ascending[:, count // 2], ascending[:, -1] - ascending[:, 0]
+    scales = ascending[:, -1 - tail] - ascending[:, tail]
+    scales = np.where(scales > 0, scales, np.where(wholes > 0, wholes, 1))
     with np.errstate(over="ignore"):
-        scaled = (values / 4 - centre) / scale
-    if whole / _LINEAR_RANGES > scale:
-        size = np.abs(scaled).clip(_LINEAR_RANGES, 1e30)
-        scaled = np.where(
-            size > _LINEAR_RANGES,
-            np.sign(scaled) * (_LINEAR_RANGES + np.log(size / _LINEAR_RANGES)),
-            scaled,
-        )
-    quantiles, gaps = _quantiles(count), ascending[1:] - ascending[:-1]
-    if not gaps.all():
-        starts = np.concatenate([[0], np.flatnonzero(gaps) + 1])
-        sizes = np.diff(starts, append=count)
-        quantiles = (np.add.reduceat(quantiles, starts) / sizes).repeat(sizes)
-    scores = np.empty(count, np.float32)
-    scores[order] = quantiles
-    return Channel(column, rows, values, scaled, scores, 4 * float(centre), 4 * float(scale))
+        scaled = (quarters - centres[:, None]) / scales[:, None]
+    for place in np.flatnonzero(wholes / _LINEAR_RANGES > scales):
+        far = np.abs(line := scaled[place]) > _LINEAR_RANGES
+        sizes = np.log(np.abs(line[far]).clip(0, 1e30) / _LINEAR_RANGES) + _LINEAR_RANGES
+        line[far] = np.copysign(sizes, line[far])
+    scores, rises = np.empty(lines.shape, np.float32), ascending[:, 1:] > ascending[:, :-1]
+    scores.ravel()[order] = quantiles = _quantiles(count)
+    for place in np.flatnonzero(~rises.all(axis=1)):  # equal values share their mean quantile
+        edges = np.concatenate([[0], rises[place].nonzero()[0] + 1, [count]])
+        sizes = edges[1:] - edges[:-1]
+        shared = np.add.reduceat(quantiles, edges[:-1]) / sizes
+        scores.ravel()[order[place]] = shared.repeat(sizes)
+    quadrupled = ([4 * one for one in each.tolist()] for each in (centres, scales))
+    parts = zip(lines, scaled, scores, *quadrupled, strict=True)
+    return [Channel(0, None, *one) for one in parts]
+
+
+def _live(lines: np.ndarray) -> list[Channel | None]:
+    """None for a constant line."""
+    halves = lines / 2
+    spans = halves.max(axis=1) - halves.min(axis=1)
+    leaps = np.abs(halves[:, 1:] - halves[:, :-1]).max(axis=1)
+    for place in np.flatnonzero((leaps >= 0.9 * spans) & (spans > 0)):
+        lines[place] = _unwrapped(lines[place])
+    channels = make_channels(lines)
+    found = zip(channels, spectra(np.array([one.scores for one in channels])), spans, strict=True)
+    return [one._replace(spectrum=spectrum) if span else None for one, spectrum, span in found]
 
 
 def _unwrapped(values: np.ndarray) -> np.ndarray:
@@ -74,7 +106,7 @@ def _unwrapped(values: np.ndarray) -> np.ndarray:
     span = values.max() / 2 - values.min() / 2
     moves = np.diff(values / 2) / span
     sizes = np.abs(moves)
-    if sizes.max() < 0.9 or not 2 <= (wraps := sizes > 0.5).sum() < len(moves) / 2:
+    if not 2 <= (wraps := sizes > 0.5).sum() < len(moves) / 2:
         return values
     usual, across = np.sqrt(np.mean(moves[~wraps] ** 2)), 1 - sizes[wraps]
     still = np.mean(moves[~wraps] == 0) > 0.9

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from jaxcpd.preparing.profiles import DARK, Season, fit_season, refined_period
+from jaxcpd.preparing.profiles import DARK, Season, fit_season, is_staircase, refined_period
 from jaxcpd.preparing.scaling import Channel, make_channel
-from jaxcpd.preparing.spectrum import FEWEST_CYCLES, Spectrum
+from jaxcpd.preparing.spectrum import FEWEST_CYCLES, spectra
 
 _FEWEST_CALENDAR_CYCLES = 2.9  # a period that the clock suggests needs less proof
 _MOST_SEASONS = 3
@@ -22,7 +22,6 @@ class Adjusted:
     places: np.ndarray | None = None  # each value's step, from 0; None if they follow each other
     periods: list[float] = dataclasses.field(default_factory=list)
     factor: np.ndarray | float = 1.0  # by which the seasons multiply each value
-    spectrum: Spectrum | None = None  # of the raw values, if it was needed and they have no gaps
 
     @property
     def length(self) -> int:
@@ -40,14 +39,13 @@ def remove_seasons(
     """Takes out the `given` periods. Unless `calendar` is None, others are then sought."""
     adjusted, tried = Adjusted(channel, channel, places), list(given)
     for period in given:
-        _take_out(adjusted, _fit(adjusted, period, exact=True))
+        _take_out(adjusted, fit_season(*_gridded(adjusted), period, adjusted.channel.zero))
     while calendar is not None and len(tried) < _MOST_SEASONS:
         period, source = _next_period(adjusted, calendar, tried)
         if not period:
             break
         tried.append(period)
-        season = _fit(adjusted, period, exact=source != "line")
-        if season.steady and (season.telling or source == "calendar"):
+        if season := _confirmed(adjusted, period, source):
             _take_out(adjusted, season)
         elif source == "line" and not adjusted.periods:
             break
@@ -57,9 +55,9 @@ def remove_seasons(
 def _next_period(
     adjusted: Adjusted, calendar: list[float], tried: list[float]
 ) -> tuple[float, str]:
-    spectrum, length = Spectrum(adjusted.on_grid(adjusted.channel.scores)), adjusted.length
-    if adjusted.places is None and not adjusted.periods:
-        adjusted.spectrum = spectrum
+    spectrum, length = adjusted.channel.spectrum, adjusted.length
+    if spectrum is None or adjusted.places is not None:
+        (spectrum,) = spectra(adjusted.on_grid(adjusted.channel.scores)[None])
     for period in calendar:
         fits = 2 <= period <= length / _FEWEST_CALENDAR_CYCLES
         if fits and period not in tried and spectrum.shows(period):
@@ -78,11 +76,21 @@ def _next_period(
     return line, "line"
 
 
-def _fit(adjusted: Adjusted, period: float, exact: bool) -> Season:
-    values, present = adjusted.on_grid(adjusted.channel.scaled), np.zeros(adjusted.length, bool)
+def _confirmed(adjusted: Adjusted, period: float, source: str) -> Season | None:
+    values, present = _gridded(adjusted)
+    if source == "line":
+        period = refined_period(values, present, period)
+    if source != "calendar" and is_staircase(values, present, period):
+        return None
+    season = fit_season(values, present, period, adjusted.channel.zero)
+    return season if season.steady and (season.telling or source == "calendar") else None
+
+
+def _gridded(adjusted: Adjusted) -> tuple[np.ndarray, np.ndarray]:
+    """The scaled values at every step of the clock, and which of them are known."""
+    present = np.zeros(adjusted.length, bool)
     present[slice(None) if adjusted.places is None else adjusted.places] = True
-    period = period if exact else refined_period(values, present, period)
-    return fit_season(values, present, period, adjusted.channel.zero)
+    return adjusted.on_grid(adjusted.channel.scaled), present
 
 
 def _take_out(adjusted: Adjusted, season: Season) -> None:

@@ -5,16 +5,30 @@ import numpy as np
 _WINSOR = 3.5  # deviations
 
 
+def window_sums(values: np.ndarray, width: int) -> np.ndarray:
+    """Of every `width` consecutive values, as a new array.
+
+    Windows are doubled and joined. That is several times faster than NumPy's `cumsum`, and its
+    rounding does not grow with the length.
+    """
+    count, first, total = values.shape[-1] - width + 1, 0, None
+    for size in (1 << bit for bit in range(width.bit_length())):
+        if size > 1:
+            values = values[..., : -(size // 2)] + values[..., size // 2 :]
+        if width & size:
+            part, first = values[..., first : first + count], first + size
+            total = part if total is None else total + part
+    return np.array(total, copy=width == 1 or None)
+
+
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
     """The mean of `width` rows around each row. Near an end, the nearest whole window serves."""
     length = values.shape[-1]
     width = min(width, length)
-    totals = values.cumsum(axis=-1, dtype=np.float64)
     means = np.empty_like(values)
     first, last = width // 2, width // 2 + length - width
-    means[..., : first + 1] = totals[..., width - 1 : width] / width
-    means[..., first + 1 : last + 1] = (totals[..., width:] - totals[..., :-width]) / width
-    means[..., last + 1 :] = means[..., last : last + 1]
+    np.multiply(window_sums(values, width), 1 / width, out=means[..., first : last + 1])
+    means[..., :first], means[..., last + 1 :] = means[..., first, None], means[..., last, None]
     return means
 
 

@@ -1,9 +1,13 @@
 """What the periodogram of one channel says: its steady waves, and how long it remembers."""
 
-import functools
 import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from jaxcpd.preparing.batches import places_by_key
+from jaxcpd.preparing.smoothing import window_sums
 
 FEWEST_CYCLES = 5.75  # fewer alternations are changes
 _NEARBY_CYCLES = 16  # to each side, over which the spectrum's usual height is taken
@@ -13,26 +17,29 @@ _LINE_SHARE = 0.25  # of the power in all lines: brief pulses spread theirs over
 _CYCLIC = 0.25  # the least autocorrelation a cycle later
 
 
-class Spectrum:
+class Spectrum(NamedTuple):
     """The periodogram of normal scores on an even grid, after a straight line is taken out."""
 
-    def __init__(self, scores: np.ndarray) -> None:
-        self.length = length = len(scores)
-        time = np.arange(length, dtype=np.float32) - (length - 1) / 2
-        values = np.tanh(0.85 * scores, dtype=np.float32)
-        values -= values.sum() / length + time * (values @ time / (time @ time))
-        self.size = 2 << (length - 1).bit_length()
-        waves = np.fft.rfft(values, self.size)
-        self.power = waves.real**2 + waves.imag**2
-        self.bins_a_cycle = self.size / length
+    length: int
+    power: np.ndarray
+    height: np.ndarray  # each bin's power over the usual power around it
+    has_lines: bool  # whether any height is greater than chance would make it
+
+    @property
+    def size(self) -> int:
+        """Of the transform."""
+        return 2 * (len(self.power) - 1)
+
+    @property
+    def bins_a_cycle(self) -> float:
+        return self.size / self.length
 
     def line(self) -> float:
         """The period of the strongest steady wave, or 0."""
-        # The highest of n exponential variables is about ln n.
-        bins = np.flatnonzero(self.height > 2 * math.log(self.length) + 3)
-        bins = bins[bins >= FEWEST_CYCLES * self.bins_a_cycle]
-        if not len(bins):
+        if not self.has_lines:
             return 0.0
+        bins = np.flatnonzero(self.height > _least_height(self.length))
+        bins = bins[bins >= FEWEST_CYCLES * self.bins_a_cycle]
         # A few alternations have overtones, which are no season either.
         below = (2 * bins + (orders := np.array([[2], [3], [5], [7]]))) // (2 * orders)
         slow = (below < FEWEST_CYCLES * self.bins_a_cycle) & (self.height[below] > 4)
@@ -46,40 +53,69 @@ class Spectrum:
         bins = np.round(self.size * np.arange(1, 5) / period).astype(int)
         return bool((self.height[bins[bins < len(self.height)]] > _CALENDAR_HEIGHT).any())
 
-    def span(self) -> tuple[float, bool]:
-        """The rows of a cycle and True, or else the rows over which it forgets and False."""
-        power = self.power.astype(np.complex64)
-        power[: math.ceil(_SLOW_CYCLES * self.bins_a_cycle)] = 0
-        alike = np.fft.irfft(power)[: self.length]
-        alike /= alike[0] + 1e-20
-        dip, fade = int((alike < 0).argmax()), int((alike < 0.3).argmax())
-        later = alike[: int(self.length / FEWEST_CYCLES) + 1].copy()
-        later[: dip + 1] = 0
-        # A multiple of the period may fit the rows a little better than the period itself.
-        first = (later >= 0.85 * later.max()).argmax()
-        period = int(later[: int(1.3 * first) + 1].argmax())
-        chance = math.sqrt(max(2 * float(alike[:dip] @ alike[:dip]) - 1, 0) / self.length)
-        needed, slack = max(3 * chance, _CYCLIC), 1 + period // 8
-        if later.max() > needed and alike[2 * period - slack :][: 2 * slack + 1].max() > needed / 3:
-            return float(period), True
-        return 4.0 * fade, False
 
-    @functools.cached_property
-    def height(self) -> np.ndarray:
-        """Each bin's power over the usual power around it."""
-        logs = np.log(self.power + (1e-4 * self.power.sum() / len(self.power) + 1e-20))
-        reach = int(_NEARBY_CYCLES * self.bins_a_cycle)
-        usual = _window_means(logs[1:], reach)
-        # An exponential variable's geometric mean is e^-γ of its mean.
-        return np.exp(logs - usual - np.float32(np.euler_gamma))
+def spectra(scores: np.ndarray) -> list[Spectrum]:
+    """Of each of `(lines, length)`."""
+    length = scores.shape[1]
+    time = np.arange(length, dtype=np.float32) - (length - 1) / 2
+    values = np.tanh(0.85 * scores, dtype=np.float32)
+    slopes = np.vecdot(values, time)[:, None] / (time @ time)
+    values -= values.sum(axis=1, keepdims=True) / length + time * slopes
+    size = 2 << (length - 1).bit_length()
+    waves = np.fft.rfft(values, size)
+    power = waves.real**2 + waves.imag**2
+    floored = power + (1e-4 * power.sum(axis=1, keepdims=True) / power.shape[1] + 1e-20)
+    usual = _window_means(np.log(floored[:, 1:]), int(_NEARBY_CYCLES * size / length))
+    # An exponential variable's geometric mean is e^-γ of its mean.
+    height = floored * np.exp(np.float32(-np.euler_gamma) - usual)
+    tallest = height[:, math.ceil(FEWEST_CYCLES * size / length) :].max(axis=1, initial=0)
+    lines = (tallest > _least_height(length)).tolist()
+    return [Spectrum(length, *parts) for parts in zip(power, height, lines, strict=True)]
+
+
+def spans(each: Sequence[Any]) -> list[tuple[float, bool]]:
+    """For each spectrum: the rows of a cycle and True, or the rows of its memory and False."""
+    found: dict[int, tuple[float, bool]] = {}
+    for places in places_by_key(one.length for one in each):
+        found.update(zip(places, _spans([each[place] for place in places]), strict=True))
+    return [found[place] for place in range(len(each))]
+
+
+def _spans(alike: list[Spectrum]) -> list[tuple[float, bool]]:
+    length, power = alike[0].length, np.array([one.power for one in alike], np.complex64)
+    power[:, : math.ceil(_SLOW_CYCLES * alike[0].bins_a_cycle)] = 0
+    correlations = np.fft.irfft(power)[:, :length]
+    correlations = correlations / (correlations[:, :1] + 1e-20)
+    dips, fades = ((correlations < level).argmax(axis=1) for level in (0, 0.3))
+    lags = np.arange(int(length / FEWEST_CYCLES) + 1)
+    later = correlations[:, : len(lags)] * (lags > dips[:, None])
+    found = [(4.0 * fade, False) for fade in fades.tolist()]
+    for place in np.flatnonzero(later.max(axis=1) > _CYCLIC):
+        if period := _cycle(correlations[place], later[place], dips[place]):
+            found[place] = float(period), True
+    return found
+
+
+def _cycle(correlations: np.ndarray, later: np.ndarray, dip: int) -> int:
+    """The period at which the autocorrelation comes back after its first `dip` below 0, or 0."""
+    # A multiple of the period may fit the rows a little better than the period itself.
+    first = (later >= 0.85 * later.max()).argmax()
+    period, early = int(later[: int(1.3 * first) + 1].argmax()), correlations[:dip]
+    chance = math.sqrt(max(2 * float(early @ early) - 1, 0) / len(correlations))
+    needed, slack = max(3 * chance, _CYCLIC), 1 + period // 8
+    twice = correlations[2 * period - slack :][: 2 * slack + 1]
+    return period if later.max() > needed and twice.max() > needed / 3 else 0
+
+
+def _least_height(length: int) -> float:
+    """The highest of n exponential variables is about ln n."""
+    return 2 * math.log(length) + 3
 
 
 def _window_means(values: np.ndarray, reach: int) -> np.ndarray:
     """Over `reach` to each side, or to the end. One more entry stands before the first."""
-    totals = np.zeros(len(values) + 2 * reach + 2)
-    values.cumsum(dtype=np.float64, out=totals[reach + 2 : reach + 2 + len(values)])
-    totals[reach + 2 + len(values) :] = totals[reach + 1 + len(values)]
-    counts, steps = np.full(len(values) + 1, 2 * reach + 1), np.arange(reach + 1, 0, -1)
-    counts[: reach + 1] -= steps[: len(counts)]
-    counts[::-1][:reach] -= steps[1:][: len(counts)]
-    return ((totals[2 * reach + 1 :] - totals[: -2 * reach - 1]) / counts).astype(np.float32)
+    count, places = values.shape[1], np.arange(-1, values.shape[1])
+    padded = np.zeros((len(values), count + 2 * reach + 1), np.float32)
+    padded[:, reach + 1 : reach + 1 + count] = values
+    counts = np.minimum(places + reach + 1, count) - np.maximum(places - reach, 0)
+    return window_sums(padded, 2 * reach + 1) / counts.astype(np.float32)

@@ -1,11 +1,13 @@
 """What the network is told of a bank of many features: how far apart its two sides are."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.preparing.batches import places_by_key
 from jaxcpd.segmenting.pyramid import CELL, Cells, Contrast, Pyramid, at
-from jaxcpd.segmenting.slow import gain_of_noise, slowest, whitening
+from jaxcpd.segmenting.slow import gain_of_noise, moments, slowest
 
 _COUNTS = np.array([[1], [4], [14]])  # the slowest mixtures that are contrasted together
 _MEANS = ((np.arange(_COUNTS.max()) < _COUNTS) / _COUNTS).astype(np.float32)
@@ -16,23 +18,27 @@ WIDE_RATIO, WIDE_RATIO_COUNT = 11, 14  # the input that is a root mean square of
 
 
 class Bank(NamedTuple):
-    slow: np.ndarray  # `(mixtures, cells)`, each with noise of variance 1
+    slow: np.ndarray  # `(series, mixtures, cells)`, each with noise of variance 1
     gains: np.ndarray  # the first one's gain: as it is, over the second's, and over that of noise
 
 
-def slow_bank(features: np.ndarray, block: int, ridge: float) -> Bank:
-    """From `(features, cells)`, which are dependent over `block` cells."""
-    features = features - features.mean(axis=1, keepdims=True)
-    white = whitening(features, block, ridge, _LEAST_NOISE) @ features
-    directions, gains = slowest(white, block, _COUNTS.max())
-    first, second = gains[:2] + 0.1
-    ratios = 3 * np.log([first / second, first / gain_of_noise(len(features))])
-    return Bank(directions @ white, np.array([np.log1p(gains[0]) / 2, *ratios], np.float32))
+def slow_bank(features: np.ndarray, blocks: Sequence[int], ridge: float) -> Bank:
+    """From `(series, features, cells)`. Each series' are dependent over its block of cells."""
+    series, count, cells = features.shape
+    features = features - features.sum(axis=2, keepdims=True) / cells
+    directions = np.empty((series, _COUNTS.max(), count), np.float32)
+    gains = np.empty(directions.shape[:2], np.float32)
+    for places in places_by_key(blocks):
+        found = moments(features[places], blocks[places[0]], ridge, _LEAST_NOISE)
+        directions[places], gains[places] = slowest(*found, _COUNTS.max())
+    first, second = gains.T[:2] + 0.1
+    ratios = 3 * np.log([first / second, first / np.float32(gain_of_noise(count))])
+    return Bank(directions @ features, np.column_stack([np.log1p(gains[:, 0]) / 2, *ratios]))
 
 
-def bank_inputs(banks: list[Bank], pyramid: Pyramid, cells: Cells) -> list[np.ndarray]:
+def bank_inputs(bank: Bank, pyramid: Pyramid, cells: Cells) -> list[np.ndarray]:
     """Each statistic is `(series, pyramid.size)`, or one value a series."""
-    slow, gains = np.array([one.slow for one in banks]), np.array([one.gains for one in banks])
+    slow, gains = bank
     shown = slow[:, :_SHOWN]
     shown *= np.where((shown * shown * shown).sum(axis=2, keepdims=True) < 0, -1, 1)  # one way up
     spread = np.sqrt((shown**2).mean(axis=2, keepdims=True) / CELL) + 1e-6

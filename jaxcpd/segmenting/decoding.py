@@ -1,9 +1,11 @@
 """From the network's probabilities to candidates: where each change is, and the evidence for it.
 
 The probabilities of a change at each row add up to the expected number of changes. A candidate is
-a window that holds half a change, and the narrowest windows are taken first.
+a window that holds half a change, and the narrowest windows are taken first. `chances` is
+`(series, grid points)` throughout, for the series of one cohort.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -27,104 +29,157 @@ class Candidate(NamedTuple):
 
 
 def probabilities(logits: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-logits.astype(np.float64)))
+    return 1 / (1 + np.exp(-logits.clip(-80, 80)).astype(np.float64))
 
 
-def find_candidates(chances: np.ndarray) -> list[Candidate]:
+def find_candidates(chances: np.ndarray) -> list[list[Candidate]]:
     """In order. If no change is as likely as not, the likeliest place is the one candidate."""
-    found = _take(chances.copy(), _NEEDED, len(chances))
-    if not found:
-        totals, width = _totals(chances), max(len(chances) // 16, 1)
-        found = [_claim(chances.copy(), int((totals[width:] - totals[:-width]).argmax()), width)]
-    return sorted(found)
+    found = _take(chances.copy(), _NEEDED, chances.shape[1])
+    if bare := [series for series, own in enumerate(found) if not own]:
+        left, width = chances[bare], max(chances.shape[1] // 16, 1)
+        starts = _window_sums(_totals(left), width).argmax(axis=1)
+        likeliest = _claim(left, np.arange(len(bare)), starts, width)
+        for series, one in zip(bare, likeliest, strict=True):
+            found[series].append(one)
+    return [sorted(own) for own in found]
 
 
-def other_candidates(chances: np.ndarray, known: list[Candidate]) -> list[Candidate]:
+def other_candidates(chances: np.ndarray, known: list[list[Candidate]]) -> list[list[Candidate]]:
     """Those that lie outside the intervals of the `known` ones."""
     left = chances.copy()
-    for one in known:
-        left[max(one.first - SHORTEST + 1, 0) : one.last + SHORTEST] = 0
-    return _take(left, _NEEDED, len(left))
+    for line, own in zip(left, known, strict=True):
+        for one in own:
+            line[max(one.first - SHORTEST + 1, 0) : one.last + SHORTEST] = 0
+    return _take(left, _NEEDED, left.shape[1])
 
 
 def best_candidates(chances: np.ndarray, possible: np.ndarray, count: int) -> list[Candidate]:
-    """At least `count`, by asking less and less of a window. `possible` holds the used points."""
-    left, needed = np.zeros(len(chances)), _NEEDED
-    left[possible[1:]] = chances[possible[1:]] + 1e-12
-    found = _take(left, needed, len(chances))
+    """At least `count` of one series, by asking less and less of a window.
+
+    `possible` holds the used points.
+    """
+    left, needed = np.zeros((1, len(chances))), _NEEDED
+    left[0, possible[1:]] = chances[possible[1:]] + 1e-12
+    (found,) = _take(left, needed, len(chances))
     while len(found) < count:
         left[left < 1e-15] = 0
         if not left.any():  # wide claims have used up the rows
-            left[possible[1:]] = 1e-12
-            left[[one.point for one in found]] = 0
+            left[0, possible[1:]] = 1e-12
+            left[0, [one.point for one in found]] = 0
         needed = min(needed / 2, left.sum() / 2)
-        found += _take(left, needed, count - len(found))
+        found += _take(left, needed, count - len(found))[0]
     return sorted(found)
 
 
-def evidence_for(points: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]) -> np.ndarray:
+def evidence_for(
+    found: list[list[Candidate]], rows: np.ndarray, windows: list[np.ndarray]
+) -> list[np.ndarray]:
     """The log-odds of each candidate: that of the best window which holds no stronger one.
 
     The strongest candidate may so use the window over the whole series. `rows` and `windows` are
-    the network's logits for one kind of change, and `points` must rise.
+    the network's logits for one kind of change, and each series' candidates must be in order.
     """
+    counts = [len(own) for own in found]
+    series = np.arange(len(found)).repeat(counts)
+    points = np.array([one.point for own in found for one in own], int)
     widths = CELL << np.arange(len(windows))[:, None]
-    last = np.array([[len(level) - 1] for level in windows])
+    last = np.array([[level.shape[1] - 1] for level in windows])
     centres = np.minimum(np.maximum((points + widths // 2) // widths, 1), last)
-    logits = np.array([level[own] for level, own in zip(windows, centres, strict=True)])
-    if len(points) == 1:
-        return np.maximum(logits.max(axis=0), rows[points]).astype(np.float64)
-    first, stop = (np.searchsorted(points, (centres + side) * widths) for side in (-1, 1))
-    alone = np.maximum(np.where(stop - first == 1, logits, -np.inf).max(axis=0), rows[points])
+    logits = np.array([level[series, own] for level, own in zip(windows, centres, strict=True)])
+    offsets = series * 4 * widths[-1]  # on one axis, no window reaches another series
+    first, stop = (
+        np.searchsorted(points + offsets, (centres + side) * widths + offsets) for side in (-1, 1)
+    )
+    alone = np.where(stop - first == 1, logits, -np.inf).max(axis=0)
+    alone = np.maximum(alone, rows[series, points])
     ranks = alone.argsort(kind="stable").argsort()
     bounds = np.stack([first, stop], axis=-1).ravel()
     strongest = np.maximum.reduceat(np.append(ranks, 0), bounds)[::2].reshape(first.shape)
     shared = np.where(strongest == ranks, logits, -np.inf).max(axis=0)
-    return np.maximum(shared, alone).astype(np.float64)
+    evidence = np.maximum(shared, alone).astype(np.float64)
+    ends = itertools.pairwise(itertools.accumulate(counts, initial=0))
+    return [evidence[start:end] for start, end in ends]
 
 
-def _take(left: np.ndarray, needed: float, most: int) -> list[Candidate]:
+def _take(left: np.ndarray, needed: float, most: int) -> list[list[Candidate]]:
     """Up to `most` windows that hold `needed`. Their probability is taken out of `left`."""
-    found: list[Candidate] = []
-    totals, width, widest = _totals(left), 1, min(int(max(_WIDEST * len(left), 4)), len(left))
-    hopeful = (totals[widest:] - totals[:-widest]).max() >= needed
-    while hopeful and width <= widest:
-        sums = totals[width:] - totals[:-width]
-        if len(starts := (sums >= needed).nonzero()[0]):
-            # The windows are set aside first, so that no claim robs a near neighbour.
-            windows: list[tuple[int, np.ndarray]] = []
-            for start in starts[np.argsort(-sums[starts], kind="stable")].tolist():
-                if len(found) + len(windows) < most and sums[start]:
-                    windows.append((start, left[start : start + width].copy()))
-                    left[start : start + width] = 0
-                    sums[max(start - width - SHORTEST + 2, 0) : start + width + SHORTEST - 1] = 0
-            for start, own in windows:
-                left[start : start + width] = own
-                found.append(_claim(left, start, width))
-            totals = _totals(left)
-            hopeful = (totals[widest:] - totals[:-widest]).max() >= needed
+    found: list[list[Candidate]] = [[] for _ in left]
+    length, width = left.shape[1], 1
+    widest = min(int(max(_WIDEST * length, 4)), length)
+    series = (left.sum(axis=1) >= needed).nonzero()[0]  # those that may still hold a window
+    totals = _totals(left[series])
+    while len(series) and width <= widest:
+        sums = _window_sums(totals, width)
+        if len(hit := (sums.max(axis=1) >= needed).nonzero()[0]):
+            starts = {
+                own: _apart(sums[place], needed, width)[: most - len(found[own])]
+                for place, own in zip(hit.tolist(), series[hit].tolist(), strict=True)
+            }
+            _claim_in_turn(left, starts, width, found)
+            totals[hit] = _totals(left[series[hit]])
+            if not (hopeful := _window_sums(totals, widest).max(axis=1) >= needed).all():
+                series, totals = series[hopeful], totals[hopeful]
         width = math.ceil(1.4 * width)
     return found
 
 
-def _claim(left: np.ndarray, start: int, width: int) -> Candidate:
-    """Stands at the window's median, and takes up to one whole change, the nearest rows first."""
-    totals = left[start : start + width].cumsum()
-    point = start + int(totals.searchsorted(totals[-1] / 2))
-    low = max(point - _REACH * width - SHORTEST, 0)
-    near = left[low : point + _REACH * width + SHORTEST + 1]
-    distance = np.abs(np.arange(low - point, low - point + len(near)))
-    rings = np.bincount(distance, near)
-    shares = np.minimum(np.maximum(1 + rings - rings.cumsum(), 0) / (rings + 1e-30), 1)
-    shares[:SHORTEST] = 1
-    taken = near * shares[distance]
-    near -= taken
-    totals = taken.cumsum()
-    first, last = (low + totals.searchsorted(totals[-1] * share) for share in (_TAIL, 1 - _TAIL))
-    return Candidate(point, min(int(first), point), max(int(last), point))
+def _apart(sums: np.ndarray, needed: float, width: int) -> list[int]:
+    """The starts of windows that hold `needed` and leave a segment between them, fullest first."""
+    starts, chosen, covered = (sums >= needed).nonzero()[0], [], set[int]()
+    for start in starts[(-sums[starts]).argsort(kind="stable")].tolist():
+        if start not in covered:
+            chosen.append(start)
+            covered.update(range(start - width - SHORTEST + 2, start + width + SHORTEST - 1))
+    return chosen
+
+
+def _claim_in_turn(
+    left: np.ndarray, starts: dict[int, list[int]], width: int, found: list[list[Candidate]]
+) -> None:
+    """Every series' first window, then every series' second, and so on."""
+    turns = []
+    # The windows are set aside first, so that no claim robs a near neighbour.
+    for turn in range(max(map(len, starts.values()))):
+        pairs = [(series, own[turn]) for series, own in starts.items() if turn < len(own)]
+        series, first = np.array(pairs).T
+        window = series[:, None], first[:, None] + np.arange(width)
+        turns.append((series, first, window, left[window]))
+        left[window] = 0
+    for series, first, window, held in turns:
+        left[window] += held
+        for own, one in zip(series.tolist(), _claim(left, series, first, width), strict=True):
+            found[own].append(one)
+
+
+def _claim(left: np.ndarray, series: np.ndarray, starts: np.ndarray, width: int) -> list[Candidate]:
+    """Each stands at its window's median, and takes up to one whole change, nearest rows first."""
+    length, reach = left.shape[1], _REACH * width + SHORTEST
+    totals = left[series[:, None], starts[:, None] + np.arange(width)].cumsum(axis=1)
+    points = starts + (totals < totals[:, -1:] / 2).sum(axis=1)
+    steps = np.arange(-reach, reach + 1)
+    rows = points[:, None] + steps
+    inside, places = (rows >= 0) & (rows < length), rows + (series * length)[:, None]
+    near = left.take(places, mode="clip") * inside
+    rings = near[:, reach:] + near[:, reach::-1]
+    rings[:, 0] /= 2
+    shares = np.minimum(np.maximum(1 + rings - rings.cumsum(axis=1), 0) / (rings + 1e-30), 1)
+    shares[:, :SHORTEST] = 1
+    taken = near * shares.take(np.abs(steps), axis=1)
+    left.put(places[inside], (near - taken)[inside])
+    totals = taken.cumsum(axis=1)
+    first, last = (
+        points - reach + (totals < totals[:, -1:] * share).sum(axis=1)
+        for share in (_TAIL, 1 - _TAIL)
+    )
+    ends = np.minimum(first.clip(0), points).tolist(), np.maximum(last, points).tolist()
+    return list(map(Candidate, points.tolist(), *ends))
 
 
 def _totals(values: np.ndarray) -> np.ndarray:
-    totals = np.zeros(len(values) + 1)
-    values.cumsum(out=totals[1:])
+    totals = np.zeros((len(values), values.shape[1] + 1))
+    values.cumsum(axis=1, out=totals[:, 1:])
     return totals
+
+
+def _window_sums(totals: np.ndarray, width: int) -> np.ndarray:
+    return totals[:, width:] - totals[:, :-width]

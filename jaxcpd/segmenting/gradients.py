@@ -1,6 +1,6 @@
 """Back-propagation through the joint levels of the U-Net, a level and a tile at a time.
 
-The gradient of the whole `UNet` takes most of a minute to compile for each shape. These three
+The gradient of the whole `UNet` takes most of a minute to compile for each shape. These four
 programs take seconds, and serve every shape.
 """
 
@@ -17,17 +17,18 @@ from jaxcpd.segmenting.network import Logits, weight_set
 from jaxcpd.segmenting.tapes import Level
 
 _LAYERS: dict[str, Callable] = {
+    "lowest": tiled.encode_lowest,
     "joint": tiled.encode,
     "decoder": tiled.decode,
     "head": tiled.score_rows,
 }
-TRAINED = tuple(_LAYERS)  # the starts of the names of the weights that get a gradient
+TRAINED = "joint", "decoder", "head"  # the starts of the names of the weights that get a gradient
 
 
 def pull_back(params: Any, total: Any, arrays: Any, cotangents: Any, *, layer: str) -> Any:
     """`total` plus this tile's gradient, and the cotangents of its inputs."""
     own, *others = jax.vjp(_LAYERS[layer], params, *arrays)[1](tuple(cotangents))
-    inputs = {"joint": [others[0][0]], "decoder": others[:1], "head": others[::3]}[layer]
+    inputs = {"lowest": [], "head": others[::3]}.get(layer, others[:1])
     return jax.tree.map(jax.numpy.add, total, own), inputs
 
 
@@ -55,7 +56,7 @@ def gradient(
             for part in own:  # a cell in the overlap of two tiles counts in one of them
                 part[: GAP * (first > 0)] = 0
                 part[size - GAP * (first + size < count) :] = 0
-            layer = name.partition("_")[0]
+            layer = "lowest" if name == "joint_0" else name.partition("_")[0]
             totals[name], parts = _PULL_BACK(
                 device, params[name], totals[name], arrays, own, layer=layer
             )
@@ -77,7 +78,7 @@ def gradient(
             f"decoder_{weight_set(number)}", done.decoders[number], own, messages, logits
         )
     for number, level in reversed(list(enumerate(levels))):
-        (halves,) = back(f"joint_{weight_set(number)}", done.encoders[number], encoded[number])
+        halves = back(f"joint_{weight_set(number)}", done.encoders[number], encoded[number])
         if number:  # only blank cells share an index, and they have no gradient
-            encoded[number - 1][level.joint.below] += halves.reshape(-1, 2, width)
+            encoded[number - 1][level.joint.below] += halves[0].reshape(-1, 2, width)
     return jax.device_get(totals)

@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm
-from jaxcpd.preparing.scaling import Channel, make_channel
+from jaxcpd.preparing.batches import in_batches, places_by_key
+from jaxcpd.preparing.scaling import Channel, make_channels
 from jaxcpd.preparing.seasons import Adjusted
 from jaxcpd.preparing.series import Series
-from jaxcpd.preparing.spectrum import Spectrum
+from jaxcpd.preparing.spectrum import spans
 from jaxcpd.segmenting import online
 from jaxcpd.segmenting.banks import BANK_INPUTS, Bank, bank_inputs, slow_bank
 from jaxcpd.segmenting.placing import PLACING_INPUTS, placing_inputs
 from jaxcpd.segmenting.pooled import POOLED_INPUTS, Pooled, pool_channels
 from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, by_cell, cell_sums, pyramid_for
-from jaxcpd.segmenting.slow import slowest, whitening
+from jaxcpd.segmenting.slow import moments, slowest
 from jaxcpd.segmenting.tracks import Track, track_inputs
 from jaxcpd.segmenting.units import LONGEST_HISTORY, Units, liveliest_units, standardised
 from jaxcpd.segmenting.waveform import MOST_LINES, waveform_features
@@ -31,7 +32,7 @@ _MOST_MIXED = 64  # channels in the mixtures and in the bank of channels
 _FEWEST_FOR_BANKS = 8 * CELL
 _CHANNEL_RIDGE, _FILTER_RIDGE = 1.0, 0.1  # filters overlap, so their covariance matters more
 _REDUNDANT = 0.15  # of a channel's variance; a mixture with less cancels a common cause
-_COHORT_VALUES = 2**15  # so that its arrays stay in cache
+_COHORT_VALUES = 2**16  # so that its arrays stay in cache
 LONGEST_TRAINED, _WIDEST_TRAINED = 2**15, 2**14  # grid points of a series, and of a cell
 _SIZES = {
     "sizes": 4,
@@ -68,14 +69,13 @@ class Inputs(NamedTuple):
 
 def cohorts(batch: Sequence[Series]) -> list[list[int]]:
     """The places of the series in each. One with a missing value is a cohort of its own."""
-    alike: dict[Any, list[int]] = {}
-    for place, series in enumerate(batch):
+
+    def key(place: int, series: Series) -> Any:
         whole = all(len(one.channel.values) == series.length for one in series.channels)
-        alike.setdefault((series.length, len(series.channels)) if whole else place, []).append(
-            place
-        )
+        return (series.length, len(series.channels)) if whole else place
+
     found = []
-    for places in alike.values():
+    for places in places_by_key(itertools.starmap(key, enumerate(batch))):
         first = batch[places[0]]
         most = max(_COHORT_VALUES // (first.length * min(len(first.channels), _MOST_CHANNELS)), 1)
         found += [places[start : start + most] for start in range(0, len(places), most)]
@@ -84,44 +84,46 @@ def cohorts(batch: Sequence[Series]) -> list[list[int]]:
 
 def make_inputs(batch: Sequence[Sequence[Series]], options: Options, device: Any) -> list[Inputs]:
     """For each cohort. The online networks of all of them run side by side."""
-    read = [[_runs(series, options) for series in cohort] for cohort in batch]
-    every = [run for cohort in read for runs, _ in cohort for run in runs]
+    read = [_runs(cohort, options) for cohort in batch]
+    every = [run for runs, _ in read for run in runs]
     scores = iter(online.online_scores(every, options.method, options.seed, device))
     return [
-        _inputs(
-            cohort, options, own[0][0], [[next(scores) for _ in runs] for runs, _ in own]
-        )._replace(units=[units for _, units in own])
-        for cohort, own in zip(batch, read, strict=True)
+        _inputs(cohort, options, runs, [next(scores) for _ in runs])._replace(units=units)
+        for cohort, (runs, units) in zip(batch, read, strict=True)
     ]
 
 
-def shapes_of(series: Series) -> np.ndarray:
-    """`(channels, used rows)`: what level and spread leave over, with 0 for missing values."""
-    shapes = np.zeros((len(series.channels), len(series.rows)), np.float32)
-    for line, one in zip(shapes, series.channels, strict=True):
-        line[_places(series, one.channel)] = standardised(one.channel.scores)
-    return shapes
+def shapes_of(cohort: Sequence[Series]) -> np.ndarray:
+    """`(series, channels, used rows)`: what level and spread leave over; 0 where it is missing."""
+    channels = [(series, one.channel) for series in cohort for one in series.channels]
+    shapes = np.zeros((len(channels), len(cohort[0].rows)), np.float32)
+    found = in_batches(standardised, [channel.scores for _, channel in channels])
+    for line, own, shape in zip(shapes, channels, found, strict=True):
+        line[_places(*own)] = shape
+    return shapes.reshape(len(cohort), -1, shapes.shape[1])
 
 
-def _runs(series: Series, options: Options) -> tuple[list[online.Run], Units | None]:
-    if len(series.rows) < min(options.lags) + 2 * CELL:
-        return [], None
+def _runs(cohort: Sequence[Series], options: Options) -> tuple[list[online.Run], list]:
+    """And each series' units, or None."""
+    if len(cohort[0].rows) < min(options.lags) + 2 * CELL:
+        return [], [None] * len(cohort)
     if isinstance(options.method, Algorithm):
-        batches = online.own_batches(shapes_of(series), options.method.history)
-        return online.runs_for(batches, options.lags), None
-    units = liveliest_units(shapes_of(series), options.history or LONGEST_HISTORY)
-    return online.runs_for(units.outputs.T[:, None], options.lags), units
+        batches = online.own_batches(shapes_of(cohort), options.method.history)
+        return online.runs_for(batches, options.lags), [None] * len(cohort)
+    units = liveliest_units(shapes_of(cohort), options.history or LONGEST_HISTORY)
+    batches = np.array([one.outputs for one in units]).transpose(2, 0, 1).copy()[:, :, None]
+    return online.runs_for(batches, options.lags), units
 
 
 def _inputs(
-    cohort: Sequence[Series], options: Options, runs: list[online.Run], scores: list[list]
+    cohort: Sequence[Series], options: Options, runs: list[online.Run], scores: list[np.ndarray]
 ) -> Inputs:
     first, count = cohort[0], len(cohort)
     pyramid, links = pyramid_for(first.length), _link_cells(first)
     cells = np.zeros((JOINT_INPUTS, count, pyramid.size), np.float32)
     rows = np.zeros((JOINT_ROW_INPUTS, count, pyramid.sizes[0], CELL), np.float32)
     rows[0].reshape(count, -1)[:, first.points[1:]] = 1  # where a change can be
-    tracks, whole, pooled = zip(*(_choose_tracks(one, pyramid) for one in cohort), strict=True)
+    tracks, whole, pooled = _choose_tracks(cohort, pyramid)
     track_rows, track_cells = (
         part.reshape(len(part), count, -1, *part.shape[2:])
         for part in track_inputs([track for own in tracks for track in own], pyramid)
@@ -129,16 +131,14 @@ def _inputs(
     rows[3:7], rows[7:] = np.abs(track_rows[:4]).max(axis=2), placing_inputs(track_rows)
 
     groups = {"sizes": _sizes(first, pyramid, len(whole[0]))}
-    if pooled[0]:
-        groups["pooled"] = list(np.stack([one.cells for one in pooled], axis=1))
-        rows[1:3] = by_cell(np.stack([one.rows for one in pooled], axis=1))
+    if pooled:
+        groups["pooled"], rows[1:3] = list(pooled.cells), by_cell(pooled.rows)
     if len(first.rows) >= _FEWEST_FOR_BANKS and len(whole[0]) > 1:
-        groups["channels"] = bank_inputs(list(map(_channel_bank, cohort, whole)), pyramid, links)
+        groups["channels"] = bank_inputs(_channel_bank(first, whole), pyramid, links)
     if len(first.rows) >= _FEWEST_FOR_BANKS and whole[0] and options.history != 1:
-        groups["waveform"] = _waveform_inputs(cohort, whole, options, pyramid, links)
+        groups["waveform"] = _waveform_inputs(first, whole, options, pyramid, links)
     if runs:
-        by_run = [np.array(each) for each in zip(*scores, strict=True)]
-        groups["online"] = online.online_inputs(runs, by_run, pyramid, links.source)
+        groups["online"] = online.online_inputs(runs, scores, pyramid, links.source)
     for name, group in groups.items():
         for line, statistic in zip(cells[GROUPS[name]], group, strict=True):
             line[:] = statistic
@@ -148,22 +148,30 @@ def _inputs(
         np.moveaxis(track_cells, 0, -1),
         np.moveaxis(rows, 0, -2),
         np.moveaxis(cells, 0, -1),
-        [online.has_diverged(own) for own in scores],
+        online.has_diverged(scores) if runs else [False] * count,
         [],
     )
 
 
 def _choose_tracks(
-    series: Series, pyramid: Pyramid
-) -> tuple[list[Track], list[Adjusted], Pooled | None]:
-    """The tracks; the channels with few gaps, the most salient first; and all channels pooled."""
-    tracks = _channel_tracks(series)
-    pooled = pool_channels(tracks, pyramid) if len(tracks) > _MOST_CHANNELS else None
-    order = np.argsort(-pooled.salience, kind="stable") if pooled else np.arange(len(tracks))
-    # Mixtures and filters cannot tell a channel's gaps from its changes.
-    whole = [series.channels[i] for i in order if len(tracks[i].points) > 0.8 * len(series.rows)]
-    mixtures = _mixtures(series, [one.channel for one in whole[:_MOST_MIXED]])
-    return [tracks[place] for place in order[:_MOST_CHANNELS]] + mixtures, whole, pooled
+    cohort: Sequence[Series], pyramid: Pyramid
+) -> tuple[list[list[Track]], list[list[Adjusted]], Pooled | None]:
+    """Each series' tracks, and its channels with few gaps, the most salient first; and the pool."""
+    tracks, count = list(map(_channel_tracks, cohort)), len(cohort[0].channels)
+    pooled = pool_channels(tracks, pyramid) if count > _MOST_CHANNELS else None
+    salience = pooled.salience if pooled else np.zeros((len(cohort), count))
+    chosen, whole = [], []
+    for series, own, order in zip(
+        cohort, tracks, np.argsort(-salience, kind="stable").tolist(), strict=True
+    ):
+        chosen.append([own[place] for place in order[:_MOST_CHANNELS]])
+        # Mixtures and filters cannot tell a channel's gaps from its changes.
+        whole.append(
+            [series.channels[i] for i in order if len(own[i].points) > 0.8 * len(series.rows)]
+        )
+    for own, mixtures in zip(chosen, _mixtures(cohort[0], whole), strict=False):
+        own += mixtures
+    return chosen, whole, pooled
 
 
 def _channel_tracks(series: Series) -> list[Track]:
@@ -179,54 +187,53 @@ def _channel_tracks(series: Series) -> list[Track]:
     return tracks
 
 
-def _mixtures(series: Series, channels: list[Channel]) -> list[Track]:
+def _mixtures(first: Series, whole: list[list[Adjusted]]) -> list[list[Track]]:
     """They show a shift that is faint in each channel, or hidden by what the channels share."""
-    if len(channels) < 2:
+    if len(whole[0]) < 2:
         return []
-    values = np.stack([_bridged(series, one, one.scaled.clip(-1.5, 1.5)) for one in channels])
-    values -= values.mean(axis=1, keepdims=True)
-    white = whitening(values, 1, 1e-3) @ values
-    lines = slowest(white, 1, _MIXTURES)[0] @ white
-    values /= values.std(axis=1, keepdims=True) + 1e-30
-    variances, directions = np.linalg.eigh(values @ values.T / values.shape[1])
-    if variances[0] < _REDUNDANT and len(values) < values.shape[1] / 8:
-        lines[-1] = directions[:, 0] @ values
-    mixtures = [make_channel(0, None, line) for line in lines]
-    never = np.zeros(len(series.rows), bool)
-    return [Track(series.points, one.scaled, one.scores, never, mixed=True) for one in mixtures]
+    values = _stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scaled), 1.5)
+    (_, channels, rows), never = values.shape, np.zeros(len(first.rows), bool)
+    values -= values.sum(axis=2, keepdims=True) / rows
+    directions = slowest(*moments(values, 1, 1e-3), _MIXTURES)[0]
+    if channels < rows / 8:
+        covariance = values @ values.mT / rows
+        sizes = np.sqrt(np.einsum("sii->si", covariance)) + 1e-30
+        variances, axes = np.linalg.eigh(covariance / sizes[:, None] / sizes[..., None])
+        redundant = variances[:, 0] < _REDUNDANT
+        directions[redundant, -1] = (axes[..., 0] / sizes)[redundant]
+    mixtures = make_channels((directions @ values).reshape(-1, rows))
+    tracks = [Track(first.points, one.scaled, one.scores, never, mixed=True) for one in mixtures]
+    return [tracks[start : start + _MIXTURES] for start in range(0, len(tracks), _MIXTURES)]
 
 
-def _channel_bank(series: Series, whole: list[Adjusted]) -> Bank:
+def _channel_bank(first: Series, whole: list[list[Adjusted]]) -> Bank:
     """Of each channel's normal scores, their sizes, and the first few channels' products."""
-    lines = [_bridged(series, one.channel, one.channel.scores) for one in whole[:_MOST_MIXED]]
-    scores = np.array(lines, np.float32)[:, : len(series.rows) // CELL * CELL]
-    pairs = itertools.combinations(scores[:_MOST_CHANNELS], 2)
-    features = np.concatenate([scores, np.abs(scores), [one * other for one, other in pairs]])
-    return slow_bank(cell_sums(features), 1, _CHANNEL_RIDGE)
+    scores = _stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scores))
+    scores = scores[..., : len(first.rows) // CELL * CELL].astype(np.float32, copy=False)
+    count = min(scores.shape[1], _MOST_CHANNELS)
+    products = (scores[:, one, None] * scores[:, one + 1 : count] for one in range(count - 1))
+    features = [cell_sums(part) for part in (scores, np.abs(scores), *products)]
+    return slow_bank(np.hstack(features), [1] * len(whole), _CHANNEL_RIDGE)
 
 
 def _waveform_inputs(
-    cohort: Sequence[Series],
-    whole: Sequence[list[Adjusted]],
-    options: Options,
-    pyramid: Pyramid,
-    links: Cells,
+    first: Series, whole: list[list[Adjusted]], options: Options, pyramid: Pyramid, links: Cells
 ) -> list[np.ndarray]:
     """Of the channels with their seasons, since a change of waveform is a change of season."""
-    banks, facts = [], []
-    for series, own in zip(cohort, whole, strict=True):
-        spectra = (one.spectrum or Spectrum(one.raw.scores) for one in own[:3])
-        spans, cyclic = zip(*(spectrum.span() for spectrum in spectra), strict=True)
-        span = statistics.median(list(itertools.compress(spans, cyclic)) or spans)
-        lines = [_bridged(series, one.raw, one.raw.scaled) for one in own[:MOST_LINES]]
-        clipped, reach = np.array(lines, np.float32).clip(-1.5, 1.5), options.history or span
-        banks.append(
-            slow_bank(*waveform_features(clipped, span, reach, options.seed), _FILTER_RIDGE)
-        )
+    lines = _stacked(first, whole, MOST_LINES, lambda one: (one.raw, one.raw.scaled), 1.5)
+    measured = iter(spans([one.raw.spectrum for own in whole for one in own[:3]]))
+    features, blocks, facts = [], [], []
+    for own in lines.astype(np.float32):
+        lengths, cyclic = zip(*(next(measured) for _ in own[:3]), strict=True)
+        span = statistics.median(list(itertools.compress(lengths, cyclic)) or lengths)
+        found, block = waveform_features(own, span, options.history or span, options.seed)
+        features.append(found)
+        blocks.append(block)
         facts.append([[span + 1], [sum(cyclic) / len(cyclic)]])
     rows, share = np.array(facts, np.float32).swapaxes(0, 1)
     sizes = np.log(pyramid.width / rows), np.log(rows) / 2, share
-    return [*bank_inputs(banks, pyramid, links), *sizes]
+    bank = slow_bank(np.array(features), blocks, _FILTER_RIDGE)
+    return [*bank_inputs(bank, pyramid, links), *sizes]
 
 
 def _sizes(series: Series, pyramid: Pyramid, whole: int) -> list[np.ndarray]:
@@ -250,7 +257,16 @@ def _places(series: Series, channel: Channel) -> np.ndarray | slice:
     return np.searchsorted(series.rows, np.asarray(channel.rows))
 
 
-def _bridged(series: Series, channel: Channel, values: np.ndarray) -> np.ndarray:
-    if len(values) == len(series.rows):
-        return values
-    return np.interp(series.points, series.points_of(channel), values)
+def _stacked(
+    first: Series, whole: list[list[Adjusted]], most: int, pick: Any, limit: float = np.inf
+) -> np.ndarray:
+    """`(series, channels, used rows)`, with gaps bridged."""
+
+    def bridged(channel: Channel, values: np.ndarray) -> np.ndarray:
+        if len(values) == len(first.rows):
+            return values
+        return np.interp(first.points, first.points_of(channel), values.clip(-limit, limit))
+
+    return np.array([[bridged(*pick(one)) for one in own[:most]] for own in whole]).clip(
+        -limit, limit
+    )

@@ -24,10 +24,14 @@ _Dense = functools.partial(nn.Dense, precision="highest")
 _SMALL = nn.initializers.variance_scaling(0.1, "fan_in", "normal")
 
 
-def compressed(statistics: Any) -> Any:
-    """Near the identity for small values, and logarithmic for large ones. NumPy's stay NumPy's."""
-    xp = statistics.__array_namespace__()
-    return xp.sign(statistics) * xp.log(1 + xp.minimum(xp.abs(statistics), _MOST_INPUT))
+def compressed(statistics: Any) -> Array:
+    """Near the identity for small values, and logarithmic for large ones."""
+    return jnp.sign(statistics) * jnp.log(1 + jnp.minimum(jnp.abs(statistics), _MOST_INPUT))
+
+
+def as_halves(rows: Any, width: int) -> Array:
+    """At the lowest level, the rows' inputs take the place of a cell's two halves."""
+    return jnp.pad(compressed(rows), ((0, 0), (0, 2 * width - rows.shape[1])))
 
 
 class Block(nn.Module):

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcpd.segmenting.layers import Decoder, Encoder, Head, compressed
+from jaxcpd.segmenting.layers import Decoder, Encoder, Head, as_halves
 from jaxcpd.segmenting.tapes import Level
 
 SETS = 3  # of weights
@@ -58,9 +58,8 @@ class UNet(nn.Module):
 
 
 def _halves(lower: Array | None, below: Any, width: int) -> Array:
-    """What each cell's two halves hold. At the lowest level, the rows' inputs take their place."""
     if lower is None:
-        return jnp.pad(compressed(below), ((0, 0), (0, 2 * width - below.shape[1])))
+        return as_halves(below, width)
     return _take(lower, below).reshape(len(below), 2 * width)
 
 

@@ -6,7 +6,7 @@ learn a change, and so sees its end more sharply than its start. Each lag is the
 forwards and backwards in time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +17,7 @@ from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnc import ONNC
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.kernel.sparse import Readout, Sparse
+from jaxcpd.preparing.batches import places_by_key
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.pyramid import CELL, Contrast, Pyramid, at
 
@@ -29,18 +30,26 @@ _STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call
 
 
 class Run(NamedTuple):
-    """One network's pass over one series."""
+    """One network's pass over each series of a cohort."""
 
-    batches: np.ndarray  # `(cells, rows, features)`
+    batches: np.ndarray  # `(cells, series, rows, features)`
     lag: int  # in cells
     steps: int
 
 
+class _Part(NamedTuple):
+    """Some series of one run, in the lanes of one call."""
+
+    run: int
+    series: slice
+    lanes: slice
+
+
 def own_batches(shapes: np.ndarray, history: int) -> np.ndarray:
-    """`(cells, rows, features)` for a caller's own network, from `(channels, rows)`."""
-    padded, cells = np.pad(shapes.T, ((history - 1, 0), (0, 0))), shapes.shape[1] // CELL
-    rows = np.hstack([padded[first:][: cells * CELL] for first in range(history)])
-    return rows.reshape(cells, CELL, -1)
+    """The batches of a caller's own network, from `(series, channels, rows)`."""
+    padded, cells = np.pad(shapes.mT, ((0, 0), (history - 1, 0), (0, 0))), shapes.shape[2] // CELL
+    rows = np.dstack([padded[:, first : first + cells * CELL] for first in range(history)])
+    return rows.reshape(len(shapes), cells, CELL, -1).swapaxes(0, 1)
 
 
 def runs_for(batches: np.ndarray, lags: Sequence[int]) -> list[Run]:
@@ -52,31 +61,48 @@ def runs_for(batches: np.ndarray, lags: Sequence[int]) -> list[Run]:
 
 
 def online_scores(runs: Sequence[Run], method: Any, seed: int, device: Any) -> list[np.ndarray]:
-    """The paper's d(t) at each step of each run."""
+    """The paper's d(t) for each run, as `(series, steps)`."""
     lanes = _OWN_LANES if isinstance(method, Algorithm) else _LANES
-    scores = [np.zeros(run.steps, np.float32) for run in runs]
-    alike: dict[tuple[int, ...], list[int]] = {}
-    for place in sorted(range(len(runs)), key=lambda place: -runs[place].steps):
-        if runs[place].steps:
-            alike.setdefault(runs[place].batches.shape[1:], []).append(place)
-    for shape, places in alike.items():
-        for group in (places[first : first + lanes] for first in range(0, len(places), lanes)):
-            key = np.array([0, seed], np.uint32)
-            learners = _START(device, key, method=method, features=shape[1], lanes=lanes)
-            for step in range(0, runs[group[0]].steps, _STEPS):
-                pairs = np.zeros((2, _STEPS, lanes, *shape), np.float32)
-                for lane, run in enumerate(runs[place] for place in group):
-                    recent = run.batches[step + run.lag :][:_STEPS]
-                    pairs[0, : len(recent), lane] = run.batches[step:][: len(recent)]
-                    pairs[1, : len(recent), lane] = recent
-                learners, found = _LEARN(device, learners, pairs, method=method)
-                for place, line in zip(group, np.asarray(found).T, strict=False):
-                    scores[place][step:][:_STEPS] = line[: len(scores[place][step:])]
+    scores = [np.zeros((run.batches.shape[1], run.steps), np.float32) for run in runs]
+    key = np.array([0, seed], np.uint32)
+    for parts in _calls(runs, lanes):
+        longest = runs[parts[0].run]
+        shape = longest.batches.shape[2:]
+        learners = _START(device, key, method=method, features=shape[1], lanes=lanes)
+        for step in range(0, longest.steps, _STEPS):
+            pairs = np.zeros((2, _STEPS, lanes, *shape), np.float32)
+            for place, series, own in parts:
+                batches, lag, _ = runs[place]
+                recent = batches[step + lag : step + lag + _STEPS, series]
+                pairs[0, : len(recent), own] = batches[step : step + len(recent), series]
+                pairs[1, : len(recent), own] = recent
+            learners, found = _LEARN(device, learners, pairs, method=method)
+            by_lane = np.asarray(found).T
+            for place, series, own in parts:
+                wanted = scores[place][series, step : step + _STEPS]
+                wanted[:] = by_lane[own, : wanted.shape[1]]
     return scores
 
 
-def has_diverged(scores: Sequence[np.ndarray]) -> bool:
-    return not all((np.abs(one) < _DIVERGED).all() for one in scores)
+def _calls(runs: Sequence[Run], lanes: int) -> Iterator[list[_Part]]:
+    """Runs of one shape share calls, the longest first."""
+    for places in places_by_key(run.batches.shape[2:] for run in runs):
+        parts, used = [], 0
+        for place in sorted(places, key=lambda place: -runs[place].steps):
+            first, count = 0, runs[place].batches.shape[1] * (runs[place].steps > 0)
+            while size := min(count - first, lanes - used):
+                parts.append(_Part(place, slice(first, first + size), slice(used, used + size)))
+                first, used = first + size, (used + size) % lanes
+                if not used:
+                    yield parts
+                    parts = []
+        if parts:
+            yield parts
+
+
+def has_diverged(scores: Sequence[np.ndarray]) -> list[bool]:
+    """For each series of a cohort."""
+    return (~(np.abs(np.hstack(scores)) < _DIVERGED).all(axis=1)).tolist()
 
 
 def online_inputs(

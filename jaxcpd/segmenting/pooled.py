@@ -1,5 +1,6 @@
 """What the network is told of all channels at once, where they are too many to be tracks."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,43 +8,49 @@ import numpy as np
 from jaxcpd.segmenting.pyramid import Contrast, Pyramid, cell_sums
 from jaxcpd.segmenting.tracks import Track, row_contrasts
 
-_VALUES_AT_ONCE = 2**19
+_VALUES_AT_ONCE = 2**17
 POOLED_INPUTS = 10
 
 
 class Pooled(NamedTuple):
-    cells: np.ndarray  # `(POOLED_INPUTS, pyramid.size)`: the greatest and the mean of contrasts
-    rows: np.ndarray  # `(2, grid points)`: the same of a contrast at every row
-    salience: np.ndarray  # for each channel, how much it seems to change
+    cells: np.ndarray  # `(POOLED_INPUTS, series, pyramid.size)`: the greatest and mean contrasts
+    rows: np.ndarray  # `(2, series, grid points)`: the same of a contrast at every row
+    salience: np.ndarray  # `(series, channels)`: how much each seems to change
 
 
-def pool_channels(tracks: list[Track], pyramid: Pyramid) -> Pooled:
-    count = max(_VALUES_AT_ONCE // pyramid.length, 1)
-    most, total = np.zeros((2, POOLED_INPUTS // 2, pyramid.size), np.float32)
-    rows, salience = np.zeros((2, pyramid.length), np.float32), []
-    for first in range(0, len(tracks), count):
-        squares, sharp = _squared_contrasts(tracks[first : first + count], pyramid)
-        most, total = np.maximum(most, squares.max(axis=1)), total + squares.sum(axis=1)
-        rows[0], rows[1] = np.maximum(rows[0], sharp.max(axis=0)), rows[1] + sharp.sum(axis=0)
+def pool_channels(tracks: list[list[Track]], pyramid: Pyramid) -> Pooled:
+    """`tracks` holds each series' channels."""
+    count, channels = max(_VALUES_AT_ONCE // pyramid.length, 1), len(tracks[0])
+    most, total = np.zeros((2, POOLED_INPUTS // 2, len(tracks), pyramid.size), np.float32)
+    rows, salience = np.zeros((2, len(tracks), pyramid.length), np.float32), []
+    for first in range(0, channels, count):
+        squares, sharp = _squared_contrasts([own[first : first + count] for own in tracks], pyramid)
+        most, total = np.maximum(most, squares.max(axis=2)), total + squares.sum(axis=2)
+        rows[0], rows[1] = np.maximum(rows[0], sharp.max(axis=1)), rows[1] + sharp.sum(axis=1)
         # Large beside both kinds of noise, so that a channel that only wanders ranks low.
-        salience.append((squares[0] * squares[1] ** 2 + squares[3] * squares[4] ** 2).sum(axis=1))
+        salience.append((squares[0] * squares[1] ** 2 + squares[3] * squares[4] ** 2).sum(axis=2))
 
     def excess(sums: np.ndarray) -> np.ndarray:
-        return (sums - len(tracks)) / np.sqrt(2 * len(tracks))
+        return (sums - channels) / (2 * channels) ** 0.5
 
-    cells = np.concatenate([np.sqrt(most) - np.sqrt(np.log(len(tracks))), excess(total)])
-    return Pooled(cells, np.stack([np.sqrt(rows[0]), excess(rows[1])]), np.concatenate(salience))
+    cells = np.concatenate([np.sqrt(most) - math.log(channels) ** 0.5, excess(total)])
+    return Pooled(cells, np.stack([np.sqrt(rows[0]), excess(rows[1])]), np.hstack(salience))
 
 
-def _squared_contrasts(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
-    """Of level and of activity, `(5, channels, pyramid.size)`; and of level at every row."""
-    present, scores, moves = lines = np.zeros((3, len(tracks), pyramid.length), np.float32)
-    for place, track in enumerate(tracks):
-        points = slice(None) if len(track.points) == pyramid.length else track.points
-        present[place, points], scores[place, points] = 1, track.scores
-        moves[place, points] = np.abs(track.scores - np.roll(track.scores, 1))
-    white = np.sqrt((moves**2).sum(axis=1, keepdims=True) / 2 / present.sum(axis=1, keepdims=True))
-    lines[1:] /= white + 1e-4
+def _squared_contrasts(tracks: list[list[Track]], pyramid: Pyramid) -> tuple[np.ndarray, ...]:
+    """Of level and of activity, `(5, series, channels, pyramid.size)`; and of level at each row."""
+    lines = np.zeros((3, len(tracks), len(tracks[0]), pyramid.length), np.float32)
+    present, scores, moves = lines
+    if all(len(one.points) == pyramid.length for own in tracks for one in own):
+        present[:], scores[:] = 1, [[one.scores for one in own] for own in tracks]
+        np.abs(scores - np.roll(scores, 1, axis=2), out=moves)
+    else:
+        for series, channel in np.ndindex(scores.shape[:2]):
+            one = tracks[series][channel]
+            at = series, channel, one.points
+            present[at], scores[at] = 1, one.scores
+            moves[at] = np.abs(one.scores - np.roll(one.scores, 1))
+    lines[1:] /= np.sqrt(np.vecdot(moves, moves) / 2 / present.sum(axis=2))[..., None] + 1e-4
     counts, levels, activity = pyramid.stack(cell_sums(lines))
     near, far = Contrast(counts, 1), Contrast(counts, 2)
     level, spread = near(levels), near(activity)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.smoothing import running_mean, winsorised
+from jaxcpd.preparing.smoothing import running_mean, window_sums, winsorised
 from jaxcpd.segmenting.pyramid import Pyramid, by_cell
 from jaxcpd.segmenting.track_cells import LEAST_NOISE, Rows, cell_statistics
 
@@ -46,20 +46,17 @@ def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.
 def row_contrasts(values: np.ndarray, *widths: int) -> list[np.ndarray]:
     """`Contrast` at every row, with each width of rows to a side, or as many as there are."""
     length, most = values.shape[-1], max(widths)
-    totals = np.zeros((*values.shape[:-1], length + 2 * most))
-    values.cumsum(axis=-1, dtype=np.float64, out=totals[..., most + 1 : most + 1 + length])
-    totals[..., most + 1 + length :] = totals[..., most + length, None]
+    padded = np.zeros((*values.shape[:-1], length + 2 * most), values.dtype)
+    padded[..., most : most + length] = values
     found = []
     for rows in widths:
-        first, middle, last = (
-            totals[..., most + side :][..., :length] for side in (-rows, 0, rows)
-        )
+        sums = window_sums(padded[..., most - rows : most + length + rows], rows)
         before = np.minimum(np.arange(length), rows)
         after = np.minimum(np.arange(length, 0, -1), rows)
         weight = np.sqrt(before * after / (before + after))
-        contrast = (last - middle) * (weight / after)
-        contrast -= (middle - first) * (weight / np.maximum(before, 1))
-        found.append(contrast.astype(np.float32))
+        contrast = sums[..., rows : rows + length] * (weight / after).astype(values.dtype)
+        contrast -= sums[..., :length] * (weight / np.maximum(before, 1)).astype(values.dtype)
+        found.append(contrast.astype(np.float32, copy=False))
     return found
 
 

@@ -3,19 +3,21 @@
 There may be thousands of units, so only the few whose means move most are handed on.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcpd.kernel.units import legendre, wiring
+from jaxcpd.preparing.batches import places_by_key
 from jaxcpd.preparing.smoothing import running_mean
 from jaxcpd.segmenting.pyramid import CELL
 
 KEPT_UNITS = 24
 LONGEST_HISTORY = 9
 _LOCAL_ROWS = 129
-_VALUES_AT_ONCE = 2**17
+_SUMS_AT_ONCE = 2**18
 
 
 class Units(NamedTuple):
@@ -23,77 +25,134 @@ class Units(NamedTuple):
     wires: np.ndarray
 
 
+class _Band(NamedTuple):
+    """Units that differ only by a shift along the channels, so that one product gives them all."""
+
+    places: list[int]
+    factors: list[tuple[int, slice, slice]]  # each one's order, channels and phases
+
+
 def standardised(scores: np.ndarray) -> np.ndarray:
     """Less the running mean and over the running deviation, so that only shape is left."""
-    rest = scores - running_mean(scores, _LOCAL_ROWS)
-    return rest / np.sqrt(running_mean(rest**2, _LOCAL_ROWS).clip(0) + 1e-4)
+    # In float64 the mean of equal scores is exact, so a stuck stretch is 0, as a missing one is.
+    rest = scores - running_mean(scores.astype(np.float64), _LOCAL_ROWS).astype(scores.dtype)
+    return rest / np.sqrt(running_mean(rest**2, _LOCAL_ROWS) + 1e-4)
 
 
-def liveliest_units(shapes: np.ndarray, history: int) -> Units:
-    """The units whose long means vary most.
+def liveliest_units(shapes: np.ndarray, history: int) -> list[Units]:
+    """For each series, the units whose long means vary most.
 
-    `shapes` is `(channels, rows)`, with 0 where a value is missing.
+    `shapes` is `(series, channels, rows)`, with 0 where a value is missing.
     """
-    count = min(96 * len(shapes), max(4 * len(shapes) ** 2 + 128, 384), 2048)
-    wires = wiring(len(shapes), min(history, LONGEST_HISTORY), count)
-    kept, merit = np.zeros((KEPT_UNITS, shapes.shape[1] // CELL), np.float32), np.zeros(KEPT_UNITS)
-    which = np.zeros(KEPT_UNITS, int)
-    for first, outputs in unit_outputs(shapes, wires):
+    found: dict[int, Units] = {}
+    gaps = [np.count_nonzero(own) < 0.99 * own.size for own in shapes != 0]
+    for places in places_by_key(gaps):
+        own = _liveliest(shapes[places], min(history, LONGEST_HISTORY), gaps[places[0]])
+        found.update(zip(places, own, strict=True))
+    return [found[place] for place in range(len(shapes))]
+
+
+def _liveliest(shapes: np.ndarray, history: int, gaps: bool) -> list[Units]:
+    series, channels, rows = shapes.shape
+    count = min(96 * channels, max(4 * channels**2 + 128, 384), 2048)
+    kept, each = np.zeros((KEPT_UNITS, series, rows // CELL), np.float32), np.arange(series)
+    merit, which = np.zeros((KEPT_UNITS, series)), np.zeros((KEPT_UNITS, series), int)
+    for first, outputs in unit_outputs(shapes, history, count, gaps):
         both = np.concatenate([merit, _variation(outputs)])
-        best = np.argsort(-both, kind="stable")[:KEPT_UNITS]
-        kept, merit = np.concatenate([kept, outputs])[best], both[best]
-        which = np.concatenate([which, first + np.arange(len(outputs))])[best]
-    return Units(kept.clip(-6, 6), wires[which])
+        best = np.argsort(-both, axis=0, kind="stable")[:KEPT_UNITS]
+        new, old = best >= KEPT_UNITS, best.clip(0, KEPT_UNITS - 1)
+        merit, kept, which = both[best, each], kept[old, each], which[old, each]
+        which[new] = first + best[new] - KEPT_UNITS
+        kept[new] = outputs[which[new] - first, new.nonzero()[1]]
+    wires = wiring(channels, history, count)[which.T]
+    return list(map(Units, kept.swapaxes(0, 1).clip(-6, 6), wires))
 
 
-def unit_outputs(shapes: np.ndarray, wires: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Some units at a time: the first one's number, and their sums over each cell.
+def unit_outputs(
+    shapes: np.ndarray, history: int, count: int, gaps: bool
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Some units at a time: the first one's number, and their sums as `(units, series, cells)`.
 
     The sums are centred, and scaled by their noise.
     """
-    channels, cells = len(shapes), shapes.shape[1] // CELL
-    padded = np.zeros((channels, (cells + 1) * CELL), np.float32)
-    padded[:, CELL:] = shapes[:, : cells * CELL]
-    # A line for each row of a cell and of the cell before it, so that a delay is an offset.
-    phases = _waves(padded.reshape(channels, cells + 1, CELL).swapaxes(1, 2).copy())
-    table = np.concatenate([phases[..., :-1], phases[..., 1:]], axis=2).reshape(-1, cells)
-    channel, delay, order = np.moveaxis(wires, -1, 0)
-    lines = ((order * channels + channel) * 2 * CELL + CELL - delay)[..., None] + np.arange(CELL)
-    step = max(_VALUES_AT_ONCE // (cells * CELL), 1)
-    gaps = np.count_nonzero(shapes) < 0.99 * shapes.size
-    for first in range(0, len(wires), step):
-        some = lines[first : first + step]
-        products, triple = table[some[:, 0]], np.flatnonzero(order[first : first + step, 2])
-        products[triple] *= table[some[triple, 2]]
-        sums = np.einsum("upc,upc->uc", products, table[some[:, 1]])
-        if gaps:  # an empty cell stays 0, whatever the unit's mean
-            counts = np.count_nonzero(products * table[some[:, 1]], axis=1).astype(np.float32)
-            sums -= counts * (sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1))[:, None]
-        else:
-            sums -= sums.mean(axis=1, keepdims=True)
-        moves = sums[:, 1:] - sums[:, :-1]
-        filled = np.count_nonzero(sums, axis=1).astype(np.float32) + 1 if gaps else cells
-        noise = np.einsum("uc,uc->u", moves, moves) / (2 * filled)
-        yield first, sums / np.sqrt(noise + 1e-3)[:, None]
+    table, (series, channels, rows) = _phases(shapes), shapes.shape
+    cells, count = rows // CELL, len(wiring(channels, history, count))
+    step = max(_SUMS_AT_ONCE // (series * cells), 1)
+    for first in range(0, count, step):
+        stop = min(first + step, count)
+        sums = np.empty((stop - first, series, cells), np.float32)
+        for places, factors in _bands(channels, history, count, first, stop):
+            sums[places] = _products([table[factor] for factor in factors], gaps)
+        if not gaps:
+            sums -= sums.sum(axis=2, keepdims=True) / cells
+        moves = sums[..., 1:] - sums[..., :-1]
+        filled = np.count_nonzero(sums, axis=2).astype(np.float32) + 1 if gaps else cells
+        sums /= np.sqrt(np.vecdot(moves, moves) / (2 * filled) + 1e-3)[..., None]
+        yield first, sums
 
 
-def _waves(shapes: np.ndarray) -> np.ndarray:
-    """The polynomials of orders 0 to `ORDERS`, along a new first axis."""
-    inputs, present = np.tanh(0.85 * shapes), shapes != 0  # from normal to about uniform
-    found = legendre(inputs)
-    counts = present.sum(axis=(1, 2), keepdims=True, dtype=np.float32) + 1e-9
-    for wave in found[1:]:
+def _products(factors: list[np.ndarray], gaps: bool) -> np.ndarray:
+    """From `(units, CELL, series, cells)` each, summed over the rows of each cell."""
+    *others, last = factors
+    if not gaps:
+        if not others:
+            return last.sum(axis=1)
+        return np.einsum("upsc,upsc->usc", functools.reduce(np.multiply, others), last)
+    products = functools.reduce(np.multiply, factors)
+    sums, counts = products.sum(axis=1), (products != 0).sum(axis=1, dtype=np.float32)
+    # An empty cell stays 0, whatever the unit's mean.
+    return sums - counts * (sums.sum(axis=2) / np.maximum(counts.sum(axis=2), 1))[..., None]
+
+
+@functools.lru_cache(256)
+def _bands(channels: int, history: int, count: int, first: int, stop: int) -> list[_Band]:
+    members: dict[tuple, list[int]] = {}
+    wires = wiring(channels, history, count)[first:stop].tolist()
+    for place, wire in enumerate(wires):
+        form = tuple((own - wire[0][0], delay, order) for own, delay, order in wire if order)
+        members.setdefault(form, []).append(place)
+    bands = []
+    for form, places in members.items():  # `wiring` gives a form's channels one after another
+        low = wires[places[0]][0][0]
+        factors = [
+            (order - 1, _span(low + shift, len(places)), _span(CELL - delay, CELL))
+            for shift, delay, order in form
+        ]
+        bands.append(_Band(places, factors))
+    return bands
+
+
+def _span(first: int, count: int) -> slice:
+    return slice(first, first + count)
+
+
+def _phases(shapes: np.ndarray) -> np.ndarray:
+    """The waves as `(orders from 1, channels, 2 * CELL, series, cells)`.
+
+    The third axis holds the rows of the cell before and of the cell, so a delay is an offset.
+    """
+    series, channels, rows = shapes.shape
+    whole = shapes[..., : rows // CELL * CELL].reshape(series, channels, -1, CELL)
+    lines = whole.swapaxes(2, 3).reshape(series, channels, -1)
+    present = (lines != 0).astype(np.float32)
+    waves, counts = legendre(np.tanh(0.85 * lines))[1:], present.sum(axis=2, keepdims=True) + 1e-9
+    table = np.empty((len(waves), channels, 2 * CELL, series, rows // CELL), np.float32)
+    for order, (wave, own) in enumerate(zip(waves, table, strict=True), 1):
         # Centred, so that a product says how its factors go together and nothing else.
+        wave -= np.vecdot(wave, present)[..., None] / counts
         wave *= present
-        wave -= wave.sum(axis=(1, 2), keepdims=True) / counts * present
-    return np.stack([(2 * order + 1) ** 0.5 * wave for order, wave in enumerate(found)])
+        by_phase = wave.reshape(series, channels, CELL, -1).transpose(1, 2, 0, 3)
+        np.multiply(by_phase, (2 * order + 1) ** 0.5, out=own[:, CELL:])
+        own[:, :CELL, :, 0], own[:, :CELL, :, 1:] = 0, own[:, CELL:, :, :-1]
+    return table
 
 
 def _variation(outputs: np.ndarray) -> np.ndarray:
     """Positive, and greater the further the sums over long blocks stray from 0."""
-    sums, merit = outputs, np.ones(len(outputs))
-    while sums.shape[1] >= 12:
-        blocks = sums.shape[1] // 4
-        sums = sums[:, : 4 * blocks].reshape(len(sums), blocks, 4) @ np.full(4, 0.5, np.float32)
-        merit += np.einsum("ub,ub->u", sums, sums) / blocks**0.5
+    sums, merit, scale = outputs, np.ones(outputs.shape[:-1]), 1.0
+    while sums.shape[-1] >= 12:
+        blocks, scale = sums.shape[-1] // 4, scale / 4
+        pairs = sums[..., : 4 * blocks : 2] + sums[..., 1 : 4 * blocks : 2]
+        sums = pairs[..., ::2] + pairs[..., 1::2]
+        merit += np.vecdot(sums, sums) * (scale / blocks**0.5)
     return merit

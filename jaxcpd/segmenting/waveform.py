@@ -25,9 +25,8 @@ def waveform_features(
     """
     cells = lines.shape[1] // CELL
     widest = max(min(reach, lines.shape[1] / 10) / (_TAPS + 1), 2)
-    spacings = np.round(widest ** np.linspace(0, 1, _SPACINGS)).astype(int).tolist()
-    filters = zip(spacings, *_filters(seed, len(lines)), strict=True)
-    features = np.concatenate([_responses(lines, *one) for one in filters])
+    spacings = [round(widest ** (place / (_SPACINGS - 1))) for place in range(_SPACINGS)]
+    features = _responses(lines, spacings, *_filters(seed, len(lines)))
     # A mean over one cycle hardly feels where in the cycle it starts.
     if (width := min(round(span / CELL), cells // 12)) > 1:
         features = running_mean(features, width)
@@ -38,32 +37,36 @@ def waveform_features(
 
 
 def _responses(
-    lines: np.ndarray, spacing: int, weights: np.ndarray, samples: np.ndarray
+    lines: np.ndarray, spacings: list[int], weights: np.ndarray, samples: np.ndarray
 ) -> np.ndarray:
     """Each filter's bent output, summed over each cell."""
-    cells, wide = lines.shape[1] // CELL, mirrored(lines, _TAPS // 2 * spacing)
-    offsets = spacing * np.arange(_TAPS)
+    cells, margin = lines.shape[1] // CELL, _TAPS // 2 * spacings[-1]
+    wide = mirrored(lines, margin)
+    # Where each tap starts, for `(spacings, taps * channels)`, with the channels end to end.
+    taps = np.multiply.outer(spacings, np.arange(_TAPS) - _TAPS // 2)[..., None]
+    starts = (taps + np.arange(margin, wide.size, wide.shape[1])).reshape(_SPACINGS, -1)
     # Each filter bends at its own response to one row, which suits any scale and any tails.
-    taps = wide[:, (samples * cells * CELL).astype(int)[:, None] + offsets]
-    bends = np.einsum("ftc,cft->f", weights, taps)[:, None]
-    found = np.empty((_FILTERS, cells), np.float32)
+    rows = (samples * (cells * CELL)).astype(int)
+    bends = np.vecdot(weights, wide.take(starts[:, None] + rows[..., None]))[..., None]
+    found = np.empty((_SPACINGS, _FILTERS, cells), np.float32)
     for first in range(0, cells, _CELLS_AT_ONCE):
-        count = min(_CELLS_AT_ONCE, cells - first)
-        read = np.concatenate([wide[:, first * CELL + one :][:, : count * CELL] for one in offsets])
-        outputs = weights.reshape(_FILTERS, -1) @ read
+        count = min(_CELLS_AT_ONCE, cells - first) * CELL
+        windows = np.lib.stride_tricks.sliding_window_view(wide.ravel(), count)
+        outputs = weights @ windows[starts + first * CELL]
         outputs -= bends
         # The root lets small wiggles count beside large swings.
         np.sqrt(np.abs(outputs, out=outputs), out=outputs)
         sums = outputs.reshape(-1, CELL) @ np.ones(CELL, np.float32)
-        found[:, first : first + count] = sums.reshape(_FILTERS, count)
-    return found
+        found[..., first : first + _CELLS_AT_ONCE] = sums.reshape(_SPACINGS, _FILTERS, -1)
+    return found.reshape(-1, cells)
 
 
 @functools.lru_cache(64)
 def _filters(seed: int, channels: int) -> tuple[np.ndarray, np.ndarray]:
-    """`(spacings, filters, taps, channels)` weights, and where in the series each filter bends."""
+    """`(spacings, filters, taps * channels)` weights, and where in the series each filter bends."""
     random = np.random.default_rng(seed)
     weights = random.standard_normal((_SPACINGS, _FILTERS, _TAPS, 1), np.float32)
     weights[:, _LEVEL_FILTERS:] -= weights[:, _LEVEL_FILTERS:].mean(axis=2, keepdims=True)
     reads = np.arange(_SPACINGS * _FILTERS).reshape(_SPACINGS, _FILTERS, 1, 1) % channels
-    return weights * (reads == np.arange(channels)), random.random((_SPACINGS, _FILTERS))
+    weights = (weights * (reads == np.arange(channels))).reshape(_SPACINGS, _FILTERS, -1)
+    return weights, random.random((_SPACINGS, _FILTERS))

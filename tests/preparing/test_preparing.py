@@ -22,7 +22,7 @@ def test_the_running_mean(width):
 @pytest.mark.parametrize("reach", [3, 40, 100])
 def test_the_usual_height_of_a_spectrum(reach):
     expected = [VALUES[max(bin - reach - 1, 0) : bin + reach].mean() for bin in range(61)]
-    np.testing.assert_allclose(spectrum._window_means(VALUES, reach), expected, atol=1e-6)
+    np.testing.assert_allclose(spectrum._window_means(VALUES[None], reach)[0], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(

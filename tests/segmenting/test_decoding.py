@@ -14,18 +14,22 @@ def chances(length=400, **masses):
     return found
 
 
+def candidates(line):
+    return decoding.find_candidates(line[None])[0]
+
+
 def points(candidates):
     return [one.point for one in candidates]
 
 
 def test_sharp_and_spread_changes_are_one_candidate_each():
-    found = decoding.find_candidates(chances(r50=0.95, r53=0.9, r200_220=0.9, r300=0.3))
+    found = candidates(chances(r50=0.95, r53=0.9, r200_220=0.9, r300=0.3))
     assert points(found)[:2] == [50, 53] and len(found) == 3
     assert (found[2].first, found[2].last) == (200, 220)
 
 
 def test_with_no_likely_change_the_likeliest_place_is_the_candidate():
-    assert points(decoding.find_candidates(chances(r90=0.02, r300=0.1))) == [300]
+    assert points(candidates(chances(r90=0.02, r300=0.1))) == [300]
 
 
 @pytest.mark.parametrize("count", [1, 2, 30, 66])
@@ -37,7 +41,13 @@ def test_any_number_of_candidates_can_be_asked_for(count):
 
 
 def test_a_weak_candidate_gets_no_evidence_from_a_strong_ones_windows():
-    windows = [np.full(size, -5.0) for size in level_sizes(400)]
-    windows[0][5], windows[0][40], windows[-1][1] = 3, 1, 9
-    evidence = decoding.evidence_for(np.array([40, 320]), np.full(400, -9.0), windows)
-    assert evidence.tolist() == [9, 1]
+    windows = [np.full((2, size), -5.0) for size in level_sizes(400)]
+    windows[0][:, 5], windows[0][:, 40], windows[-1][:, 1] = 3, 1, 9
+    strong, weak = (decoding.Candidate(point, point, point) for point in (40, 320))
+    evidence = decoding.evidence_for([[strong, weak], [weak]], np.full((2, 400), -9.0), windows)
+    assert [own.tolist() for own in evidence] == [[9, 1], [9]]
+
+
+def test_series_that_are_decoded_together_do_not_reach_each_other():
+    lines = chances(r395_399=0.9, r7=0.6), chances(r1_4=0.8, r9_40=0.9), chances(r0_399=0.4)
+    assert decoding.find_candidates(np.array(lines)) == [candidates(line) for line in lines]

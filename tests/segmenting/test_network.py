@@ -49,7 +49,7 @@ def test_tiles_give_what_the_trained_function_gives(monkeypatch):
     inputs = make_inputs([[prepared(one)] for one in tables], Options(), device)
     layout = lay_out(inputs)
     whole = jax.jit(UNet().apply)({"params": shipped.params}, make_levels(inputs, layout))
-    expected = tiled._by_series(inputs, layout, *jax.device_get(whole))
+    expected = tiled._by_cohort(inputs, layout, *jax.device_get(whole))
     monkeypatch.setattr(tiled, "_NARROW_TILE", 16)  # so that series lie across tiles
     found = tiled.run_network(shipped, inputs, device)
     jax.tree.map(lambda *pair: np.testing.assert_allclose(*pair, atol=2e-3), found, expected)
@@ -58,9 +58,16 @@ def test_tiles_give_what_the_trained_function_gives(monkeypatch):
 @pytest.mark.parametrize("channels", [1, 3, 7])
 def test_a_series_in_a_cohort_gets_what_it_gets_alone(channels):
     batch = noise(9, 701, channels) + 0.8 * (np.arange(701) >= 300)[:, None]
+    batch[1, 100:400, 0] = 0.5  # a stuck stretch counts as a gap
+    batch[2] = batch[2].round()
+    batch[3, :, 0] += 3 * np.sin(np.arange(701) / 4)
+    batch[4, 500:] += 4
+    batch[5] = noise(701, channels, seed=1)
     among = jaxcpd.detect_many(batch)
-    for place in (0, 5):
-        np.testing.assert_array_equal(among[place].score, jaxcpd.detect(batch[place]).score)
+    for found, series in zip(among, batch, strict=True):
+        alone = jaxcpd.detect(series)
+        np.testing.assert_array_equal(found.score, alone.score)
+        assert found.to_frame().equals(alone.to_frame())
 
 
 def test_p_values_fall_with_the_odds_and_rise_with_the_length():

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, special
 
 from jaxcpd.kernel.units import wiring
+from jaxcpd.preparing.smoothing import window_sums
 from jaxcpd.segmenting import pyramid, slow, track_cells, tracks, units
 
 
@@ -35,6 +36,14 @@ def test_the_contrast_at_every_cell_of_every_level(length, cells):
             assert found[first + cell] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("width", [1, 2, 7, 33, 50])
+def test_sums_of_windows(width):
+    values = noise(50)
+    np.testing.assert_allclose(
+        window_sums(values, width), np.convolve(values, np.ones(width), "valid")
+    )
+
+
 def test_the_contrast_at_every_row():
     values = noise(30)
     for width, found in zip((3, 12), tracks.row_contrasts(values, 3, 12), strict=True):
@@ -51,22 +60,24 @@ def test_a_line_has_no_jump_and_no_bend_even_with_a_short_last_cell():
     assert step.max() > 100 and np.abs([jump, bend]).max() < 1e-6
 
 
-def test_the_slowest_mixture_solves_the_generalised_eigenproblem():
-    features = noise(4, 4, seed=1) @ (
-        noise(4, 4800) + np.outer([1, 0, 0, 0], np.arange(4800) > 2000)
-    )
+@pytest.mark.parametrize("count", [4, 60])  # fewer features than long means, and more
+def test_the_slowest_mixture_solves_the_generalised_eigenproblem(count):
+    step = np.outer(np.arange(count) == 0, np.arange(4800) > 2000)
+    features = (np.eye(count) + noise(count, count, seed=1) / 9) @ (noise(count, 4800) + step)
     features -= features.mean(axis=1, keepdims=True)
-    matrix = slow.whitening(features, 1, 0)
-    (direction,), (gain,) = slow.slowest(matrix @ features, 1, 1)
+    (direction,), (gain,) = slow.slowest(*slow.moments(features, 1, 0), 1)
     sums = np.lib.stride_tricks.sliding_window_view(features, 200, axis=1)[:, ::100].sum(axis=2)
     gains, vectors = linalg.eigh(sums @ sums.T / 200 / sums.shape[1], np.cov(np.diff(features)) / 2)
     assert gain == pytest.approx(gains[-1], rel=0.1)
-    assert abs(np.corrcoef(direction @ matrix @ features, vectors[:, -1] @ features)[0, 1]) > 0.99
+    assert abs(np.corrcoef(direction @ features, vectors[:, -1] @ features)[0, 1]) > 0.99
 
 
-def test_each_unit_is_a_product_of_legendre_polynomials():
-    shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 150)
-    found = np.concatenate([outputs for _, outputs in units.unit_outputs(shapes, wires)])
+@pytest.mark.parametrize("at_once", [2**18, 400])
+def test_each_unit_is_a_product_of_legendre_polynomials(monkeypatch, at_once):
+    monkeypatch.setattr(units, "_SUMS_AT_ONCE", at_once)
+    shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 288)
+    parts = units.unit_outputs(shapes[None], 9, 288, gaps=False)
+    found = np.concatenate([outputs[:, 0] for _, outputs in parts])
     for unit, wire in zip(found, wires, strict=True):
         product = np.ones(160)
         for channel, delay, order in wire[wire[:, 2] > 0]:
