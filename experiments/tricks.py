@@ -19,7 +19,7 @@ from experiments.speed import seconds
 from jaxcpd.running.tricks import SWITCH, TRICKS
 
 _ROUNDS = 11
-_WORK = ["`score_many`, 1 channel", "8 channels", "Two layers", "A fleet of 256"]
+_WORK = ["`score_many`, 1 channel", "n = 1", "8 channels", "Two layers", "A fleet of 256"]
 
 
 def main(arguments: list[str]) -> None:
@@ -64,6 +64,7 @@ def _calls(count: int) -> list[Callable]:
     fleet = jaxcpd.Monitor(streams=count, rows_between_false_alarms=1e9)
     return [
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows[..., :1].copy()),
+        partial(jaxcpd.score_many, jaxcpd.ONNC(batch_size=1), rows[..., :1].copy()),
         partial(jaxcpd.score_many, jaxcpd.ONNC(), rows),
         partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(32, 32)), rows[..., :1].copy()),
         lambda: fleet.update(np.random.default_rng(fleet.rows_seen).normal(size=(count, 1024))),

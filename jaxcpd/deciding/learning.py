@@ -12,6 +12,7 @@ from jaxcpd.deciding.decision import Network, Settings
 from jaxcpd.deciding.pipeline import decide_many, plain_jax
 from jaxcpd.deciding.planning import Unusable, make_plan
 from jaxcpd.preparing.series import FEWEST_ROWS, Series
+from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import spread
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.fitting import Lesson, fine_tune, make_lesson
@@ -44,6 +45,7 @@ class Learned(NamedTuple):
     improved: bool
 
 
+@one_blas_thread()
 def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) -> Learned:
     """Each half of the examples trains weights, which the other half then marks."""
     default, random = Settings().network, np.random.default_rng(seed)

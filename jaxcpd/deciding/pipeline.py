@@ -16,6 +16,7 @@ from jaxcpd.deciding.findings import make_decisions
 from jaxcpd.deciding.planning import Plan, Unusable, make_plan
 from jaxcpd.deciding.selecting import select
 from jaxcpd.preparing.scaling import Channel, live_channels_of
+from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import local_devices, outside_mesh, spread, worker_count
 from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
 from jaxcpd.segmenting.tiled import run_network
@@ -34,12 +35,12 @@ def decide_many(
     """Decide on each `(rows, channels)` array. `on_done` is told how many more are finished."""
     series = list(zip(batch, times or [None] * len(batch), strict=True))
     decisions: list[Decision] = []
-    for done in spread(
-        lambda group, device: _decide(group, settings, device), list(_groups(series))
-    ):
-        decisions += done
-        if on_done:
-            on_done(len(done))
+    groups = list(_groups(series))
+    with one_blas_thread():
+        for done in spread(lambda group, device: _decide(group, settings, device), groups):
+            decisions += done
+            if on_done:
+                on_done(len(done))
     if diverged := sum(decision.diverged for decision in decisions):
         warnings.warn(
             f"The network's training diverged on {diverged} series, so changes of shape may be "
@@ -63,7 +64,9 @@ def plain_jax() -> Iterator[None]:
 
 
 def _groups(batch: Sequence[Timed]) -> Iterator[list[Timed]]:
-    most = min(_SERIES_AT_ONCE, -(-len(batch) // worker_count(local_devices())))
+    """As many for each thread, so that none is left to finish alone."""
+    workers = worker_count(local_devices())
+    most = math.ceil(len(batch) / workers / math.ceil(len(batch) / workers / _SERIES_AT_ONCE or 1))
     group, size = [], 0
     for series in batch:
         group.append(series)

@@ -6,14 +6,13 @@ It draws the first weights of `MLP` and gives its outputs and gradients, up to r
 import dataclasses
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.networks import MLP, uniform
@@ -21,6 +20,7 @@ from jaxcpd.running.backends import PLAIN_OPTIMIZERS
 from jaxcpd.running.cpu_adam import adam
 from jaxcpd.running.cpu_gradient import HandGradientMLP, gradients_from_sums
 from jaxcpd.running.tricks import is_on
+from jaxcpd.running.vectors import computed_once
 
 _VECTOR = 8  # floats in a register
 
@@ -76,8 +76,8 @@ def _forward(rows: Array, weights: Array, bias: Array, readout: Array) -> tuple[
 
     one_feature = rows.shape[1] == 1
     products = rows if one_feature else rows @ weights
-    registers = _apart(by_register, products, weights, bias, readout)
-    outputs = _apart(lambda registers: _sum(list(registers.T), 4), registers)
+    registers = computed_once(by_register, products, weights, bias, readout)
+    outputs = computed_once(lambda registers: _sum(list(registers.T), 4), registers)
     return outputs, (rows, weights, bias, readout, products)
 
 
@@ -89,8 +89,8 @@ def _backward(saved: tuple, cotangent: Array) -> tuple[Array | None, ...]:
             pairs = zip(rows[:, 0], factors, strict=True)
             return _sum([jnp.where(x * weights[0] + bias > 0, f, 0) for x, f in pairs], 4)
 
-        weight_sums = _apart(over_active, rows[:, 0] * cotangent, rows, weights, bias)[None]
-        bias_sums = _apart(over_active, cotangent, rows, weights, bias)
+        weight_sums = computed_once(over_active, rows[:, 0] * cotangent, rows, weights, bias)[None]
+        bias_sums = computed_once(over_active, cotangent, rows, weights, bias)
     else:
         with_ones = jnp.concatenate([rows, jnp.ones_like(rows[:, :1])], axis=1)
         pattern = jnp.where(products + bias[None] > 0, jnp.ones((), rows.dtype), 0)
@@ -106,8 +106,3 @@ def _sum(terms: Sequence[Array], chains: int) -> Array:
     """In several chains, since each addition waits for the one before it in its chain."""
     add = functools.partial(functools.reduce, operator.add)
     return add(add(terms[first::chains]) for first in range(min(chains, len(terms))))
-
-
-def _apart(function: Callable[..., Array], *arguments: Array) -> Array:
-    """Compute this once. XLA would repeat it inside each loop that reads it."""
-    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-_identity = jax.jit(jax.lax.optimization_barrier)
 _on_cpu = contextvars.ContextVar("on_cpu", default=False)
 
 
@@ -28,9 +27,14 @@ def for_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     return marked
 
 
+def computed_once(function: Callable[..., Any], *arguments: Any) -> Array:
+    """XLA would otherwise fuse the function into each loop that reads its result."""
+    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")
+
+
 def apart(array: Any) -> Array:
     """Keep XLA from fusing across this value. On a CPU it drops a plain barrier too early."""
-    return set_xla_metadata(_identity(array), inlineable="false") if _on_cpu.get() else array
+    return computed_once(jax.lax.optimization_barrier, array) if _on_cpu.get() else array
 
 
 def repeated(array: Array, rows: int) -> Array:

@@ -93,4 +93,4 @@ def _scaled(
             scaled = np.where(
                 notes["slope"].T != 0, (scaled * _ROUNDING).round() / _ROUNDING, scaled
             )
-    return np.minimum(np.maximum(scaled, -_LARGEST, out=scaled), _LARGEST, out=scaled)
+    return scaled.clip(-_LARGEST, _LARGEST, out=scaled)

@@ -81,15 +81,16 @@ def sharpened(values: np.ndarray, split: int) -> int:
 
 def _sides(values: np.ndarray) -> np.ndarray:
     """Sums before each split, from it on, and over all rows, along a new first axis."""
-    before = np.cumsum(values, axis=-1) - values
-    whole = np.broadcast_to(values.sum(axis=-1, keepdims=True), before.shape)
-    return np.stack([before, whole - before, whole])
+    sums = np.empty((3, *values.shape))
+    sums[0], sums[2] = values.cumsum(axis=-1) - values, values.sum(axis=-1, keepdims=True)
+    sums[1] = sums[2] - sums[0]
+    return sums
 
 
 def _own_gains(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log likelihood ratios of a new mean from each row on, and of a new mean and variance."""
-    known = np.nan_to_num(scores)
-    count, sums, squares = map(_sides, (1.0 * ~np.isnan(scores), known, known**2))
+    known = np.where(present := ~np.isnan(scores), scores, 0)
+    count, sums, squares = _sides(np.array([present, known, known**2])).swapaxes(0, 1)
     scatter = squares - sums**2 / np.maximum(count, 1)
     # One row's worth of the overall variance keeps a few equal rows from looking certain.
     variance = (scatter + scatter[2] / np.maximum(count[2], 1) + 1e-9) / (count + 1)
@@ -99,9 +100,11 @@ def _own_gains(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _mean_gains(features: np.ndarray) -> np.ndarray:
     """The same of a new mean alone. A few wild rows cannot make it large."""
-    bound = 2.5 * centred(features).std(axis=1, keepdims=True)
-    features = centred(np.clip(centred(features, np.nan), -bound, bound))
-    before, rows = np.cumsum(features, axis=1) - features, features.shape[1]
-    split = np.arange(rows, dtype=np.float32)
-    variance = features.var(axis=1, keepdims=True) + 1e-9
+    rows, missing, features = features.shape[1], np.isnan(features), centred(features)
+    bound = 2.5 * np.sqrt(np.vecdot(features, features)[:, None] / rows)
+    features = np.minimum(np.maximum(features, -bound), bound)
+    features[missing] = np.nan
+    features, split = centred(features), np.arange(rows, dtype=np.float32)
+    before = features.cumsum(axis=1) - features
+    variance = np.vecdot(features, features)[:, None] / rows + 1e-9
     return before**2 / (2 * variance) * (rows / np.maximum(split * (rows - split), 1))

@@ -31,7 +31,8 @@ def has_rhythm(values: np.ndarray) -> np.ndarray:
 def _power(series: np.ndarray) -> np.ndarray:
     from scipy.fft import next_fast_len, rfft
 
-    return np.abs(rfft(series, 2 * next_fast_len(series.shape[1], real=True))) ** 2
+    waves = rfft(series, 2 * next_fast_len(series.shape[1], real=True))
+    return waves.real**2 + waves.imag**2
 
 
 def plain_season(values: np.ndarray) -> float:

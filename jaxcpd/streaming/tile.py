@@ -16,8 +16,8 @@ from jaxcpd.streaming.segment import Segment
 from jaxcpd.streaming.settings import BLOCK, Settings
 
 # The notes that `adjusting.for_device` reads.
-_CONVERTING = ("season", "harmonics", "offset", "unit", "slope", "origin")
-_CONVERTING += ("twin", "twin_gain", "twin_centre", *EFFECT_FIELDS)  # type: ignore[assignment]
+_CONVERTING = {"season", "harmonics", "offset", "unit", "slope", "origin"}
+_CONVERTING |= {"twin", "twin_gain", "twin_centre", *EFFECT_FIELDS}
 
 
 class Event(NamedTuple):
@@ -74,7 +74,8 @@ class Tile:
         """Put `(streams, rows, columns)` after the held rows, within their block."""
         rows = self.rows(self.rows_seen, self.rows_seen + chunk.shape[1])
         rows[:] = chunk.transpose(1, 2, 0)
-        rows[np.isinf(rows)] = np.nan
+        if (infinite := np.isinf(rows)).any():
+            rows[infinite] = np.nan
 
     def advance(self, chunk: np.ndarray, device: Any) -> list[Event]:
         """Take `(streams, rows, columns)` numbers."""
@@ -151,8 +152,10 @@ class Tile:
         for row in np.unique(reached[due]).tolist():
             upkeep.keep_up(self, due[reached[due] == row], row)
         adjusting.refresh_units(self.notes)
-        names = [name for name in _CONVERTING if name in before.dtype.names]
-        self._convert_again(streams[before[names] != self.notes[streams][names]])
+        moved = np.zeros(len(streams), bool)
+        for name in _CONVERTING.intersection(before.dtype.names):
+            moved |= (before[name] != self.notes[name][streams]).reshape(len(moved), -1).any(axis=1)
+        self._convert_again(streams[moved])
         self.caller.replan()
         if self.settings.season is None and (found := self.notes["season"].max()):
             self.season = self.season or upkeep.Season(float(found), followed=True)

@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxcpd
-from jaxcpd.running import devices, programs, tricks
+from jaxcpd.running import blas, devices, programs, tricks
 
 
 def scaled(values, *, factor):
@@ -75,3 +76,17 @@ def test_cores_are_counted_by_quota_and_affinity(listing, files, cores, tmp_path
     monkeypatch.setattr(devices, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(devices.os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert devices.usable_cores() == cores
+
+
+def test_blas_gets_its_threads_back_when_the_last_of_two_callers_ends():
+    def threads():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    blas._controller.cache_clear()  # another test may have loaded another BLAS since
+    with threadpool_limits(2, user_api="blas"):
+        first, second, before = blas.one_blas_thread(), blas.one_blas_thread(), threads()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() <= {1}
+        second.__exit__(None, None, None)
+        assert threads() == before

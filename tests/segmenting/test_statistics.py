@@ -6,7 +6,7 @@ from scipy import linalg, special
 
 from jaxcpd.kernel.units import wiring
 from jaxcpd.preparing.smoothing import window_sums
-from jaxcpd.segmenting import pyramid, slow, track_cells, tracks, units
+from jaxcpd.segmenting import online, pyramid, slow, track_cells, tracks, units, waveform
 
 
 def noise(*shape, seed=0):
@@ -84,3 +84,25 @@ def test_each_unit_is_a_product_of_legendre_polynomials(monkeypatch, at_once):
             wave = special.eval_legendre(order, np.tanh(0.85 * shapes[channel]))
             product *= np.r_[np.zeros(delay), wave - wave.mean()][:160]
         assert np.corrcoef(unit, product.reshape(-1, 8).sum(axis=1))[0, 1] > 0.9999
+
+
+def test_the_self_normalised_sum_of_the_scores_across_each_cell():
+    scores = noise(25) + 0.5
+    for cell, found in enumerate(online._student(scores[None], 5, 30)[0]):
+        own = scores[max(cell - 5, 0) : cell]
+        steps = max(len(own), 1)
+        scatter = (own**2).sum() - 0.8 * own.sum() ** 2 / steps
+        assert found == pytest.approx(own.sum() / np.sqrt(scatter + 0.3 * steps + 1))
+
+
+def test_each_filter_sums_the_roots_of_a_bent_convolution(monkeypatch):
+    monkeypatch.setattr(waveform, "_CELLS_AT_ONCE", 7)
+    lines, spacings = noise(2, 165).astype(np.float32), [1, 2, 3, 5]
+    weights, samples = waveform._filters(0, 2)
+    found = waveform._responses(lines, spacings, weights, samples).reshape(4, -1, 20)
+    for group, number in np.ndindex(samples.shape):
+        spacing, taps = spacings[group], weights[group, number].reshape(7, 2).T
+        wide = np.pad(lines, ((0, 0), (3 * spacing, 3 * spacing)), "reflect")
+        outputs = np.array([np.sum(wide[:, row::spacing][:, :7] * taps) for row in range(160)])
+        roots = np.abs(outputs - outputs[int(160 * samples[group, number])]) ** 0.5
+        np.testing.assert_allclose(found[group, number], roots.reshape(20, 8).sum(1), atol=5e-3)
