@@ -55,7 +55,7 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "The networks' learning": partial(patch.object, online, "online_scores", _untrained),
     "The waveform": partial(_without, "waveform"),
     "The bank of channels": partial(_without, "channels"),
-    "The mixtures": partial(patch.object, inputs, "_mixtures", lambda *_: []),
+    "The mixtures": partial(patch, "jaxcpd.segmenting.channels._mixtures", lambda *_: []),
     "The pooled channels": partial(_without, "pooled"),
     "Seasons": partial(patch, "jaxcpd.preparing.seasons._next_period", lambda *_: (0.0, "")),
 }

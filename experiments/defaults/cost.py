@@ -53,4 +53,4 @@ def table(seed: int, quick: bool) -> Table:
 def _long_series(seed: int, rows: int) -> float:
     call = partial(ours, [jaxcpd.synthetic.mean_jumps(seed, segment_length=rows // 10)[0]])
     call()
-    return seconds(call)
+    return float(np.median([seconds(call) for _ in range(3)]))

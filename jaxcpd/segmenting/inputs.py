@@ -13,25 +13,22 @@ import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.preparing.batches import in_batches, places_by_key
-from jaxcpd.preparing.scaling import Channel, make_channels
+from jaxcpd.preparing.scaling import Channel
 from jaxcpd.preparing.seasons import Adjusted
 from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.spectrum import spans
 from jaxcpd.segmenting import online
-from jaxcpd.segmenting.banks import BANK_INPUTS, Bank, bank_inputs, slow_bank
+from jaxcpd.segmenting.banks import BANK_INPUTS, bank_inputs, slow_bank
+from jaxcpd.segmenting.channels import MOST_CHANNELS, channel_bank, choose_tracks, stacked
 from jaxcpd.segmenting.placing import PLACING_INPUTS, placing_inputs
-from jaxcpd.segmenting.pooled import POOLED_INPUTS, Pooled, pool_channels
-from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, by_cell, cell_sums, pyramid_for
-from jaxcpd.segmenting.slow import moments, slowest
-from jaxcpd.segmenting.tracks import Track, track_inputs
+from jaxcpd.segmenting.pooled import POOLED_INPUTS
+from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, by_cell, pyramid_for
+from jaxcpd.segmenting.tracks import track_inputs
 from jaxcpd.segmenting.units import LONGEST_HISTORY, Units, liveliest_units, standardised
 from jaxcpd.segmenting.waveform import MOST_LINES, waveform_features
 
-_MOST_CHANNELS, _MIXTURES = 4, 2  # that are tracks
-_MOST_MIXED = 64  # channels in the mixtures and in the bank of channels
 _FEWEST_FOR_BANKS = 8 * CELL
-_CHANNEL_RIDGE, _FILTER_RIDGE = 1.0, 0.1  # filters overlap, so their covariance matters more
-_REDUNDANT = 0.15  # of a channel's variance; a mixture with less cancels a common cause
+_FILTER_RIDGE = 0.1  # small, since filters overlap and so their covariance matters
 _COHORT_VALUES = 2**16  # so that its arrays stay in cache
 LONGEST_TRAINED, _WIDEST_TRAINED = 2**15, 2**14  # grid points of a series, and of a cell
 _SIZES = {
@@ -77,7 +74,7 @@ def cohorts(batch: Sequence[Series]) -> list[list[int]]:
     found = []
     for places in places_by_key(itertools.starmap(key, enumerate(batch))):
         first = batch[places[0]]
-        most = max(_COHORT_VALUES // (first.length * min(len(first.channels), _MOST_CHANNELS)), 1)
+        most = max(_COHORT_VALUES // (first.length * min(len(first.channels), MOST_CHANNELS)), 1)
         found += [places[start : start + most] for start in range(0, len(places), most)]
     return found
 
@@ -123,7 +120,7 @@ def _inputs(
     cells = np.zeros((JOINT_INPUTS, count, pyramid.size), np.float32)
     rows = np.zeros((JOINT_ROW_INPUTS, count, pyramid.sizes[0], CELL), np.float32)
     rows[0].reshape(count, -1)[:, first.points[1:]] = 1  # where a change can be
-    tracks, whole, pooled = _choose_tracks(cohort, pyramid)
+    tracks, whole, pooled = choose_tracks(cohort, pyramid)
     track_rows, track_cells = (
         part.reshape(len(part), count, -1, *part.shape[2:])
         for part in track_inputs([track for own in tracks for track in own], pyramid)
@@ -134,7 +131,7 @@ def _inputs(
     if pooled:
         groups["pooled"], rows[1:3] = list(pooled.cells), by_cell(pooled.rows)
     if len(first.rows) >= _FEWEST_FOR_BANKS and len(whole[0]) > 1:
-        groups["channels"] = bank_inputs(_channel_bank(first, whole), pyramid, links)
+        groups["channels"] = bank_inputs(channel_bank(first, whole), pyramid, links)
     if len(first.rows) >= _FEWEST_FOR_BANKS and whole[0] and options.history != 1:
         groups["waveform"] = _waveform_inputs(first, whole, options, pyramid, links)
     if runs:
@@ -153,74 +150,11 @@ def _inputs(
     )
 
 
-def _choose_tracks(
-    cohort: Sequence[Series], pyramid: Pyramid
-) -> tuple[list[list[Track]], list[list[Adjusted]], Pooled | None]:
-    """Each series' tracks, and its channels with few gaps, the most salient first; and the pool."""
-    tracks, count = list(map(_channel_tracks, cohort)), len(cohort[0].channels)
-    pooled = pool_channels(tracks, pyramid) if count > _MOST_CHANNELS else None
-    salience = pooled.salience if pooled else np.zeros((len(cohort), count))
-    chosen, whole = [], []
-    for series, own, order in zip(
-        cohort, tracks, np.argsort(-salience, kind="stable").tolist(), strict=True
-    ):
-        chosen.append([own[place] for place in order[:_MOST_CHANNELS]])
-        # Mixtures and filters cannot tell a channel's gaps from its changes.
-        whole.append(
-            [series.channels[i] for i in order if len(own[i].points) > 0.8 * len(series.rows)]
-        )
-    for own, mixtures in zip(chosen, _mixtures(cohort[0], whole), strict=False):
-        own += mixtures
-    return chosen, whole, pooled
-
-
-def _channel_tracks(series: Series) -> list[Track]:
-    tracks = []
-    for one in series.channels:
-        # Of the readings themselves, since a stuck sensor less its season is not constant.
-        repeats = np.concatenate([[False], one.raw.values[1:] == one.raw.values[:-1]])
-        points = series.points_of(one.channel)
-        if len(points) < len(repeats):
-            repeats = repeats[np.searchsorted(series.points_of(one.raw), points)]
-        scaled, scores = one.channel.scaled, one.channel.scores
-        tracks.append(Track(points, scaled, scores, repeats, seasonal=bool(one.periods)))
-    return tracks
-
-
-def _mixtures(first: Series, whole: list[list[Adjusted]]) -> list[list[Track]]:
-    """They show a shift that is faint in each channel, or hidden by what the channels share."""
-    if len(whole[0]) < 2:
-        return []
-    values = _stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scaled), 1.5)
-    (_, channels, rows), never = values.shape, np.zeros(len(first.rows), bool)
-    values -= values.sum(axis=2, keepdims=True) / rows
-    directions = slowest(*moments(values, 1, 1e-3), _MIXTURES)[0]
-    if channels < rows / 8:
-        covariance = values @ values.mT / rows
-        sizes = np.sqrt(np.einsum("sii->si", covariance)) + 1e-30
-        variances, axes = np.linalg.eigh(covariance / sizes[:, None] / sizes[..., None])
-        redundant = variances[:, 0] < _REDUNDANT
-        directions[redundant, -1] = (axes[..., 0] / sizes)[redundant]
-    mixtures = make_channels((directions @ values).reshape(-1, rows))
-    tracks = [Track(first.points, one.scaled, one.scores, never, mixed=True) for one in mixtures]
-    return [tracks[start : start + _MIXTURES] for start in range(0, len(tracks), _MIXTURES)]
-
-
-def _channel_bank(first: Series, whole: list[list[Adjusted]]) -> Bank:
-    """Of each channel's normal scores, their sizes, and the first few channels' products."""
-    scores = _stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scores))
-    scores = scores[..., : len(first.rows) // CELL * CELL].astype(np.float32, copy=False)
-    count = min(scores.shape[1], _MOST_CHANNELS)
-    products = (scores[:, one, None] * scores[:, one + 1 : count] for one in range(count - 1))
-    features = [cell_sums(part) for part in (scores, np.abs(scores), *products)]
-    return slow_bank(np.hstack(features), [1] * len(whole), _CHANNEL_RIDGE)
-
-
 def _waveform_inputs(
     first: Series, whole: list[list[Adjusted]], options: Options, pyramid: Pyramid, links: Cells
 ) -> list[np.ndarray]:
     """Of the channels with their seasons, since a change of waveform is a change of season."""
-    lines = _stacked(first, whole, MOST_LINES, lambda one: (one.raw, one.raw.scaled), 1.5)
+    lines = stacked(first, whole, MOST_LINES, lambda one: (one.raw, one.raw.scaled), 1.5)
     measured = iter(spans([one.raw.spectrum for own in whole for one in own[:3]]))
     features, blocks, facts = [], [], []
     for own in lines.astype(np.float32):
@@ -255,18 +189,3 @@ def _places(series: Series, channel: Channel) -> np.ndarray | slice:
     if len(channel.values) == len(series.rows):
         return slice(None)
     return np.searchsorted(series.rows, np.asarray(channel.rows))
-
-
-def _stacked(
-    first: Series, whole: list[list[Adjusted]], most: int, pick: Any, limit: float = np.inf
-) -> np.ndarray:
-    """`(series, channels, used rows)`, with gaps bridged."""
-
-    def bridged(channel: Channel, values: np.ndarray) -> np.ndarray:
-        if len(values) == len(first.rows):
-            return values
-        return np.interp(first.points, first.points_of(channel), values.clip(-limit, limit))
-
-    return np.array([[bridged(*pick(one)) for one in own[:most]] for own in whole]).clip(
-        -limit, limit
-    )
