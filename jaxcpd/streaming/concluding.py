@@ -106,5 +106,7 @@ def _restart(segment: Segment, change_point: int) -> None:
     note["due"] = next_step(stop)
     note["review"] = min(note["review"], note["start"] + FIRST_REVIEW)
     note["recheck"] = note["novel"] = note["refit"] = note["start"]
+    if not (segment.season or segment.settings.given):  # else too little is known of them by then
+        note["recheck"] = next_step(note["testing"])
     segment.forget_evidence(np.arange(segment.settings.width))
     segment.carry.network.steps[...] = segment.carry.serial.pairs[1] = 0

@@ -5,25 +5,21 @@ Evidence that a drift or the stream's own noise explains is taken back. Anything
 
 import numpy as np
 
-from jaxcpd.preparing.smoothing import median_of_five
-from jaxcpd.streaming import drift, persistence
+from jaxcpd.streaming import drift
 from jaxcpd.streaming.concluding import Finding, conclude, follow_drift, wait
 from jaxcpd.streaming.confirming import is_noise, temper
 from jaxcpd.streaming.dispersion import proven_dispersion
-from jaxcpd.streaming.drift import without_spikes
 from jaxcpd.streaming.features import centred, filtered, normal_scores
+from jaxcpd.streaming.jumps import DOUBT_ROWS, find_jumps, judge_jumps, plain_jump
 from jaxcpd.streaming.locating import Place, locate, sharpened
 from jaxcpd.streaming.network import STEP
 from jaxcpd.streaming.notes import EFFECT_FIELDS, next_step
-from jaxcpd.streaming.ranks import FAR, FEATURE_OF
 from jaxcpd.streaming.reviewing import fit_given, follow_season
 from jaxcpd.streaming.segment import Segment
-from jaxcpd.streaming.sticking import stuck_since
+from jaxcpd.streaming.sticking import MOST_REPEATS, stuck_since
 
 _YOUNG_SERIAL = 2000  # pairs of rows
 _FADED = 0.6  # of a log likelihood ratio
-_JUMP_ROWS = 56  # for which a jump may stay in doubt
-_HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
 
 
 def judge(segment: Segment) -> Finding | None:
@@ -32,8 +28,8 @@ def judge(segment: Segment) -> Finding | None:
         return None
     if segment.settings.given and _given_explain(segment):
         return None
-    if jumps := _jumps(segment):
-        return _judge_jumps(segment, jumps)
+    if jumps := find_jumps(segment, _restless(segment), DOUBT_ROWS):
+        return judge_jumps(segment, jumps)
     settings, values, place = segment.settings, segment.values, _locate(segment)
     skipped = max(len(values) - 2 * segment.reach, 0)
     fits = {channel: drift.fit(values[skipped:, channel]) for channel in place.kinds}
@@ -61,13 +57,18 @@ def judge(segment: Segment) -> Finding | None:
 
 
 def recheck(segment: Segment) -> Finding | None:
-    """With no crossing: the verdict on a jump was put off until now, or a reading stands still."""
+    """With no crossing: a reading stands still, a warm-up has ended, or a jump is to be judged."""
+    note, lively = segment.note, segment.note["repeats"] < MOST_REPEATS
     rows = map(stuck_since, segment.rows[:, : segment.settings.width, 0].T)
-    if stuck := {channel: row for channel, row in enumerate(rows) if row}:
+    if stuck := {channel: row for channel, row in enumerate(rows) if row and lively[channel]}:
         place = Place(max(stuck.values()), dict.fromkeys(stuck, "spread"))
         return conclude(segment, place, segment.dispersion_sums(place.split - STEP))
-    jumps = _jumps(segment) if segment.note["recheck"] == segment.stop else None
-    return _judge_jumps(segment, jumps) if jumps else None
+    if note["recheck"] != segment.stop:
+        return plain_jump(segment, lively & _restless(segment), DOUBT_ROWS)
+    if segment.stop == next_step(note["testing"]):
+        return plain_jump(segment, lively, max(segment.settings.lag, DOUBT_ROWS))
+    jumps = find_jumps(segment, _restless(segment), DOUBT_ROWS)
+    return judge_jumps(segment, jumps) if jumps else None
 
 
 def _given_explain(segment: Segment) -> bool:
@@ -83,41 +84,8 @@ def _given_explain(segment: Segment) -> bool:
     return True
 
 
-def _jumps(segment: Segment) -> dict[int, tuple[int, float]]:
-    """The restless channels that have just jumped, each with its row and how it has lasted."""
-    found, restless = {}, segment.note["dispersion"][: segment.settings.width] > 1
-    for channel in np.flatnonzero(restless | (segment.coefficient > 0.2)).tolist():
-        if (row := persistence.latest_jump(segment.values[:, channel], _JUMP_ROWS)) is None:
-            continue
-        before, after = (
-            side[~np.isnan(side)] for side in np.split(segment.values[:, channel], [row])
-        )
-        shift = persistence.shift_statistics(
-            np.r_[without_spikes(before), median_of_five(after)], len(before)
-        )
-        start = np.median(before[-5:])
-        held = (np.median(after[-5:]) - start) / (np.median(after[:5]) - start + 1e-300)
-        if shift:
-            found[channel] = (
-                row,
-                max(shift.lasting, _HELD * len(after) / _HELD_ROWS * (0.85 < held < 1.25)),
-            )
-    return found
-
-
-def _judge_jumps(segment: Segment, jumps: dict[int, tuple[int, float]]) -> Finding | None:
-    """One wild innovation looks like a step at first, and then fades."""
-    order = sorted(jumps, key=lambda channel: -jumps[channel][1])
-    row, lasting = jumps[order[0]]
-    if lasting > _HELD:
-        kinds = {at: "level" for at in order if abs(jumps[at][0] - row) <= 2}
-        return conclude(segment, Place(row, kinds), segment.dispersion_sums(max(row - STEP, 0)))
-    note = segment.note
-    for channel in jumps:
-        segment.carry.rank_evidence[FEATURE_OF == FAR, channel] = 0
-    note["recheck"] = note["armed"] = next_step(segment.stop + 1)
-    note["due"] = min(note["due"], note["recheck"])
-    return None
+def _restless(segment: Segment) -> np.ndarray:
+    return (segment.note["dispersion"][: segment.settings.width] > 1) | (segment.coefficient > 0.2)
 
 
 def _locate(segment: Segment) -> Place:

@@ -19,7 +19,7 @@ _ROWS = {
     "review": "when it next reviews the season and the dispersion",
     "origin": "where the trend is zero",
     "onset": "the last change, reported or not",
-    "recheck": "when a jump is judged again",
+    "recheck": "when the host next looks for a jump",
     "checked": "when the given channels were last checked for new values",
     "novel": "when they last had some",
     "refit": "when their effect is next fitted",

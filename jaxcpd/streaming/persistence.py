@@ -10,12 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.smoothing import median_of_five
-
 _SPANS = np.array([0, 1, 2, 6, 22, 86])  # rows back
 _MOST_ROWS = 1500
 _FEWEST_ROWS = 16
-_JUMP, _JUMP_WINDOW = 5.0, 400  # times the upper quartile of the moves, in so many rows
 _LEAST_CORRELATION = 0.2
 
 
@@ -71,21 +68,3 @@ def _regressors(values: np.ndarray) -> np.ndarray:
     totals = np.r_[np.full(_SPANS[-1], values[:4].mean()), values].cumsum()
     ends = np.arange(len(values) - 1)[:, None] + _SPANS[-1] - _SPANS
     return np.c_[np.ones(len(ends)), -np.diff(totals[ends]) / np.diff(_SPANS)]
-
-
-def latest_jump(values: np.ndarray, within: int) -> int | None:
-    """The row of a recent move that stands far out, and whose new level has held since."""
-    rows = np.flatnonzero(~np.isnan(values))[-_JUMP_WINDOW:]
-    if len(rows) <= _FEWEST_ROWS + 3:
-        return None
-    smooth = median_of_five(values[rows])
-    # Over three rows, since an instrument may take that long to follow.
-    moves, first = smooth[3:] - smooth[:-3], max(len(rows) - 3 - within, _FEWEST_ROWS - 3)
-    now = np.median(smooth[-3:])
-    held = (now - smooth[first:-3]) / (moves[first:] + 1e-300)
-    sizes = np.abs(moves[first:]) * (held > 0.5) * (held < 2)
-    start = first + int(sizes.argmax())
-    others = np.abs(np.diff(values[rows[: start + 1]]))
-    if not sizes.max() > _JUMP * np.quantile(others, 0.75):
-        return None
-    return int(rows[start + 1 + np.abs(np.diff(smooth[start : start + 4])).argmax()])

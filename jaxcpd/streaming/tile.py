@@ -118,11 +118,11 @@ class Tile:
             np.full(self.count, self.rows_seen // STEP * STEP),
             np.ones(self.count, bool),
         )
-        still = upkeep.still_rows(self, int(cursors[0]), stop)
+        signs = upkeep.Signs(self, int(cursors[0]), stop)
         while True:
             season, due = (
                 self.notes["season"][behind.argmax()],
-                upkeep.due_rows(self, cursors, stop, still),
+                upkeep.due_rows(self, cursors, stop, signs),
             )
             active, until = behind & (self.notes["season"] == season), np.minimum(due, stop)
             cursors, reached, safe = self.caller.call(
@@ -133,20 +133,24 @@ class Tile:
                 return
             crossed = np.flatnonzero(active & (reached >= cursors) & (reached < until))
             arrived = active & (reached == until)
-            yield from self._attend(crossed, np.flatnonzero(arrived & (due == until)), reached)
+            yield from self._attend(
+                crossed, np.flatnonzero(arrived & (due == until)), reached, signs
+            )
             behind &= ~arrived | (until < stop)
             if not behind.any():
                 self.safe_rows = 0
                 return
 
-    def _attend(self, crossed: np.ndarray, due: np.ndarray, reached: np.ndarray) -> Iterator[Event]:
+    def _attend(
+        self, crossed: np.ndarray, due: np.ndarray, reached: np.ndarray, signs: upkeep.Signs
+    ) -> Iterator[Event]:
         if not len(streams := np.concatenate([crossed, due])):
             return
         before, self.notes = self.notes[streams], self.notes.copy()  # a draft shares the old ones
         for stream, row in zip(crossed.tolist(), reached[crossed].tolist(), strict=True):
             if finding := judging.judge(self.segment(stream, row + 1)):
                 yield Event(row, stream, finding)
-        for stream in due[upkeep.need_verdict(self, due, reached[due])].tolist():
+        for stream in due[upkeep.need_verdict(self, due, reached[due], signs)].tolist():
             if finding := judging.recheck(self.segment(stream, row := int(reached[stream]))):
                 yield Event(row - 1, stream, finding)
         for row in np.unique(reached[due]).tolist():

@@ -1,10 +1,11 @@
 """What the host checks at set rows, often while a segment is young and then once a block."""
 
-from typing import Any, NamedTuple, Protocol
+import functools
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxcpd.streaming import adjusting, reviewing
+from jaxcpd.streaming import adjusting, jumps, reviewing, sticking
 from jaxcpd.streaming.features import normal_scores
 from jaxcpd.streaming.network import STEP
 from jaxcpd.streaming.notes import FIRST_REVIEW, NO_TWIN
@@ -13,7 +14,6 @@ from jaxcpd.streaming.seasons import has_rhythm, plain_season
 from jaxcpd.streaming.segment import Segment
 from jaxcpd.streaming.settings import BLOCK, Settings
 from jaxcpd.streaming.step import BLANK
-from jaxcpd.streaming.sticking import LOOK_BACK, MOST_REPEATS, new_runs
 
 _LONGEST_REVIEW = 32_768  # rows of age; a review comes each time that the age has grown by half
 _NEW_ROWS = 16  # after a new given value, until its effect is fitted
@@ -35,35 +35,62 @@ class Tile(Protocol):
     def segment(self, stream: int, stop: int) -> Segment: ...
 
 
-def still_rows(tile: Tile, first: int, stop: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The step ends after `first`, and at each the channels that may have stuck, if any may."""
-    if not len(ends := np.arange(first + STEP, stop + 1, STEP)):
-        return None
-    runs = new_runs(tile.rows(ends[0] - LOOK_BACK, ends[-1])[:, : tile.settings.width])
-    return None if runs is None else (ends, runs)
+class Signs:
+    """Where the rows from `first` to `stop` call for a verdict, with no crossing.
+
+    Each array is `(step ends, channels, streams)`, and is made when it is first needed.
+    """
+
+    def __init__(self, tile: Tile, first: int, stop: int) -> None:
+        self._tile, self.ends = tile, np.arange(first + STEP, stop + 1, STEP)
+
+    def found(self) -> np.ndarray | None:
+        """`(step ends, streams)`, by the notes as they stand. None if there are none."""
+        if not len(self.ends):
+            return None
+        notes, settings, signs = self._tile.notes, self._tile.settings, self._stuck
+        restless = (notes["dispersion"][:, : settings.width].T > 1) & (notes["season"] == 0)
+        if restless.any() and not settings.given:
+            signs = (self._jumped & restless) | (False if signs is None else signs)
+        if signs is None:
+            return None
+        lively = notes["repeats"].T < sticking.MOST_REPEATS
+        return (signs & lively).any(axis=1)
+
+    @functools.cached_property
+    def _stuck(self) -> np.ndarray | None:
+        return sticking.new_runs(self._rows(sticking.LOOK_BACK))
+
+    @functools.cached_property
+    def _jumped(self) -> np.ndarray:
+        return jumps.may_have_jumped(self._rows(jumps.LOOK_BACK))
+
+    def _rows(self, back: int) -> np.ndarray:
+        return self._tile.rows(self.ends[0] - back, self.ends[-1])[:, : self._tile.settings.width]
 
 
-def due_rows(tile: Tile, cursors: np.ndarray, stop: int, still: Any) -> np.ndarray:
+def due_rows(tile: Tile, cursors: np.ndarray, stop: int, signs: Signs) -> np.ndarray:
     """Each stream's next check, as far as the rows before `stop` tell."""
-    due = tile.notes["due"]
-    if still:
-        ends, runs = still
-        stuck = (runs & (tile.notes["repeats"].T < MOST_REPEATS)).any(axis=1)
-        due = np.where(stuck & (ends[:, None] > cursors), np.minimum(ends[:, None], due), due).min(
-            0
-        )
+    due, ends = tile.notes["due"], signs.ends[:, None]
+    if (found := signs.found()) is not None:
+        due = np.where(found & (ends > cursors), np.minimum(ends, due), due).min(axis=0)
     if tile.settings.given:
         soon = _first_unexplained(tile, np.arange(len(due)), stop) + _NEW_ROWS
         due = np.minimum(due, soon + -soon % STEP)
     return due
 
 
-def need_verdict(tile: Tile, streams: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def need_verdict(tile: Tile, streams: np.ndarray, rows: np.ndarray, signs: Signs) -> np.ndarray:
     """Which streams need a verdict at their rows, though their evidence has not crossed."""
     notes, needed = tile.notes, tile.notes["recheck"][streams] == rows
+    if (found := signs.found()) is not None:
+        signed = (found[:, streams] & (signs.ends[:, None] == rows)).any(axis=0)
+        needed |= signed & (rows > notes["testing"][streams])
     for row in np.unique(rows).tolist():
         last = tile.rows(row - 2 * STEP - 1, row)[:, : tile.settings.width, streams]
-        still = (last == last[0]).all(axis=0) & (notes["repeats"][streams].T < MOST_REPEATS)
+        still = (last == last[0]).all(axis=0) & (
+            notes["repeats"][streams].T < sticking.MOST_REPEATS
+        )
         needed |= (rows == row) & (rows > notes["testing"][streams]) & still.any(axis=0)
     return needed
 

@@ -104,3 +104,27 @@ def test_the_rank_e_values_have_mean_one_and_ties_share_theirs(count):
     each = e_values(np.arange(count + 1), 0)
     np.testing.assert_allclose(each[:, :10].mean(axis=0), 1, rtol=1e-4)
     np.testing.assert_allclose(e_values(0, 1), each[:2].mean(axis=0), rtol=1e-4)
+
+
+@pytest.mark.parametrize("chunks", [1, 157])
+def test_a_step_back_within_the_warm_up_is_reported_at_its_end(chunks):
+    rows = np.random.default_rng(0).normal(size=1500)
+    rows[600:650] += 30
+    monitor = Monitor()
+    alarms = (alarm for chunk in np.array_split(rows, chunks) for alarm in monitor.update(chunk))
+    # This noise alone raises a false alarm near row 1,100.
+    up, down = (alarm for alarm in alarms if alarm.raised_at < 1000)
+    assert (up.change_point, down.change_point) == (600, 650)
+    assert 100 <= down.raised_at - up.raised_at <= 108
+
+
+@pytest.mark.parametrize("chunks", [1, 157])
+def test_a_jump_in_slow_noise_is_found_among_spikes_that_pass_it(chunks):
+    random, time = np.random.default_rng(0), np.arange(4000)
+    rows = (
+        random.normal(size=4000) + np.convolve(random.normal(size=4059), np.ones(60), "valid") / 6
+    )
+    rows += 200 * (random.random(4000) < 0.05) + 30 * (time >= 3500)
+    monitor = Monitor()
+    alarms = [alarm for chunk in np.array_split(rows, chunks) for alarm in monitor.update(chunk)]
+    assert abs(alarms[-1].change_point - 3500) <= 2 and alarms[-1].raised_at < 3540
