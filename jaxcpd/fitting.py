@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcpd.deciding.crops import Example
 from jaxcpd.deciding.decision import Settings
-from jaxcpd.deciding.learning import STEPS, Example, learn
+from jaxcpd.deciding.learning import STEPS, learn
 from jaxcpd.deciding.planning import Unusable, make_plan
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model

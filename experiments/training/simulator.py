@@ -29,22 +29,22 @@ _TABLE = (
     (metrics, 10, (29, 18, 16)),
     (quiet, 10, (27, 19, 19)),
     (trends, 14, (20, 5, 2)),
-    (seasonal, 30, (17, 2, 0.5)),
+    (seasonal, 30, (21, 2, 0.5)),
     (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (1.5, 13, 12)),
     (layers, 100, (1, 8, 3)),
-    (classes, 30, (0, 5, 32)),
+    (classes, 30, (0, 6, 42)),
     (shapes, 300, (5, 15, 11)),
-    (services, 100, (4, 4, 9)),
-    (routes, 100, (16, 0, 0)),
+    (services, 100, (6, 4, 9)),
+    (routes, 100, (12, 0, 0)),
     (linked, 60, (0, 11, 4)),
     (events, 40, (9, 2, 1)),
     (machines, 200, (1, 7, 12)),
-    (bursts, 600, (8, 1, 0.5)),
+    (bursts, 600, (11, 1, 0.5)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
-MOST_ROWS, _MOST_VALUES = 30_000, 100_000
+MOST_ROWS, _MOST_VALUES = 30_000, 150_000
 
 
 def draw_size(chance: Chance) -> tuple[int, int]:
@@ -53,7 +53,7 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     ranges["longest"] = 12_000, MOST_ROWS
     rows = chance.whole(*ranges[chance.pick(tiny=9, short=30, usual=51, long=8, longest=2)])
     counts = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
-    channels = chance.whole(*counts[chance.pick(one=62, few=22, some=9, many=7)])
+    channels = chance.whole(*counts[chance.pick(one=62, few=22, some=9, many=9)])
     return rows, max(min(channels, _MOST_VALUES // rows), 1)
 
 

@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from jaxcpd import metrics
+from jaxcpd.deciding.crops import LONGEST_CROP, Example, crop, shuffled
 from jaxcpd.deciding.decision import Network, Settings
 from jaxcpd.deciding.pipeline import decide_many, plain_jax
 from jaxcpd.deciding.planning import Unusable, make_plan
-from jaxcpd.preparing.series import FEWEST_ROWS, Series
+from jaxcpd.preparing.series import Series
 from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import spread
 from jaxcpd.segmenting.calibration import Calibration
@@ -21,21 +22,10 @@ from jaxcpd.segmenting.weights import Weights
 
 _FOLD_STEPS, _LAST_STEPS = 70, 40
 STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
-_LESSONS, _LESSON_ROWS, _MOST_CROPS = 12, 7000, 8  # of each fold; the limits are of one lesson
-_LONGEST_CROP = 12_000
+_LESSONS, _LESSON_ROWS, _MOST_CROPS = 16, 7000, 8  # of each fold; the limits are of one lesson
 _LEAST_GAIN = 0.005  # in covering
-_SHUFFLED, _SHUFFLED_ROWS = 60, 1000
-
-
-class Example(NamedTuple):
-    table: np.ndarray
-    seconds: np.ndarray | None
-    changes: np.ndarray
-
-    def part(self, start: int, stop: int) -> "Example":
-        inside = self.changes[(self.changes > start) & (self.changes < stop)]
-        seconds = None if self.seconds is None else self.seconds[start:stop]
-        return Example(self.table[start:stop], seconds, inside - start)
+_KEPT_SHARE = 0.8  # of the way from the default weights to the tuned ones
+_SHUFFLED = 60
 
 
 class Learned(NamedTuple):
@@ -59,7 +49,7 @@ def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) ->
 
     lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
     marks = [
-        _coverings(fold, Network(weights, default.calibration))
+        _coverings(fold, Network(_drawn_back(weights, default.weights), default.calibration))
         for fold, weights in zip(folds, reversed(trained), strict=True)
     ]
     after, before = np.concatenate(marks).mean(), _coverings([*folds[0], *folds[1]], default).mean()
@@ -72,13 +62,21 @@ def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) ->
         mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
         with plain_jax():
             start = Weights(mean, default.weights.settings)
-            return fine_tune(
-                start, mixed or [*lessons[0], *lessons[1]], _LAST_STEPS, device, on_step
-            )
+            mixed = mixed or [*lessons[0], *lessons[1]]
+            tuned = fine_tune(start, mixed, _LAST_STEPS, device, on_step)
+        return _drawn_back(tuned, default.weights)
 
     (weights,) = spread(train_on_all, [0])
     network = Network(weights, _calibrated(examples, weights, default.calibration, random))
     return Learned(network, float(after), float(before), True)
+
+
+def _drawn_back(tuned: Weights, default: Weights) -> Weights:
+    """A few series are soon learned by heart. Part of the way there does better on others."""
+    params = jax.tree.map(
+        lambda new, old: old + _KEPT_SHARE * (new - old), tuned.params, default.params
+    )
+    return Weights(params, default.settings)
 
 
 def _two_folds(examples: Sequence[Example], random: np.random.Generator) -> list[list[Example]]:
@@ -99,30 +97,17 @@ def _lessons(
     """
     lessons, turn = [], 0
     longest = max(len(one.table) for one in examples)
-    for _ in range(_LESSONS * (2 if longest > 4 * _LONGEST_CROP or len(examples) > 30 else 1)):
+    for _ in range(_LESSONS * (2 if longest > 4 * LONGEST_CROP or len(examples) > 30 else 1)):
         crops: list[Example] = []
         while sum(len(one.table) for one in crops) < _LESSON_ROWS and len(crops) < _MOST_CROPS:
-            crops.append(_crop(examples[turn % len(examples)], random))
+            crops.append(crop(examples[turn % len(examples)], random))
             turn += 1
-        crops.append(_shuffled(crops[0], random))
+        crops.append(shuffled(crops[0], random))
         if ready := [pair for pair in map(_prepared, crops) if pair]:
-            inputs = make_inputs([[series] for series, _ in ready], Options(), device)
+            options = Options(seed=int(random.integers(16)))  # other filters, other chance features
+            inputs = make_inputs([[series] for series, _ in ready], options, device)
             lessons.append(make_lesson(weights, inputs, [points for _, points in ready], device))
     return lessons
-
-
-def _crop(example: Example, random: np.random.Generator) -> Example:
-    """Its window may hang over an end, so that the ends are seen as often as the middle."""
-    rows = len(example.table)
-    length = int(min(rows, _LONGEST_CROP) * random.uniform(0.5, 1.2))
-    start = int(random.uniform(-0.25 * length, rows - 0.75 * length))
-    part = example.part(max(start, 0), min(start + length, rows))
-    return part if len(part.table) >= 2 * FEWEST_ROWS else example
-
-
-def _shuffled(example: Example, random: np.random.Generator) -> Example:
-    rows = random.permutation(len(example.table))[:_SHUFFLED_ROWS]
-    return Example(example.table[rows], None, np.zeros(0, int))
 
 
 def _prepared(example: Example) -> tuple[Series, np.ndarray] | None:
@@ -148,12 +133,10 @@ def _calibrated(
     examples: Sequence[Example], weights: Weights, table: Calibration, random: np.random.Generator
 ) -> Calibration:
     """The default table, raised if more than 5% of shuffled series would pass it at 5%."""
-    shuffled = [
-        _shuffled(examples[turn % len(examples)], random).table for turn in range(_SHUFFLED)
-    ]
+    tables = [shuffled(examples[turn % len(examples)], random).table for turn in range(_SHUFFLED)]
     settings = dataclasses.replace(Settings(model=Network(weights, table)), false_alarm=1e-300)
     excesses = []
-    for rows, decision in zip(shuffled, decide_many(shuffled, settings), strict=True):
+    for rows, decision in zip(tables, decide_many(tables, settings), strict=True):
         scale = table.scale(*rows.shape)
         excesses.append(
             scale.log_odds_for(decision.runner_up) - scale.log_odds_for(-np.log10(0.05))
