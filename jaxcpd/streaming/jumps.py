@@ -67,7 +67,10 @@ def plain_jump(segment: Segment, channels: np.ndarray, within: int) -> Finding |
             continue
         heights = median_of_five(after)[2:] - np.median(before[-_HELD_ROWS:])
         shares = heights / (np.median(heights) + 1e-300)
-        if shares.min() > _STEADY and np.median(shares[:5]) < 2 - _STEADY:
+        # The few rows before it may have been calm by chance.
+        usual = np.quantile(np.abs(np.diff(np.r_[before[-_WINDOW:], after])), 0.75)
+        steady = shares.min() > _STEADY and np.median(shares[:5]) < 2 - _STEADY
+        if steady and abs(np.median(heights[:5])) > _JUMP * usual:
             rows[channel] = row
     return _conclude(segment, rows) if rows else None
 
