@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=1, help="default: 1; the docs report on 0")
     add("--weights", type=Path, default=weights.SHIPPED, help="default: the shipped ones")
-    add("--series", type=int, default=320, help="of each kind, at the smallest size")
+    add("--series", type=int, default=400, help="of each kind, at the smallest size")
     add("--install", action="store_true", help="ship these weights and their calibration")
     options = parser.parse_args(arguments)
     if options.install and options.quick:
@@ -79,7 +79,7 @@ def best_log_odds(
 ) -> np.ndarray:
     """Of the best candidate in each series. Large series are fewer than `count`."""
     rows, channels = size
-    count = round(count / max(((600 + rows) * channels**0.8 / 2000) ** 0.8, 1))
+    count = round(count / np.clip(((600 + rows) * channels**0.8 / 2000) ** 0.8, 1, 3))
     chance, device = Chance(seed, rows, channels, list(NOISES).index(kind)), jax.devices()[0]
     network, found = weights.load_weights(path), []
     for first in range(0, count, _AT_ONCE):

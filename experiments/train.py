@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import optax
 from flax import serialization
 
 from experiments import reporting
@@ -34,7 +35,7 @@ def main(arguments: list[str]) -> None:
     folder = options.output / "train"
     folder.mkdir(parents=True, exist_ok=True)
     settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
-    settings["cells"] = capacity.cells
+    settings |= {"cells": capacity.cells, "blend": options.blend}
     earlier = load_weights(options.start_from) if options.start_from else Weights({}, {"runs": []})
     state = learning.start(
         options.seed, make_batch(options.seed, 0, capacity), earlier.params or None
@@ -49,7 +50,9 @@ def main(arguments: list[str]) -> None:
         partial.write_bytes(serialization.to_bytes(state))
         partial.replace(checkpoint)
         runs = [*earlier.settings["runs"], settings | {"steps_done": int(state.step)}]
-        save_weights(folder / "weights.npz", Weights(state.average, {"runs": runs}))
+        start = earlier.params or state.average
+        blended = optax.incremental_update(start, state.average, options.blend)
+        save_weights(folder / "weights.npz", Weights(blended, {"runs": runs}))
 
     steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
     progress = _Progress(steps)
@@ -81,6 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--uses", type=int, default=3, help="the times that each batch is learned from")
     add("--workers", type=int, default=max(usable_cores() - 1, 1), help="processes that simulate")
     add("--start-from", type=Path, help="a file of weights, in place of random ones")
+    add("--blend", type=float, default=0.0, help="the share of that file in the saved weights")
     return parser
 
 

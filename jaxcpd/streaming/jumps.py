@@ -20,6 +20,8 @@ LOOK_BACK = 5 * STEP + 1  # rows
 DOUBT_ROWS = 56  # for which a jump may stay in doubt
 _JUMP, _WINDOW = 5.0, 400  # times the upper quartile of the moves, in so many rows
 _HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
+_PLAIN_JUMP, _SCREEN = 10.0, 6.0  # the same; a random walk often passes 5 in a few rows
+_RHYTHM = 3  # moves
 _STEADY = 0.7  # of its height, that a plain jump keeps
 _FEWEST_BEFORE = 13  # rows
 
@@ -36,7 +38,7 @@ def may_have_jumped(rows: np.ndarray) -> np.ndarray:
         smooth = median_of_five(rows.T).T
         far = np.abs(smooth[2 * STEP + 1 : -2 * STEP] - smooth[2 * STEP - 2 : -2 * STEP - 3])
         far = far.reshape(-1, *moves.shape[1:]).max(axis=1)
-        return far > _JUMP * np.maximum(usual[:-4], usual[1:-3])
+        return far > _SCREEN * np.maximum(usual[:-4], usual[1:-3])
 
 
 def find_jumps(segment: Segment, channels: np.ndarray, within: int) -> dict[int, tuple[int, float]]:
@@ -63,14 +65,7 @@ def plain_jump(segment: Segment, channels: np.ndarray, within: int) -> Finding |
         if (row := _latest_jump(values := segment.values[:, channel], within)) is None:
             continue
         before, after = (side[~np.isnan(side)] for side in np.split(values, [row]))
-        if len(after) < _HELD_ROWS:
-            continue
-        heights = median_of_five(after)[2:] - np.median(before[-_HELD_ROWS:])
-        shares = heights / (np.median(heights) + 1e-300)
-        # The few rows before it may have been calm by chance.
-        usual = np.quantile(np.abs(np.diff(np.r_[before[-_WINDOW:], after])), 0.75)
-        steady = shares.min() > _STEADY and np.median(shares[:5]) < 2 - _STEADY
-        if steady and abs(np.median(heights[:5])) > _JUMP * usual:
+        if len(after) >= _HELD_ROWS and _is_plain(before[-_WINDOW:], after):
             rows[channel] = row
     return _conclude(segment, rows) if rows else None
 
@@ -86,6 +81,18 @@ def judge_jumps(segment: Segment, jumps: dict[int, tuple[int, float]]) -> Findin
     note["recheck"] = note["armed"] = next_step(segment.stop + 1)
     note["due"] = min(note["due"], note["recheck"])
     return None
+
+
+def _is_plain(before: np.ndarray, after: np.ndarray) -> bool:
+    heights = median_of_five(after)[2:] - np.median(before[-_HELD_ROWS:])
+    shares = heights / (np.median(heights) + 1e-300)
+    steady = shares.min() > _STEADY and np.median(shares[:5]) < 2 - _STEADY
+    size = min(abs(np.median(heights[:5])), abs(np.median(after[:5]) - np.median(before[-3:])))
+    # The moves on both sides count, since the few rows before it may have been calm by chance.
+    usual = np.quantile(np.abs(np.diff(np.r_[before, after])), 0.75)
+    # A channel that keeps making such moves has a rhythm, not changes.
+    earlier = (np.abs(np.diff(median_of_five(before)[::3])) > size / 2).sum()
+    return bool(steady and size > _PLAIN_JUMP * usual and earlier < _RHYTHM)
 
 
 def _conclude(segment: Segment, rows: dict[int, int]) -> Finding | None:

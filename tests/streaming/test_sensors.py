@@ -128,3 +128,9 @@ def test_a_jump_in_slow_noise_is_found_among_spikes_that_pass_it(chunks):
     monitor = Monitor()
     alarms = [alarm for chunk in np.array_split(rows, chunks) for alarm in monitor.update(chunk)]
     assert abs(alarms[-1].change_point - 3500) <= 2 and alarms[-1].raised_at < 3540
+
+
+def test_a_few_moves_one_way_in_persistent_noise_are_no_jump():
+    """The promise allows five alarms in these rows."""
+    rows = lfilter([1], [1, -0.95], np.random.default_rng(0).normal(size=(8, 62_500)))
+    assert len(Monitor(streams=8).update(rows)) <= 3
