@@ -21,7 +21,7 @@ from jaxcpd.running.devices import local_devices, outside_mesh, spread, worker_c
 from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
 from jaxcpd.segmenting.tiled import run_network
 
-_SERIES_AT_ONCE, _VALUES_AT_ONCE = 64, 2**19  # in one group, which bounds the host's memory
+_SERIES_AT_ONCE, _VALUES_AT_ONCE = 128, 2**19  # in one group, which bounds the host's memory
 
 Timed = tuple[np.ndarray, np.ndarray | None]  # a table, and the time of each row in seconds
 

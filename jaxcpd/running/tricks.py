@@ -55,11 +55,15 @@ def _chosen() -> frozenset[str]:
     return frozenset(names) - ({"one-function"} if "options" not in names else set())
 
 
-@functools.cache
 def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
     if device.platform != "cpu" or "options" not in _chosen():
         return {}
+    return _known_options(device, quickly)
+
+
+@functools.cache
+def _known_options(device: Any, quickly: bool) -> dict[str, Any]:
     sharding = jax.sharding.make_single_device_sharding(device)
     probe = jax.ShapeDtypeStruct((), np.float32, sharding=sharding)
 

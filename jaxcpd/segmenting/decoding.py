@@ -17,7 +17,7 @@ SHORTEST = 3  # rows of a segment
 _NEEDED = 0.5
 _WIDEST = 1 / 6  # of the series
 _REACH = 6  # widths of its window, within which a candidate claims the rest of its probability
-_TAIL = 0.015  # of that probability, that lies outside its interval on each side
+_TAIL = 0.01  # of that probability, that lies outside its interval on each side
 
 
 class Candidate(NamedTuple):

@@ -29,7 +29,7 @@ from jaxcpd.segmenting.waveform import MOST_LINES, waveform_features
 
 _FEWEST_FOR_BANKS = 8 * CELL
 _FILTER_RIDGE = 0.1  # small, since filters overlap and so their covariance matters
-_COHORT_VALUES = 2**16  # so that its arrays stay in cache
+_COHORT_VALUES = 2**18  # large, since each NumPy call may have to wait for Python's lock
 LONGEST_TRAINED, _WIDEST_TRAINED = 2**15, 2**14  # grid points of a series, and of a cell
 _SIZES = {
     "sizes": 4,

@@ -203,9 +203,7 @@ def test_counts():
         (50, 50),
         (3000, 10),
         (100, 100, 100, 100),
-        pytest.param(
-            (200, 7, 200), marks=pytest.mark.xfail(strict=True, reason="it misses the second edge")
-        ),
+        (200, 7, 200),
     ],
 )
 def test_steps_with_no_noise(lengths):

@@ -10,7 +10,13 @@ import jaxcpd
 from jaxcpd.running import programs
 from jaxcpd.segmenting import online, tiled
 
-PROGRAMS = ["start_online", "learn_online", "encode", "encode", "decode", "score_rows"]
+PROGRAMS = [
+    "start_online",
+    "learn_online",
+    *["encode_lowest", "encode"] * 2,
+    "decode",
+    "score_rows",
+]
 SHAPES = [(12, 1), (300, 2), (5000, 6), (700, 20)]
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 
@@ -34,7 +40,8 @@ def test_every_program_lowers_and_gives_the_cpus_answer(request, monkeypatch):
         "compile_traced",
         lambda *given: shipped.append(given[0]) or compile_traced(*given),
     )
-    for program in (tiled._ENCODE, tiled._DECODE, tiled._SCORE_ROWS, online._START, online._LEARN):
+    layers = tiled._ENCODE_LOWEST, tiled._ENCODE, tiled._DECODE, tiled._SCORE_ROWS
+    for program in (*layers, online._START, online._LEARN):
         program._slot.cache_clear()
     jaxcpd.detect_many([np.random.default_rng(0).normal(size=shape) for shape in SHAPES])
     for found, plain in zip(jaxcpd.detect_many(batch()), expected, strict=True):

@@ -35,10 +35,6 @@ def test_the_peers_figures_are_kept_only_where_the_page_has_them():
     assert kept.last("Another kind", 1, lambda: [0.5]) == Kept().last("Gaussian", 1, lambda: [0.5])
 
 
-def missed(name, least, found):
-    return pytest.param(name, least, marks=pytest.mark.xfail(strict=True, reason=f"it is {found}"))
-
-
 @pytest.mark.parametrize(
     ("name", "least"),
     [
@@ -51,8 +47,9 @@ def missed(name, least, found):
             "hapt": 0.7,
             "wells": 0.3,
         }.items(),
-        *((name, 0.55) for name in ("latency", "skab", "utsa", "mocap", "jmh")),
-        missed("tcpd", 0.7, 0.693),
+        *((name, 0.55) for name in ("skab", "utsa", "mocap", "jmh")),
+        ("tcpd", 0.7),
+        ("latency", 0.74),
     ],
 )
 def test_real_series_reach_the_targets(name, least, data_folder):

@@ -52,7 +52,7 @@ def test_an_option_that_xla_does_not_know_is_left_out(quickly, name, monkeypatch
     known = {"xla_embed_ir_in_executable": False}
     monkeypatch.setattr(tricks, "_chosen", lambda: {"options"})
     monkeypatch.setattr(tricks, name, known | {"xla_no_such_option": 1})
-    assert tricks.compiler_options.__wrapped__(jax.devices("cpu")[0], quickly=quickly) == known
+    assert tricks._known_options.__wrapped__(jax.devices("cpu")[0], quickly) == known
 
 
 @pytest.mark.parametrize(
