@@ -25,7 +25,7 @@ from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
 _STEPS, _WARM_UP = 20_000, 150
-_STEP = Program(learning.train_step)
+_STEP, _QUICK_STEP = Program(learning.train_step), Program(learning.train_step, quickly=True)
 
 
 def main(arguments: list[str]) -> None:
@@ -59,7 +59,7 @@ def main(arguments: list[str]) -> None:
     feed = batches(options.seed, capacity, steps, options.uses, options.workers)
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
-        state, losses = _STEP(device, state, batch, rate)
+        state, losses = (_QUICK_STEP if options.quick else _STEP)(device, state, batch, rate)
         progress.add(step, losses, batch)
         if progress.is_due():
             progress.show(step)

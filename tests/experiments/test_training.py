@@ -47,11 +47,12 @@ def test_training_that_was_stopped_ends_where_an_unbroken_run_does(tmp_path, mon
     part = run("stopped", "--steps", "2")
     assert part.digest != run("stopped").digest == run("whole").digest
     further = run("further", "--start-from", str(SHIPPED))
+    assert run("further", "--start-from", str(SHIPPED), "--blend", "0.5").digest != further.digest
     assert further.settings["runs"][:-1] == load_weights(SHIPPED).settings["runs"]
 
 
-def in_this_process(seed, room, steps, uses, workers):
-    return (feeding.make_batch(seed, feeding.batch_number(step, uses), room) for step in steps)
+def in_this_process(seed, capacity, steps, uses, workers):
+    return (feeding.make_batch(seed, feeding.batch_number(step, uses), capacity) for step in steps)
 
 
 def test_workers_make_the_same_batches():
