@@ -19,9 +19,9 @@ from jaxcpd.streaming.segment import Segment
 LOOK_BACK = 5 * STEP + 1  # rows
 DOUBT_ROWS = 56  # for which a jump may stay in doubt
 _JUMP, _WINDOW = 5.0, 400  # times the upper quartile of the moves, in so many rows
-_HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
 _PLAIN_JUMP, _SCREEN = 10.0, 6.0  # the same; a random walk often passes 5 in a few rows
-_RHYTHM = 3  # moves
+_HELD, _HELD_ROWS = 9.0, 16  # a jump has lasted at this chi-squared, or if it stands so long
+_RHYTHM = 3  # earlier moves of half its size, which make it no jump
 _STEADY = 0.7  # of its height, that a plain jump keeps
 _FEWEST_BEFORE = 13  # rows
 
