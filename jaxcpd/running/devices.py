@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _first_process = functools.cache(os.getpid)  # a fork inherits the answer
+_idle_pools: list[tuple[int, ThreadPoolExecutor]] = []  # and the size of each
 
 
 def local_devices() -> list[Any]:
@@ -117,8 +118,26 @@ def spread(
         finally:
             free.put(device)
 
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="jaxcpd")
-    try:
+    with _threads(workers) as pool:
         yield from pool.map(on_free_device, pieces)
-    finally:
+
+
+@contextlib.contextmanager
+def _threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool for one caller, which is then kept for the next.
+
+    glibc gives each new thread another of its heaps, so new threads would touch fresh memory in
+    every call, and the process would keep it all.
+    """
+    try:
+        size, pool = _idle_pools.pop()
+    except IndexError:
+        size = 0
+    if size != count:  # a pool that is dropped ends its threads
+        pool = ThreadPoolExecutor(count, thread_name_prefix="jaxcpd")
+    try:
+        yield pool
+    except BaseException:
         pool.shutdown(cancel_futures=True)
+        raise
+    _idle_pools.append((count, pool))

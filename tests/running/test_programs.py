@@ -90,3 +90,18 @@ def test_blas_gets_its_threads_back_when_the_last_of_two_callers_ends():
         assert threads() <= {1}
         second.__exit__(None, None, None)
         assert threads() == before
+
+
+def test_threads_are_kept_for_the_next_call_and_a_failure_does_not_harm_it(monkeypatch):
+    monkeypatch.setattr(devices, "worker_count", lambda _: 2)
+    both = threading.Barrier(2, timeout=60)
+
+    def thread(piece, _):
+        both.wait()
+        return threading.current_thread() if piece else 1 / piece
+
+    first = set(devices.spread(thread, [1, 2]))
+    assert len(first) == 2 and set(devices.spread(thread, [1, 2])) == first
+    with pytest.raises(ZeroDivisionError):
+        list(devices.spread(thread, [0, 1]))
+    assert len(set(devices.spread(thread, [1, 2]))) == 2
