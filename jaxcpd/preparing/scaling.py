@@ -24,6 +24,7 @@ class Channel(NamedTuple):
     scores: np.ndarray  # ranks, spread like a Gaussian sample
     centre: float
     scale: float
+    tied: bool  # whether any two values are equal
     spectrum: Spectrum | None = None  # of the scores, as if no row were missing
 
     @property
@@ -76,14 +77,32 @@ def make_channels(lines: np.ndarray) -> list[Channel]:
         line[far] = np.copysign(sizes, line[far])
     scores, rises = np.empty(lines.shape, np.float32), ascending[:, 1:] > ascending[:, :-1]
     scores.ravel()[order] = quantiles = _quantiles(count)
-    for place in np.flatnonzero(~rises.all(axis=1)):  # equal values share their mean quantile
+    for place in np.flatnonzero(
+        tied := ~rises.all(axis=1)
+    ):  # equal values share their mean quantile
         edges = np.concatenate([[0], rises[place].nonzero()[0] + 1, [count]])
         sizes = edges[1:] - edges[:-1]
         shared = np.add.reduceat(quantiles, edges[:-1]) / sizes
         scores.ravel()[order[place]] = shared.repeat(sizes)
     quadrupled = ([4 * one for one in each.tolist()] for each in (centres, scales))
-    parts = zip(lines, scaled, scores, *quadrupled, strict=True)
+    parts = zip(lines, scaled, scores, *quadrupled, tied.tolist(), strict=True)
     return [Channel(0, None, *one) for one in parts]
+
+
+def untied_scores(channel: Channel) -> np.ndarray:
+    """The scores, with equal values ranked in a random order that is the same in every call.
+
+    Independent values of any law then have the scores of Gaussian noise. This is the randomised
+    probability integral transform.
+    """
+    if not channel.tied:
+        return channel.scores
+    scores = channel.scores
+    sign = -1 if scores[(scores != 0).argmax()] < 0 else 1  # so that a negative is the mirror image
+    shuffled = np.random.default_rng(0).permutation(len(scores))
+    untied = np.empty_like(scores)
+    untied[shuffled[(sign * scores[shuffled]).argsort(kind="stable")]] = _quantiles(len(scores))
+    return sign * untied
 
 
 def _live(lines: np.ndarray) -> list[Channel | None]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.preparing.batches import in_batches, in_parts, places_by_key
-from jaxcpd.preparing.scaling import Channel
+from jaxcpd.preparing.scaling import Channel, untied_scores
 from jaxcpd.preparing.seasons import Adjusted
 from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.spectrum import spans
@@ -95,7 +95,8 @@ def shapes_of(cohort: Sequence[Series]) -> np.ndarray:
     """`(series, channels, used rows)`: what level and spread leave over; 0 where it is missing."""
     channels = [(series, one.channel) for series in cohort for one in series.channels]
     shapes = np.zeros((len(channels), len(cohort[0].rows)), np.float32)
-    found = in_batches(standardised, [channel.scores for _, channel in channels])
+    # A flag has few scores, which would all move with its running mean and so seem to change shape.
+    found = in_batches(standardised, [untied_scores(channel) for _, channel in channels])
     for line, own, shape in zip(shapes, channels, found, strict=True):
         line[_places(*own)] = shape
     return shapes.reshape(len(cohort), -1, shapes.shape[1])

@@ -34,8 +34,7 @@ class _Band(NamedTuple):
 
 def standardised(scores: np.ndarray) -> np.ndarray:
     """Less the running mean and over the running deviation, so that only shape is left."""
-    # In float64 the mean of equal scores is exact, so a stuck stretch is 0, as a missing one is.
-    rest = scores - running_mean(scores.astype(np.float64), _LOCAL_ROWS).astype(scores.dtype)
+    rest = scores - running_mean(scores, _LOCAL_ROWS)
     return rest / np.sqrt(running_mean(rest**2, _LOCAL_ROWS) + 1e-4)
 
 

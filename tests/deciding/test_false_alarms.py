@@ -30,6 +30,12 @@ def test_a_long_series_keeps_the_promise():
     assert rate(ours, "Gaussian", 1, 200, rows=20_000) <= stats.binom.ppf(0.99, 200, 0.05) / 200
 
 
+def test_flags_among_many_channels_are_no_change_of_shape():
+    batch = np.random.default_rng(1).standard_normal((40, 4000, 20))
+    batch[..., :4] = np.digitize(batch[..., :4], [0.1, 0.3])
+    assert sum(map(bool, ours(batch))) <= stats.binom.ppf(0.99, len(batch), 0.05)
+
+
 def test_a_step_in_dependent_noise_is_not_found_a_second_time():
     random = np.random.default_rng(5)
     batch = [KINDS["AR(1) 0.7"](random, 2000) + 4 * (np.arange(2000) >= 900) for _ in range(100)]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
-from jaxcpd.preparing import clock, smoothing, spectrum
+from jaxcpd.preparing import clock, scaling, smoothing, spectrum
 
 VALUES = np.random.default_rng(0).standard_normal(60)
 
@@ -17,6 +17,18 @@ def test_the_running_mean(width):
     firsts = (np.arange(60) - width // 2).clip(0, max(60 - width, 0))
     expected = [VALUES[first : first + width].mean() for first in firsts]
     np.testing.assert_allclose(smoothing.running_mean(VALUES, width), expected)
+
+
+def test_equal_values_are_ranked_at_random_and_others_keep_their_order():
+    values = np.random.default_rng(0).poisson(0.7, 3000).astype(float)
+    untied, mirrored = (
+        scaling.untied_scores(scaling.make_channel(0, None, sign * values)) for sign in (1, -1)
+    )
+    quantiles = stats.norm.ppf(np.arange(0.5, 3000) / 3000)
+    np.testing.assert_allclose(np.sort(untied), quantiles, atol=1e-3)
+    assert (np.diff(values[untied.argsort()]) >= 0).all()
+    assert abs(stats.spearmanr(untied[values == 0], np.flatnonzero(values == 0)).statistic) < 0.1
+    np.testing.assert_array_equal(mirrored, -untied)
 
 
 @pytest.mark.parametrize("reach", [3, 40, 100])

@@ -61,7 +61,7 @@ def test_tiles_give_what_the_trained_function_gives(monkeypatch):
 @pytest.mark.parametrize("channels", [1, 3, 7])
 def test_a_series_in_a_cohort_gets_what_it_gets_alone(channels):
     batch = noise(9, 701, channels) + 0.8 * (np.arange(701) >= 300)[:, None]
-    batch[1, 100:400, 0] = 0.5  # a stuck stretch counts as a gap
+    batch[1, 100:400, 0] = 0.5  # a sensor sticks
     batch[2] = batch[2].round()
     batch[3, :, 0] += 3 * np.sin(np.arange(701) / 4)
     batch[4, 500:] += 4
