@@ -36,6 +36,13 @@ def _ringing(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     return _filtered(chance, shape, [1], [1, -2 * kept * np.cos(angle), kept**2])
 
 
+def _clusters(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    """Each row lies near one of a few centres, whatever the rows before it did."""
+    centres = chance.log_uniform(2, 40) * chance.normal((shape[0], chance.whole(2, 8)))
+    odds = chance.generator.dirichlet([2] * centres.shape[1])
+    return centres[:, chance.generator.choice(len(odds), shape[1], p=odds)] + chance.normal(shape)
+
+
 NOISES: dict[str, Noise] = {
     "Gaussian": lambda chance, shape: chance.normal(shape),
     "Student": lambda chance, shape: chance.generator.standard_t(chance.uniform(2.5, 5), shape),
@@ -52,8 +59,10 @@ NOISES: dict[str, Noise] = {
     "Lognormal with memory": lambda chance, shape: np.exp(
         chance.uniform(0.6, 1.2) * signals.standard(_memory(0.5, 0.85, chance, shape))
     ),
+    "Clusters": _clusters,
 }
 HARDEST = (
+    "Clusters",
     "Ringing",
     "Very faint red noise",
     "Faint red noise",

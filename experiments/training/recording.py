@@ -1,10 +1,10 @@
-"""What recording does to any series: another pace, outliers, missing values and uneven times."""
+"""What recording does to any series: another pace or order, outliers, gaps and uneven times."""
 
 import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.segments import Simulated
+from experiments.training.segments import NO_ROWS, Simulated
 
 
 def stretched(chance: Chance, series: Simulated, rows: int) -> Simulated:
@@ -22,6 +22,11 @@ def stretched(chance: Chance, series: Simulated, rows: int) -> Simulated:
         values += level * moves * chance.normal(values.shape)
     changes, slight = (np.ceil((one - shift) * pace).astype(int) for one in series[1:3])
     return Simulated(values, changes, slight)
+
+
+def shuffled(chance: Chance, series: Simulated) -> Simulated:
+    """Independent rows, and so no change. Their law has clusters, ties and linked channels."""
+    return Simulated(chance.generator.permutation(series.values, axis=1), NO_ROWS)
 
 
 def with_outliers(chance: Chance, series: Simulated) -> Simulated:

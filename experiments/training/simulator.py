@@ -27,19 +27,19 @@ from experiments.training.segments import Simulated
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
     (metrics, 10, (29, 18, 16)),
-    (quiet, 10, (27, 19, 19)),
+    (quiet, 10, (30, 21, 20)),
     (trends, 14, (20, 5, 2)),
     (seasonal, 30, (21, 2, 0.5)),
     (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (1.5, 13, 12)),
     (layers, 100, (1, 8, 3)),
-    (classes, 30, (0, 6, 42)),
+    (classes, 30, (0, 6, 50)),
     (shapes, 300, (5, 15, 11)),
     (services, 100, (6, 4, 9)),
     (routes, 100, (12, 0, 0)),
     (linked, 60, (0, 11, 4)),
-    (events, 40, (9, 2, 1)),
+    (events, 40, (11, 2, 1)),
     (machines, 200, (1, 7, 12)),
     (bursts, 600, (11, 1, 0.5)),
 )
@@ -83,6 +83,8 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
     if channels > 2 and chance.happens(0.15):  # bystanders
         others = quiet.draw(chance, series.values.shape[1], chance.whole(1, channels / 2)).values
         series = series._replace(values=np.vstack([series.values, others]))
+    if whole and chance.happens(0.03 if channels == 1 else 0.06):
+        name, series = "quiet", recording.shuffled(chance, series)
     if whole and chance.happens(0.16):
         series = recording.with_outliers(chance, series)
     prone = name in ("trends", "quiet") or (name == "metrics" and 1 < channels < 7)

@@ -1,4 +1,7 @@
-"""Independent rows from a few classes that take turns, and differ faintly in many channels."""
+"""Independent rows from a few classes that take turns, and differ faintly in many channels.
+
+Some channels may be skewed, or be flags or grades with only a few values.
+"""
 
 import numpy as np
 
@@ -20,7 +23,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     # The chi-squared value of one change, beside what noise alone gives.
     strength = (
         (10 + 2 * channels**0.5)
-        * chance.log_uniform(*((0.7, 8) if segments.count > 4 else (1.8, 14)))
+        * chance.log_uniform(*((0.6, 7) if segments.count > 4 else (1.8, 14)))
         / segments.usual
     )
     means *= np.sqrt((1 - share) * strength / means.var(axis=1, ddof=1).sum())
@@ -36,4 +39,8 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         values = np.where(
             chance.uniform(size=(channels, 1)) < 0.5, np.exp(values.clip(-9, 9) / 2), values
         )
+    if chance.happens(0.35):
+        for place in chance.below(channels, chance.whole(1, channels / 3)):
+            edges = np.quantile(values[place], chance.uniform(0.15, 0.9, chance.whole(1, 4)))
+            values[place] = np.searchsorted(np.sort(edges), values[place])
     return Simulated(values, segments.changes)

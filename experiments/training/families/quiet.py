@@ -1,4 +1,4 @@
-"""Series with no change: noise with any tails and memory, walks, waves and smooth trends.
+"""Series with no change: noise with any tails and memory, walks, queues, waves and smooth trends.
 
 Low-frequency noise matters most here, since it looks like faint shifts.
 """
@@ -33,7 +33,9 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
         if chance.happens(0.6):
             return np.minimum(slow, chance.uniform(-0.3, 1.2))
         return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
-    kind = chance.pick(noise=52, red=14, walk=12, wave=7, trend=20, counts=5, slow=4)
+    kind = chance.pick(
+        noise=52, red=14, walk=13, wave=7, trend=20, counts=7, slow=5, volatile=8, queue=4
+    )
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "red":
         slow = signals.red_noise(chance, length, chance.log_uniform(min(8, longest), longest))
@@ -41,6 +43,14 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     if kind == "walk":
         steps = signals.independent(chance, length, chance.pick(normal=4, student=1))
         values = steps.cumsum() + chance.happens(0.3) * chance.log_uniform(0.3, 8) * values
+        if chance.happens(0.15):  # a price moves by ticks
+            return np.round(steps.cumsum() / chance.log_uniform(1, min(length**0.5 / 6, 6)))
+    if kind == "volatile":  # lively spells come and go, as in the returns of a share
+        spells = signals.red_noise(chance, length, chance.log_uniform(1, min(rows / 25, 25)))
+        values = signals.independent(chance, length) * np.exp(chance.uniform(0.2, 0.7) * spells)
+    if kind == "queue":
+        backlog = (chance.generator.poisson(chance.uniform(0.4, 0.85), length) - 1.0).cumsum()
+        return backlog - np.minimum.accumulate(np.minimum(backlog, 0))
     if kind == "wave":
         phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
         level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
@@ -53,7 +63,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
         values += size * signals.trend(chance, length)
     if kind == "counts":
         logs = chance.happens(0.3) * chance.uniform(0.1, 0.6) * signals.standard(values).clip(-4, 4)
-        return 1.0 * chance.generator.poisson(chance.log_uniform(0.02, 30) * np.exp(logs))
+        return 1.0 * chance.generator.poisson(chance.log_uniform(0.004, 30) * np.exp(logs))
     match chance.pick(plain=70, skewed=14, rounded=8, clipped=8):
         case "skewed":
             return np.exp(signals.standard(values).clip(-6, 6) * chance.uniform(0.3, 1.3))

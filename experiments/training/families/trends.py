@@ -71,6 +71,10 @@ def _corners(chance: Chance, segments: Segments) -> np.ndarray:
     if not segments.count:
         return noise + signals.trend(chance, rows) * chance.log_uniform(1, 100)
     slope = slopes[segments.of_row]
+    if chance.happens(0.2):  # the record is rougher in some stretches between corners
+        noise = noise * np.exp(-chance.uniform(0, 3, segments.count + 1))[segments.of_row]
+    if chance.happens(0.15):  # or it is smoothed, as an estimate is
+        noise = signals.blurred(noise, chance.log_uniform(2, side.min() / 3))
     if chance.happens(0.4):  # the slope wavers, and turns over some rows
         turns = signals.swell(chance, rows, chance.log_uniform(2, segments.usual / 2))
         slope = slope + turns * np.abs(np.diff(slopes)).min() * chance.log_uniform(0.03, 0.35)
