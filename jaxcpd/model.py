@@ -8,11 +8,13 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from jaxcpd.deciding.decision import Network
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
-_KIND, _FORMAT = "jaxcpd model", 1
+_KIND, _FORMAT = "jaxcpd model", 2
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,7 +54,7 @@ class Model:
             stored = load_weights(Path(path))
             header: Any = stored.settings
             version = header["format"] if header["kind"] == _KIND else None
-            model = cls._from_format_1(stored) if version == _FORMAT else None
+            model = cls._from_file(stored) if version in (1, _FORMAT) else None
         except _UNREADABLE:
             model = version = None
         if isinstance(version, int) and version > _FORMAT:
@@ -67,17 +69,19 @@ class Model:
         return model
 
     @classmethod
-    def _from_format_1(cls, stored: Weights) -> Self | None:
+    def _from_file(cls, stored: Weights) -> Self | None:
         header = stored.settings
         calibration = Calibration.from_plain(header["calibration"])
         if calibration.weights != stored.digest:
             return None
+        params = _from_format_1(stored.params) if header["format"] == 1 else stored.params
+        weights = Weights(params, header["training"])
         return cls(
             covering=float(header["covering"]),
             default_covering=float(header["default_covering"]),
             improved=bool(header["improved"]),
             channels=tuple(map(tuple, header["channels"])),
-            _network=Network(Weights(stored.params, header["training"]), calibration),
+            _network=Network(weights, calibration._replace(weights=weights.digest)),
         )
 
     def _knows(self, channels: Iterable[Hashable]) -> bool:
@@ -100,6 +104,15 @@ class Model:
             f"Model with {verdict}: covering {self.covering:.2f} on held-out labels, against "
             f"{self.default_covering:.2f} for the default"
         )
+
+
+def _from_format_1(params: dict[str, Any]) -> dict[str, Any]:
+    """Without the weights of the lowest level that format 1 held and never read."""
+    for name, inputs in ("tracks_0", 56), ("joint_0", 104):  # those of a cell's rows
+        dense = params[name]["Dense_0"]
+        dense["kernel"] = np.delete(dense["kernel"], slice(inputs, 2 * len(dense["bias"])), axis=0)
+    del params["decoder_0"]["Dense_1"]
+    return params
 
 
 _UNREADABLE = (

@@ -73,7 +73,8 @@ def make_tiles(
     """Encodes the tracks. The array holds the halves of each cell of the third level's tracks."""
     count, places = third[-1].ends[1], places_under(third, batch)
     cuts, own = tiles.cut(count, device), [params[name] for name in TRACKS]
-    *empty, blank = _zeros(tiles.tile_size(device), layers.width_of(own[0]), device)
+    widths = tuple(layers.encoder_for(one).width for one in own)
+    *empty, blank = _zeros(tiles.tile_size(device), widths, device)
     pooled, halves = [empty] * len(cuts), []
     for track in range(max(place.tracks for place in third)):
         strip = _track_strip(batch, places, track, cuts[-1].stop)
@@ -113,12 +114,11 @@ def encode_base(params: Any, tile: Tile) -> tuple[tuple[Any, Any], Known]:
 
 def decode_base(params: Any, encoded: Any, messages: Any, known: Known, tracks: Any) -> Any:
     """The logits of the rows, of the lowest level's windows, and of the second's."""
-    count, width, windows = len(messages), encoded[0].shape[1], []
+    count, windows = len(messages), []
     for level in (1, 0):
-        own, above = encoded[level].reshape(-1, width), messages.reshape(-1, width)
-        cells, messages, logits = layers.run(
-            layers.Decoder(), params[level], own, above, known.on[level]
-        )
+        decoder, on = layers.decoder_for(params[level]), known.on[level]
+        own, above = encoded[level].reshape(len(on), -1), messages.reshape(len(on), -1)
+        cells, messages, logits = layers.run(decoder, params[level], own, above, on)
         windows.append(logits)
     rows = layers.run(layers.Head(), params[2], cells, tracks, known.rows, logits)
     return rows.reshape(count, -1), windows[1].reshape(count, -1), windows[0].reshape(count, -1)
@@ -130,7 +130,7 @@ _ENCODE_TRACK, ENCODE, DECODE = Program(encode_track), Program(encode_base), Pro
 def _encoded(params: Any, halves: Any, strip: Strip, pooled: Any) -> list[Any]:
     found = []
     for own, part, tracks in zip(params, strip[1:], pooled, strict=True):
-        encoder, statistics = layers.Encoder(layers.width_of(own)), layers.compressed(part[:-1]).T
+        encoder, statistics = layers.encoder_for(own), layers.compressed(part[:-1]).T
         found.append(layers.run(encoder, own, halves, tracks, statistics, _on(part)))
         halves = found[-1].reshape(-1, 2 * encoder.width)
     return found
@@ -182,7 +182,7 @@ def _write(
 
 
 @functools.lru_cache(64)
-def _zeros(size: int, width: int, device: Any) -> list[Any]:
+def _zeros(size: int, widths: tuple[int, int], device: Any) -> list[Any]:
     """Both levels' pools before any track, and the result of a tile that holds none."""
-    lowest, second = (np.zeros((ratio * size, width), np.float32) for ratio in (4, 2))
+    lowest, second = (np.zeros(((4 >> i) * size, widths[i]), np.float32) for i in range(LEVELS))
     return jax.device_put([(lowest, lowest), (second, second), second.reshape(size, -1)], device)

@@ -32,9 +32,15 @@ def run(layer: nn.Module, params: Any, *inputs: Any) -> Any:
     return layer.apply({"params": params}, *inputs)
 
 
-def width_of(encoder: Any) -> int:
-    """From the weights, since a saved model need not be as wide as the shipped one."""
-    return encoder["Dense_0"]["kernel"].shape[1]
+def encoder_for(params: Any) -> "Encoder":
+    """As wide as its weights, since a saved model need not be as wide as the shipped one."""
+    hidden, width = params["Block_0"]["Dense_0"]["kernel"].shape
+    return Encoder(width, hidden)
+
+
+def decoder_for(params: Any) -> "Decoder":
+    hidden = len(params["Block_0"]["Dense_0"]["kernel"])
+    return Decoder(hidden, len(params["Dense_1"]["bias"]) // 2 if "Dense_1" in params else 0)
 
 
 def _product(inputs: Any, kernel: Array) -> Array:
@@ -43,22 +49,18 @@ def _product(inputs: Any, kernel: Array) -> Array:
 
 
 class Dense(nn.Module):
-    """`nn.Dense` of several parts side by side, without the copy that would join them.
-
-    The kernel has `unused` rows after those of the first part.
-    """
+    """`nn.Dense` of several parts side by side, without the copy that would join them."""
 
     features: int
     kernel_init: Any = _USUAL
-    unused: int = 0
 
     @nn.compact
     def __call__(self, first: Any, *others: Any) -> Array:
-        start = first.shape[1] + self.unused
+        start = first.shape[1]
         inputs = start + sum(part.shape[1] for part in others)
         kernel = self.param("kernel", self.kernel_init, (inputs, self.features), jnp.float32)
         bias = self.param("bias", nn.initializers.zeros, (self.features,), jnp.float32)
-        total = _product(first, kernel[: first.shape[1]]) + bias[None]
+        total = _product(first, kernel[:start]) + bias[None]
         for part in others:
             total += _product(part, kernel[start : (start := start + part.shape[1])])
         return total
@@ -68,14 +70,15 @@ class Convolution(nn.Module):
     """`Dense` of each cell and its neighbours, `reach` to a side."""
 
     reach: int
+    features: int
 
     @nn.compact
     def __call__(self, cells: Array) -> Array:
-        (count, width), taps = cells.shape, 2 * self.reach + 1
-        kernel = self.param("kernel", _USUAL, (taps * width, width), jnp.float32)
+        (count, inputs), taps, width = cells.shape, 2 * self.reach + 1, self.features
+        kernel = self.param("kernel", _USUAL, (taps * inputs, width), jnp.float32)
         bias = self.param("bias", nn.initializers.zeros, (width,), jnp.float32)
         # One product for all taps, whose results are shifted. Shifting the inputs copies them.
-        beside = kernel.reshape(taps, width, width).swapaxes(0, 1).reshape(width, -1)
+        beside = kernel.reshape(taps, inputs, width).swapaxes(0, 1).reshape(inputs, -1)
         terms = jnp.pad(_product(cells, beside), ((self.reach, self.reach), (0, 0)))
         shifted = (terms[tap : tap + count, tap * width : (tap + 1) * width] for tap in range(taps))
         return sum(shifted, bias[None])
@@ -85,12 +88,13 @@ class Block(nn.Module):
     """A residual convolution over `reach` cells to each side, then a soft normalisation."""
 
     reach: int
+    hidden: int
 
     @nn.compact
     def __call__(self, cells: Array, on: Array) -> Array:
         cells *= on
-        hidden = nn.relu(Convolution(self.reach, name="Dense_1")(cells))  # as files name it
-        cells += Dense(cells.shape[1], kernel_init=_SMALL)(hidden)
+        hidden = Convolution(self.reach, self.hidden, name="Dense_1")(cells)  # as files name it
+        cells += Dense(cells.shape[1], kernel_init=_SMALL)(nn.relu(hidden))
         # Only partly normalised, so that strong evidence stays larger than weak evidence.
         return cells * (on * jax.lax.rsqrt(0.8 + 0.2 * (cells**2).mean(axis=1, keepdims=True)))
 
@@ -99,12 +103,12 @@ class Encoder(nn.Module):
     """Joins a cell's statistics to what is known already: its two halves, and any tracks."""
 
     width: int
+    hidden: int
 
     @nn.compact
     def __call__(self, halves: Array, tracks: Sequence[Array], statistics: Array, on: Any) -> Array:
         """The inputs are `compressed`. At the lowest level, `halves` holds those of the rows."""
-        dense = Dense(self.width, unused=2 * self.width - halves.shape[1])
-        return Block(1)(dense(halves, *tracks, statistics), on)
+        return Block(1, self.hidden)(Dense(self.width)(halves, *tracks, statistics), on)
 
 
 class Decoder(nn.Module):
@@ -113,12 +117,15 @@ class Decoder(nn.Module):
     The window is this cell and the one before it. Windows overlap, so every row is well inside one.
     """
 
+    hidden: int
+    message: int  # the width of the level below; 0 at the lowest, which sends none
+
     @nn.compact
-    def __call__(self, encoded: Array, above: Array, on: Array) -> tuple[Array, Array, Array]:
-        cells = Block(GAP)(encoded + above, on)
+    def __call__(self, encoded: Array, above: Array, on: Array) -> tuple[Array, Any, Array]:
+        cells = Block(GAP, self.hidden)(encoded + above, on)
         logits = 2 * Dense(OUTPUTS, kernel_init=_SMALL)(cells) - 2
         logits *= 1 + jnp.abs(logits) / 6  # so that a plain change can stand far above a faint one
-        return cells, Dense(2 * cells.shape[1])(cells) * on, logits
+        return cells, Dense(2 * self.message)(cells) * on if self.message else None, logits
 
 
 class Head(nn.Module):

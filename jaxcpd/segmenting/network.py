@@ -29,13 +29,16 @@ def weight_set(level: int) -> int:
 
 
 class UNet(nn.Module):
-    track_width: int = 40
-    joint_width: int = 64
+    """For each set of weights, the width of a cell and that of its hidden layer."""
+
+    track_widths: tuple[tuple[int, int], ...] = ((40, 40),) * SETS
+    joint_widths: tuple[tuple[int, int], ...] = ((64, 64),) * SETS
 
     def setup(self) -> None:
-        self.tracks = [Encoder(self.track_width) for _ in range(SETS)]
-        self.joint = [Encoder(self.joint_width) for _ in range(SETS)]
-        self.decoder = [Decoder() for _ in range(SETS)]
+        self.tracks = [Encoder(*widths) for widths in self.track_widths]
+        self.joint = [Encoder(*widths) for widths in self.joint_widths]
+        widths, hidden = zip(*self.joint_widths, strict=True)
+        self.decoder = list(map(Decoder, hidden, (0, *widths[:-1])))
         self.head = Head()
 
     def __call__(self, levels: Sequence[Level]) -> Logits:
@@ -46,9 +49,9 @@ class UNet(nn.Module):
             pooled.append(_pool(tracks, level))
             joint = _encode(self.joint[weight_set(number)], level.joint, joint, pooled[-1])
             encoded.append(joint)
-        messages, windows = jnp.zeros((1, 2 * self.joint_width), "f4"), []
+        messages, windows = jnp.zeros_like(encoded[-1][:1]), []
         for number, level in reversed(list(enumerate(levels))):
-            above = _take(messages.reshape(-1, self.joint_width), level.above)
+            above = _take(messages.reshape(-1, encoded[number].shape[1]), level.above)
             decoder = self.decoder[weight_set(number)]
             cells, messages, logits = decoder(encoded[number], above, level.joint.on)
             windows.append(logits)

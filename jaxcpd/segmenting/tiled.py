@@ -51,13 +51,13 @@ class Pass(NamedTuple):
 
 
 def encode(params: Any, halves: Any, pooled: Any, statistics: Any, on: Any) -> Any:
-    encoder = layers.Encoder(layers.width_of(params))
+    encoder = layers.encoder_for(params)
     return layers.run(encoder, params, halves, pooled, layers.compressed(statistics), on)
 
 
 def decode(params: Any, encoded: Any, above: Any, on: Any) -> Any:
     """The messages for each cell's halves, and the logits of its window."""
-    return layers.run(layers.Decoder(), params, encoded, above, on)[1:]
+    return layers.run(layers.decoder_for(params), params, encoded, above, on)[1:]
 
 
 _ENCODE, _DECODE = Program(encode), Program(decode)

@@ -11,14 +11,19 @@ from jaxcpd.segmenting import weights
 STORED = Path(__file__).with_name("format-1.model")
 
 
-def test_a_file_of_format_1_still_gives_its_scores():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_file_still_gives_its_scores_and_can_be_saved_again(version, tmp_path):
     """If this fails, the network's inputs have changed, and stored models need the old ones."""
     rows = np.random.RandomState(0).standard_normal((600, 5))
     rows[250:] += np.arange(5)
-    model = jaxcpd.Model.load(STORED)
+    if version > 1:
+        rows[:, 0] = rows[:, 0] > 0
+    stored = STORED.with_name(f"format-{version}.model")
+    jaxcpd.Model.load(stored).save(tmp_path / stored.name)
+    model = jaxcpd.Model.load(tmp_path / stored.name)
     assert (model.covering, model.improved, model.channels) == (0.9, True, (tuple("abcde"),))
     score = np.log(jaxcpd.detect(rows, model=model, n_changes=0).score[1::10])
-    expected = json.loads(STORED.with_suffix(".json").read_text())
+    expected = json.loads(stored.with_suffix(".json").read_text())
     np.testing.assert_allclose(score, expected, atol=0.03)
 
 
@@ -60,8 +65,8 @@ def test_a_damaged_or_foreign_file_is_refused(damage, tmp_path):
 def test_a_newer_or_missing_file_says_so(tmp_path):
     with pytest.raises(FileNotFoundError, match="no model file"):
         jaxcpd.detect(np.arange(20), model=tmp_path / "new.model")
-    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=2))
-    with pytest.raises(ValueError, match=r"has format 2.*Upgrade"):
+    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=3))
+    with pytest.raises(ValueError, match=r"has format 3.*Upgrade"):
         jaxcpd.Model.load(tmp_path / "new.model")
 
 
