@@ -43,16 +43,17 @@ def live_channels_of(tables: Sequence[np.ndarray]) -> list[list[Channel]]:
     """Of each table."""
     lines, origins = [], []
     for number, table in enumerate(tables):
-        for column, values in enumerate(np.array(table.T, np.float64, order="C")):
-            present = np.isfinite(values)
-            rows = None if present.all() else np.flatnonzero(present)
+        columns = np.array(table.T, np.float64, order="C")
+        present = np.isfinite(columns)
+        for column, whole in enumerate(present.all(axis=1).tolist()):
+            values, rows = columns[column], None if whole else np.flatnonzero(present[column])
             if len(values := values if rows is None else values[rows]) > 1:
                 lines.append(values)
                 origins.append((number, column, rows))
     found: list[list[Channel]] = [[] for _ in tables]
     for (number, column, rows), one in zip(origins, in_batches(_live, lines), strict=True):
         if one:
-            found[number].append(one._replace(column=column, rows=rows))
+            found[number].append(Channel(column, rows, *one[2:]))
     return found
 
 
@@ -62,7 +63,7 @@ def make_channel(column: int, rows: np.ndarray | None, values: np.ndarray) -> Ch
 
 def make_channels(lines: np.ndarray) -> list[Channel]:
     """Centred on the median, and scaled by the range without its outer hundredths."""
-    count, quarters = lines.shape[1], lines / 4  # so that no difference overflows
+    count, quarters = lines.shape[1], 0.25 * lines  # so that no difference overflows
     order = lines.argsort(axis=1)
     order += count * np.arange(len(lines))[:, None]
     ascending, tail = quarters.take(order), min(1 + count // 100, count // 4)
@@ -70,13 +71,15 @@ def make_channels(lines: np.ndarray) -> list[Channel]:
     scales = ascending[:, -1 - tail] - ascending[:, tail]
     scales = np.where(scales > 0, scales, np.where(wholes > 0, wholes, 1))
     with np.errstate(over="ignore"):
-        scaled = (quarters - centres[:, None]) / scales[:, None]
+        scaled = quarters - centres[:, None]
+        scaled /= scales[:, None]
     for place in np.flatnonzero(wholes / _LINEAR_RANGES > scales):
         far = np.abs(line := scaled[place]) > _LINEAR_RANGES
         sizes = np.log(np.abs(line[far]).clip(0, 1e30) / _LINEAR_RANGES) + _LINEAR_RANGES
         line[far] = np.copysign(sizes, line[far])
     scores, rises = np.empty(lines.shape, np.float32), ascending[:, 1:] > ascending[:, :-1]
-    scores.ravel()[order] = quantiles = _quantiles(count)
+    quantiles = _quantiles(count)
+    scores.ravel()[order] = quantiles.astype(np.float32)
     for place in np.flatnonzero(
         tied := ~rises.all(axis=1)
     ):  # equal values share their mean quantile
@@ -107,14 +110,14 @@ def untied_scores(channel: Channel) -> np.ndarray:
 
 def _live(lines: np.ndarray) -> list[Channel | None]:
     """None for a constant line."""
-    halves = lines / 2
+    halves = 0.5 * lines
     spans = halves.max(axis=1) - halves.min(axis=1)
     leaps = np.abs(halves[:, 1:] - halves[:, :-1]).max(axis=1)
     for place in np.flatnonzero((leaps >= 0.9 * spans) & (spans > 0)):
         lines[place] = _unwrapped(lines[place])
     channels = make_channels(lines)
     found = zip(channels, spectra(np.array([one.scores for one in channels])), spans, strict=True)
-    return [one._replace(spectrum=spectrum) if span else None for one, spectrum, span in found]
+    return [Channel(*one[:-1], spectrum) if span else None for one, spectrum, span in found]
 
 
 def _unwrapped(values: np.ndarray) -> np.ndarray:

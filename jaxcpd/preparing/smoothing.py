@@ -49,7 +49,7 @@ def remedian(values: np.ndarray, strides: list[int]) -> np.ndarray:
 def median_of_five(values: np.ndarray) -> np.ndarray:
     """Removes spikes of one or two rows, and keeps anything longer."""
     if values.shape[-1] < 3:
-        return values
+        return values.copy()
     wide = mirrored(values, 2)
     low, high = np.minimum(wide[..., :-1], wide[..., 1:]), np.maximum(wide[..., :-1], wide[..., 1:])
     # The least and the greatest of the four neighbours cannot be the median.
@@ -59,9 +59,13 @@ def median_of_five(values: np.ndarray) -> np.ndarray:
 
 def winsorised(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """With spikes drawn in to a few times `noise` from the median of five."""
-    middle, limit = median_of_five(values), _WINSOR * noise
-    return middle + np.minimum(np.maximum(values - middle, -limit), limit)
+    middle, limit = median_of_five(values), (_WINSOR * noise).astype(values.dtype)
+    found = np.maximum(values, middle - limit)
+    middle += limit
+    return np.minimum(found, middle, out=found)
 
 
 def _median(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.maximum(np.minimum(left, right), np.minimum(np.maximum(left, right), middle))
+    found = np.maximum(left, right)
+    np.minimum(found, middle, out=found)
+    return np.maximum(found, np.minimum(left, right), out=found)

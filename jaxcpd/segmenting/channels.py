@@ -48,7 +48,9 @@ def _channel_tracks(series: Series) -> list[Track]:
     tracks = []
     for one in series.channels:
         # Of the readings themselves, since a stuck sensor less its season is not constant.
-        repeats = np.concatenate([[False], one.raw.values[1:] == one.raw.values[:-1]])
+        repeats = np.zeros(len(one.raw.values), bool)
+        if one.raw.tied:
+            repeats[1:] = one.raw.values[1:] == one.raw.values[:-1]
         points = series.points_of(one.channel)
         if len(points) < len(repeats):
             repeats = repeats[np.searchsorted(series.points_of(one.raw), points)]
@@ -61,7 +63,9 @@ def _mixtures(first: Series, whole: list[list[Adjusted]]) -> list[list[Track]]:
     """They show a shift that is faint in each channel, or hidden by what the channels share."""
     if len(whole[0]) < 2:
         return []
-    values = stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scaled), 1.5)
+    values = stacked(
+        first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scaled), 1.5, np.float64
+    )
     (_, channels, rows), never = values.shape, np.zeros(len(first.rows), bool)
     values -= values.sum(axis=2, keepdims=True) / rows
     directions = slowest(*moments(values, 1, 1e-3), _MIXTURES)[0]
@@ -79,7 +83,7 @@ def _mixtures(first: Series, whole: list[list[Adjusted]]) -> list[list[Track]]:
 def channel_bank(first: Series, whole: list[list[Adjusted]]) -> Bank:
     """Of each channel's normal scores, their sizes, and the first few channels' products."""
     scores = stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scores))
-    scores = scores[..., : len(first.rows) // CELL * CELL].astype(np.float32, copy=False)
+    scores = scores[..., : len(first.rows) // CELL * CELL]
     count = min(scores.shape[1], MOST_CHANNELS)
     products = (scores[:, one, None] * scores[:, one + 1 : count] for one in range(count - 1))
     features = [cell_sums(part) for part in (scores, np.abs(scores), *products)]
@@ -87,7 +91,12 @@ def channel_bank(first: Series, whole: list[list[Adjusted]]) -> Bank:
 
 
 def stacked(
-    first: Series, whole: list[list[Adjusted]], most: int, pick: Any, limit: float = np.inf
+    first: Series,
+    whole: list[list[Adjusted]],
+    most: int,
+    pick: Any,
+    limit: float = np.inf,
+    dtype: type = np.float32,
 ) -> np.ndarray:
     """`(series, channels, used rows)`, with gaps bridged."""
 
@@ -96,6 +105,5 @@ def stacked(
             return values
         return np.interp(first.points, first.points_of(channel), values.clip(-limit, limit))
 
-    return np.array([[bridged(*pick(one)) for one in own[:most]] for own in whole]).clip(
-        -limit, limit
-    )
+    lines = np.array([[bridged(*pick(one)) for one in own[:most]] for own in whole], dtype)
+    return lines.clip(-limit, limit, out=lines)

@@ -164,7 +164,7 @@ def _waveform_inputs(
         cycles.append(statistics.median(list(itertools.compress(lengths, cyclic)) or lengths))
         shares.append(sum(cyclic) / len(cyclic))
     reaches = [options.history or span for span in cycles]
-    features, blocks = waveform_features(lines.astype(np.float32), cycles, reaches, options.seed)
+    features, blocks = waveform_features(lines, cycles, reaches, options.seed)
     rows, share = np.array([np.add(cycles, 1), shares], np.float32)[..., None]
     sizes = np.log(pyramid.width / rows), np.log(rows) / 2, share
     bank = slow_bank(features, blocks, _FILTER_RIDGE)

@@ -39,19 +39,19 @@ def pool_channels(tracks: list[list[Track]], pyramid: Pyramid) -> Pooled:
 
 def _squared_contrasts(tracks: list[list[Track]], pyramid: Pyramid) -> tuple[np.ndarray, ...]:
     """Of level and of activity, `(5, series, channels, pyramid.size)`; and of level at each row."""
-    lines = np.zeros((3, len(tracks), len(tracks[0]), pyramid.length), np.float32)
-    present, scores, moves = lines
     if all(len(one.points) == pyramid.length for own in tracks for one in own):
-        present[:], scores[:] = 1, [[one.scores for one in own] for own in tracks]
-        np.abs(scores - np.roll(scores, 1, axis=2), out=moves)
+        scores = np.array([[one.scores for one in own] for own in tracks])
+        moves, present = np.abs(scores - np.roll(scores, 1, axis=2)), np.ones_like(scores[:1, :1])
     else:
+        present, scores, moves = np.zeros((3, len(tracks), len(tracks[0]), pyramid.length), "f4")
         for series, channel in np.ndindex(scores.shape[:2]):
             one = tracks[series][channel]
             at = series, channel, one.points
             present[at], scores[at] = 1, one.scores
             moves[at] = np.abs(one.scores - np.roll(one.scores, 1))
-    lines[1:] /= np.sqrt(np.vecdot(moves, moves) / 2 / present.sum(axis=2))[..., None] + 1e-4
-    counts, levels, activity = pyramid.stack(cell_sums(lines))
+    noise = np.sqrt(np.vecdot(moves, moves) / 2 / present.sum(axis=2))[..., None] + 1e-4
+    counts = pyramid.stack(cell_sums(present))
+    levels, activity = pyramid.stack(np.array([cell_sums(scores), cell_sums(moves)]) / noise)
     near, far = Contrast(counts, 1), Contrast(counts, 2)
     level, spread = near(levels), near(activity)
     found = [
@@ -61,4 +61,4 @@ def _squared_contrasts(tracks: list[list[Track]], pyramid: Pyramid) -> tuple[np.
         spread,
         spread / (1.5 * pyramid.typical(spread, near.valid) + 0.1),
     ]
-    return np.square(found), row_contrasts(scores, 6)[0] ** 2
+    return np.square(found), (row_contrasts(scores, 6)[0] / noise) ** 2

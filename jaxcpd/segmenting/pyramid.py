@@ -114,7 +114,10 @@ class Contrast:
 
     def __call__(self, sums: np.ndarray) -> np.ndarray:
         before, after = sides(sums, self.cells)
-        return (after / self._after - before / self._before) * self.weight
+        found = after / self._after
+        found -= before / self._before
+        found *= self.weight
+        return found
 
     def mean(self, sums: np.ndarray) -> np.ndarray:
         """Over both sides."""

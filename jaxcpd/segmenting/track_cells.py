@@ -12,7 +12,7 @@ LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 class Rows(NamedTuple):
     """`(tracks, grid points)`. Only `values` and `noise` are bridged across empty points."""
 
-    present: np.ndarray
+    present: np.ndarray  # one line for all, if no track has an empty point
     values: np.ndarray  # with spikes drawn in
     noise: np.ndarray  # the standard deviation that nearby moves suggest
     scores: np.ndarray
@@ -44,12 +44,11 @@ def cell_statistics(rows: Rows, pyramid: Pyramid) -> list[np.ndarray]:
     """In the order that the network's weights, and model files, rely on."""
     sizes = np.abs(rows.moves)
     activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
-    summed = rows.present, rows.scores, rows.scores**2, rows.score_moves**2, activity
+    summed = rows.scores, rows.scores**2, rows.score_moves**2, activity, np.sqrt(sizes)
     angles = np.float32(2 * np.pi) * np.tanh(0.85 * rows.scores)  # two turns over the ranks
     waves = np.sin(angles), np.cos(angles) * rows.present
-    sums = _Sums(
-        *pyramid.stack(cell_sums(np.array([*summed, np.sqrt(sizes), rows.repeats, *waves])))
-    )
+    lowest = np.array([cell_sums(one) for one in (*summed, rows.repeats, *waves)])
+    sums = _Sums(pyramid.stack(cell_sums(rows.present)), *pyramid.stack(lowest))
     near, far = Contrast(sums.counts, 1), Contrast(sums.counts, 4)
     filled, count = at(sums.counts), np.maximum(at(sums.counts), 1)
     floor = 0.03 * rows.usual + LEAST_NOISE

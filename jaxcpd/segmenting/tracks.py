@@ -63,7 +63,8 @@ def row_contrasts(values: np.ndarray, *widths: int) -> list[np.ndarray]:
 
 def _on_grid(tracks: list[Track], length: int) -> Rows:
     if all(len(one.points) == length for one in tracks):
-        return _rows(tracks, length)
+        rows = _rows(tracks, length)
+        return rows._replace(present=rows.present[:1])
     each = (_rows([one], length) for one in tracks)
     return Rows(*map(np.concatenate, zip(*each, strict=True)))
 
@@ -81,13 +82,14 @@ def _rows(tracks: list[Track], length: int) -> Rows:
     sparse = np.zeros((8, *values.shape), np.float32)
     sparse[0], sparse[1], sparse[4] = 1, signs * scores, [one.repeats for one in tracks]
     carried = _carried_by_trend(values, points) if len(points) < length else 0
-    moves, middle = np.diff(values - carried), (len(points) - 1) // 2
+    values -= carried
+    moves, middle = np.diff(values), (len(points) - 1) // 2
     drift = np.partition(moves, middle)[:, middle, None]
     sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift, np.diff(sparse[1])
     roots = np.sqrt(np.abs(sparse[2]))
     usual = roots.mean(axis=1, keepdims=True) ** 2 + LEAST_NOISE
     noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + LEAST_NOISE)
-    values = winsorised(values - carried, noise)
+    values = winsorised(values, noise)
     sparse[5:7], sparse[7:] = row_contrasts(values, 3, 12), row_contrasts(_novelty(sparse[1]), 4)
     sparse[5:7] /= noise
     if len(points) < length:

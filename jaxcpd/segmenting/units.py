@@ -80,10 +80,10 @@ def unit_outputs(
         for places, factors in _bands(channels, history, count, first, stop):
             sums[places] = _products([table[factor] for factor in factors], gaps)
         if not gaps:
-            sums -= sums.sum(axis=2, keepdims=True) / cells
+            sums -= np.vecdot(sums, np.full(cells, 1 / cells, np.float32))[..., None]
         moves = sums[..., 1:] - sums[..., :-1]
         filled = np.count_nonzero(sums, axis=2).astype(np.float32) + 1 if gaps else cells
-        sums /= np.sqrt(np.vecdot(moves, moves) / (2 * filled) + 1e-3)[..., None]
+        sums *= 1 / np.sqrt(np.vecdot(moves, moves) / (2 * filled) + 1e-3)[..., None]
         yield first, sums
 
 
