@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from experiments import reporting
-from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes, start
+from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes, shuffled, start
 from experiments.defaults.kept import Kept
 from experiments.options import make_parser
 
@@ -12,6 +12,7 @@ PARTS: dict[str, Callable[..., reporting.Table]] = {
     "shapes": shapes.table,
     "everyday": everyday.table,
     "false-alarms": false_alarms.table,
+    "shuffled": shuffled.table,
     "placement": accuracy.placement_table,
     "cost": cost.table,
     "start-up": start.table,

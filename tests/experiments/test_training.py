@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from experiments import calibration, families, train
-from experiments.training import feeding, simulator
+from experiments.training import feeding, recording, simulator
 from experiments.training.chance import Chance
 from experiments.training.noises import NOISES
 from jaxcpd.segmenting.weights import SHIPPED, load_weights
@@ -20,6 +20,14 @@ def test_simulated_series_are_seeded_and_their_labels_lie_inside_them():
     assert (np.min(sizes, axis=0) <= [12, 1]).all() and (np.max(sizes, axis=0) > [2e4, 60]).all()
     again = simulator.simulate(Chance(seed), min(rows, 1500), min(channels, 8))[1]
     np.testing.assert_array_equal(again.values, series.values)
+
+
+def test_shuffling_keeps_each_row_whole_and_drops_the_labels():
+    series = simulator.FAMILIES["layers"].draw(Chance(0), 300, 3)
+    values, changes, slight, _ = recording.shuffled(Chance(0), series)
+    assert len(series.changes) and not len(changes) and not len(slight)
+    assert (values != series.values).mean() > 0.9
+    np.testing.assert_array_equal(np.unique(values, axis=1), np.unique(series.values, axis=1))
 
 
 def test_every_family_is_described_and_drawn_in_the_manual(tmp_path):
