@@ -29,10 +29,13 @@ def weight_set(level: int) -> int:
 
 
 class UNet(nn.Module):
-    """For each set of weights, the width of a cell and that of its hidden layer."""
+    """For each set of weights, the width of a cell and that of its hidden layer.
 
-    track_widths: tuple[tuple[int, int], ...] = ((40, 40),) * SETS
-    joint_widths: tuple[tuple[int, int], ...] = ((64, 64),) * SETS
+    The two lowest levels hold most of the cells and need the least room, so they are narrow.
+    """
+
+    track_widths: tuple[tuple[int, int], ...] = (24, 24), (40, 24), (40, 40)
+    joint_widths: tuple[tuple[int, int], ...] = (32, 32), (64, 32), (64, 64)
 
     def setup(self) -> None:
         self.tracks = [Encoder(*widths) for widths in self.track_widths]

@@ -11,7 +11,7 @@ from jaxcpd.preparing.smoothing import running_mean, window_sums, winsorised
 from jaxcpd.segmenting.pyramid import CELL, Pyramid, by_cell
 from jaxcpd.segmenting.track_cells import LEAST_NOISE, Rows, cell_statistics
 
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**19
 _NOISE_ROWS = 33
 _NEIGHBOURS, _SLOPE_ROWS = 6, 40
 ROW_INPUTS, CELL_INPUTS = 7, 34

@@ -17,7 +17,7 @@ from jaxcpd.segmenting.pyramid import CELL
 KEPT_UNITS = 24
 LONGEST_HISTORY = 9
 _LOCAL_ROWS = 129
-_SUMS_AT_ONCE = 2**18
+_SUMS_AT_ONCE = 2**20
 
 
 class Units(NamedTuple):

@@ -14,7 +14,7 @@ from jaxcpd.segmenting.pyramid import CELL
 
 _SPACINGS, _FILTERS, _TAPS = 4, 18, 7  # filters for each spacing of the taps
 _LEVEL_FILTERS = 3  # the others' weights add up to 0
-_CELLS_AT_ONCE = 2**10
+_CELLS_AT_ONCE = 2**11
 MOST_LINES = 6
 
 
