@@ -21,6 +21,7 @@ _NEEDED = 0.5
 _WIDEST = 1 / 6  # of the series
 _REACH = 6  # widths of its window, within which a candidate claims the rest of its probability
 _TAIL = 0.01  # of that probability, that lies outside its interval on each side
+_SPREAD_OVER = 1.3  # changes; the network may give a sure one more than 1, and its tails count
 
 
 class Candidate(NamedTuple):
@@ -181,11 +182,12 @@ def _claim(left: np.ndarray, series: np.ndarray, starts: np.ndarray, width: int)
     near = left.take(places, mode="clip") * inside
     rings = near[:, reach:] + near[:, reach::-1]
     rings[:, 0] /= 2
-    shares = np.minimum(np.maximum(1 + rings - rings.cumsum(axis=1), 0) / (rings + 1e-30), 1)
-    shares[:, :SHORTEST] = 1
-    taken = near * shares.take(np.abs(steps), axis=1)
+    room = np.add.outer([1, _SPREAD_OVER], rings - rings.cumsum(axis=1))
+    shares = np.minimum(np.maximum(room, 0) / (rings + 1e-30), 1)
+    shares[..., :SHORTEST] = 1
+    taken, spread = near * shares.take(np.abs(steps), axis=2)
     left.put(places[inside], (near - taken)[inside])
-    totals = taken.cumsum(axis=1)
+    totals = spread.cumsum(axis=1)
     first, last = (
         points - reach + (totals < totals[:, -1:] * share).sum(axis=1)
         for share in (_TAIL, 1 - _TAIL)
