@@ -45,7 +45,7 @@ def live_channels_of(tables: Sequence[np.ndarray]) -> list[list[Channel]]:
     for number, table in enumerate(tables):
         columns = np.array(table.T, np.float64, order="C")
         present = np.isfinite(columns)
-        for column, whole in enumerate(present.all(axis=1).tolist()):
+        for column, whole in enumerate(np.all(present, axis=1)):
             values, rows = columns[column], None if whole else np.flatnonzero(present[column])
             if len(values := values if rows is None else values[rows]) > 1:
                 lines.append(values)

@@ -96,7 +96,7 @@ def stacked(
     most: int,
     pick: Any,
     limit: float = np.inf,
-    dtype: type = np.float32,
+    dtype: Any = np.float32,
 ) -> np.ndarray:
     """`(series, channels, used rows)`, with gaps bridged."""
 
