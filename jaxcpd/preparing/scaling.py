@@ -53,7 +53,7 @@ def live_channels_of(tables: Sequence[np.ndarray]) -> list[list[Channel]]:
     found: list[list[Channel]] = [[] for _ in tables]
     for (number, column, rows), one in zip(origins, in_batches(_live, lines), strict=True):
         if one:
-            found[number].append(Channel(column, rows, *one[2:]))
+            found[number].append(one._replace(column=column, rows=rows))
     return found
 
 
@@ -78,11 +78,9 @@ def make_channels(lines: np.ndarray) -> list[Channel]:
         sizes = np.log(np.abs(line[far]).clip(0, 1e30) / _LINEAR_RANGES) + _LINEAR_RANGES
         line[far] = np.copysign(sizes, line[far])
     scores, rises = np.empty(lines.shape, np.float32), ascending[:, 1:] > ascending[:, :-1]
-    quantiles = _quantiles(count)
+    quantiles, tied = _quantiles(count), ~rises.all(axis=1)
     scores.ravel()[order] = quantiles.astype(np.float32)
-    for place in np.flatnonzero(
-        tied := ~rises.all(axis=1)
-    ):  # equal values share their mean quantile
+    for place in np.flatnonzero(tied):  # equal values share their mean quantile
         edges = np.concatenate([[0], rises[place].nonzero()[0] + 1, [count]])
         sizes = edges[1:] - edges[:-1]
         shared = np.add.reduceat(quantiles, edges[:-1]) / sizes
@@ -117,7 +115,7 @@ def _live(lines: np.ndarray) -> list[Channel | None]:
         lines[place] = _unwrapped(lines[place])
     channels = make_channels(lines)
     found = zip(channels, spectra(np.array([one.scores for one in channels])), spans, strict=True)
-    return [Channel(*one[:-1], spectrum) if span else None for one, spectrum, span in found]
+    return [one._replace(spectrum=spectrum) if span else None for one, spectrum, span in found]
 
 
 def _unwrapped(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxcpd
 from experiments.defaults.detectors import ours
-from experiments.defaults.false_alarms import HARD_KINDS, KINDS, rate
+from experiments.defaults.false_alarms import HARD_KINDS, KINDS, autoregression, rate
 
 INDEPENDENT = [kind for kind in KINDS if kind.startswith(("Gaussian", "Student", "Poisson"))]
 COUNT = 400
@@ -34,6 +34,13 @@ def test_flags_among_many_channels_are_no_change_of_shape():
     batch = np.random.default_rng(1).standard_normal((40, 4000, 20))
     batch[..., :4] = np.digitize(batch[..., :4], [0.1, 0.3])
     assert sum(map(bool, ours(batch))) <= stats.binom.ppf(0.99, len(batch), 0.05)
+
+
+@pytest.mark.xfail(strict=True, reason="about one in five is taken for changes of spread")
+def test_lively_spells_that_come_and_go_are_no_change():
+    random = np.random.default_rng(1)
+    logs = np.array([0.175 * autoregression(0.9, random, 2000) for _ in range(150)])
+    assert sum(map(bool, ours(random.normal(0, np.exp(logs))))) <= stats.binom.ppf(0.99, 150, 0.05)
 
 
 def test_a_step_in_dependent_noise_is_not_found_a_second_time():
