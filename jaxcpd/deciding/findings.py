@@ -58,7 +58,10 @@ def _findings(
 ) -> list[Finding]:
     if not changes:
         return []
-    places = series.points.searchsorted([[*one.candidate] for one in changes])
+    candidates = (one.candidate for one in changes)
+    places = series.points.searchsorted(
+        [(one.point, one.earliest, one.latest) for one in candidates]
+    )
     # After a gap, the change may have come at any of the missing rows.
     places[:, 1] -= places[:, 1] > 0
     columns = [one.raw.column for one in series.channels]

@@ -98,12 +98,12 @@ def _add_slight(
 
 
 def _add_peaks(scores: np.ndarray, peaks: list[tuple[int, Selected]], chances: np.ndarray) -> None:
-    """The network's probabilities across each candidate's interval, scaled to its strength.
+    """The network's probabilities across each candidate's claim, scaled to its strength.
 
     `peaks` holds each one's series. Where two meet, the later one shows.
     """
     fields = [(series, _ANY if one.slight else _NOTABLE, *one.candidate) for series, one in peaks]
-    series, kinds, points, firsts, lasts = np.array(fields).T
+    series, kinds, points, firsts, lasts, *_ = np.array(fields).T
     sizes = lasts + 1 - firsts
     each = np.arange(len(sizes)).repeat(sizes)
     rows = np.arange(len(each)) + (firsts + sizes - sizes.cumsum())[each]

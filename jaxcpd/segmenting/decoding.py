@@ -28,8 +28,10 @@ class Candidate(NamedTuple):
     """In points of the grid."""
 
     point: int
-    first: int
+    first: int  # of the points that it claims
     last: int
+    earliest: int  # of those at which the change may be
+    latest: int
 
 
 def probabilities(logits: np.ndarray) -> np.ndarray:
@@ -49,7 +51,7 @@ def find_candidates(chances: np.ndarray) -> list[list[Candidate]]:
 
 
 def other_candidates(chances: np.ndarray, known: list[list[Candidate]]) -> list[list[Candidate]]:
-    """Those that lie outside the intervals of the `known` ones."""
+    """Those that lie outside the claims of the `known` ones."""
     left = chances.copy()
     for line, own in zip(left, known, strict=True):
         for one in own:
@@ -185,15 +187,15 @@ def _claim(left: np.ndarray, series: np.ndarray, starts: np.ndarray, width: int)
     room = np.add.outer([1, _SPREAD_OVER], rings - rings.cumsum(axis=1))
     shares = np.minimum(np.maximum(room, 0) / (rings + 1e-30), 1)
     shares[..., :SHORTEST] = 1
-    taken, spread = near * shares.take(np.abs(steps), axis=2)
-    left.put(places[inside], (near - taken)[inside])
-    totals = spread.cumsum(axis=1)
+    taken = near * shares.take(np.abs(steps), axis=2)
+    left.put(places[inside], (near - taken[0])[inside])
+    totals = taken.cumsum(axis=2)
     first, last = (
-        points - reach + (totals < totals[:, -1:] * share).sum(axis=1)
+        points - reach + (totals < totals[..., -1:] * share).sum(axis=2)
         for share in (_TAIL, 1 - _TAIL)
     )
-    ends = np.minimum(first.clip(0), points).tolist(), np.maximum(last, points).tolist()
-    return list(map(Candidate, points.tolist(), *ends))
+    ends = np.stack([np.minimum(first.clip(0), points), np.maximum(last, points)], axis=1)
+    return list(map(Candidate, points.tolist(), *ends.reshape(4, -1).tolist()))
 
 
 def _totals(values: np.ndarray) -> np.ndarray:
