@@ -43,7 +43,7 @@ def test_any_number_of_candidates_can_be_asked_for(count):
 def test_a_weak_candidate_gets_no_evidence_from_a_strong_ones_windows():
     windows = [np.full((2, size), -5.0) for size in level_sizes(400)]
     windows[0][:, 5], windows[0][:, 40], windows[-1][:, 1] = 3, 1, 9
-    strong, weak = (decoding.Candidate(point, point, point) for point in (40, 320))
+    strong, weak = (decoding.Candidate(*[point] * 5) for point in (40, 320))
     evidence = decoding.evidence_for([[strong, weak], [weak]], np.full((2, 400), -9.0), windows)
     assert [own.tolist() for own in evidence] == [[9, 1], [9]]
 
