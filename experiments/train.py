@@ -36,10 +36,9 @@ def main(arguments: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
     settings |= {"cells": capacity.cells, "blend": options.blend}
-    earlier = load_weights(options.start_from) if options.start_from else Weights({}, {"runs": []})
-    state = learning.start(
-        options.seed, make_batch(options.seed, 0, capacity), earlier.params or None
-    )
+    example = make_batch(options.seed, 0, capacity)
+    earlier = _earlier(options.start_from, example)
+    state = learning.start(options.seed, example, earlier.params or None)
     checkpoint = folder / f"checkpoint-{options.seed}.msgpack"
     if checkpoint.exists():
         state = serialization.from_bytes(state, checkpoint.read_bytes())
@@ -66,6 +65,20 @@ def main(arguments: list[str]) -> None:
             save()
     save()
     print(folder / "weights.npz")
+
+
+def _earlier(path: Path | None, example: Batch) -> Weights:
+    if path is None:
+        return Weights({}, {"runs": []})
+    try:
+        stored = load_weights(path)
+        return Weights(learning.grown(stored.params, example), {"runs": stored.settings["runs"]})
+    except (OSError, ValueError, KeyError) as error:
+        cause = "`train` did not write it" if isinstance(error, KeyError) else error
+        raise SystemExit(
+            f"Cannot start from {path}: {cause}. Pass weights from `train` with the same widths, "
+            "or leave out --start-from."
+        ) from None
 
 
 def _parser() -> argparse.ArgumentParser:

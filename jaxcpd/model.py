@@ -14,7 +14,7 @@ from jaxcpd.deciding.decision import Network
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
-_KIND, _FORMAT = "jaxcpd model", 2
+_KIND, _FORMAT = "jaxcpd model", 3
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ class Model:
             stored = load_weights(Path(path))
             header: Any = stored.settings
             version = header["format"] if header["kind"] == _KIND else None
-            model = cls._from_file(stored) if version in (1, _FORMAT) else None
+            model = cls._from_file(stored) if version in range(1, _FORMAT + 1) else None
         except _UNREADABLE:
             model = version = None
         if isinstance(version, int) and version > _FORMAT:
@@ -74,8 +74,9 @@ class Model:
         calibration = Calibration.from_plain(header["calibration"])
         if calibration.weights != stored.digest:
             return None
-        params = _from_format_1(stored.params) if header["format"] == 1 else stored.params
-        weights = Weights(params, header["training"])
+        weights = Weights(stored.params, header["training"])
+        for migrate in (_from_format_1, _from_format_2)[header["format"] - 1 :]:
+            weights = migrate(weights)
         return cls(
             covering=float(header["covering"]),
             default_covering=float(header["default_covering"]),
@@ -106,13 +107,21 @@ class Model:
         )
 
 
-def _from_format_1(params: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(weights: Weights) -> Weights:
     """Without the weights of the lowest level that format 1 held and never read."""
     for name, inputs in ("tracks_0", 56), ("joint_0", 104):  # those of a cell's rows
-        dense = params[name]["Dense_0"]
+        dense = weights.params[name]["Dense_0"]
         dense["kernel"] = np.delete(dense["kernel"], slice(inputs, 2 * len(dense["bias"])), axis=0)
-    del params["decoder_0"]["Dense_1"]
-    return params
+    del weights.params["decoder_0"]["Dense_1"]
+    return weights
+
+
+def _from_format_2(weights: Weights) -> Weights:
+    """With weights of 0 for the six inputs that format 3 added after a track's others."""
+    for level in range(3):
+        dense = weights.params[f"tracks_{level}"]["Dense_0"]
+        dense["kernel"] = np.pad(dense["kernel"], ((0, 6), (0, 0)))
+    return Weights(weights.params, weights.settings | {"novelty_by_rank": True})
 
 
 _UNREADABLE = (

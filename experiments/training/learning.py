@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array
 
@@ -11,7 +12,7 @@ from experiments.training.examples import Batch
 from jaxcpd.segmenting.banks import WIDE_RATIO, WIDE_RATIO_COUNT
 from jaxcpd.segmenting.inputs import GROUPS
 from jaxcpd.segmenting.layers import OUTPUTS
-from jaxcpd.segmenting.network import UNet
+from jaxcpd.segmenting.network import UNet, name_at
 from jaxcpd.segmenting.online import LAGS
 from jaxcpd.segmenting.tapes import Level
 from jaxcpd.segmenting.targets import WINDOW_WEIGHT
@@ -34,8 +35,34 @@ class TrainState(NamedTuple):
 def start(seed: int, example: Batch, params: Any = None) -> TrainState:
     """With fresh weights, unless `params` are given."""
     if params is None:
-        params = jax.jit(UNet().init)(jax.random.key(seed), example.levels[:3])["params"]
+        params = jax.jit(_fresh)(jax.random.key(seed), example)
     return TrainState(params, params, _optimizer(0.0).init(params), jnp.zeros((), jnp.int32))
+
+
+def grown(params: dict[str, Any], example: Batch) -> dict[str, Any]:
+    """Earlier weights, laid out for today's network so that they give what they gave.
+
+    A level that had no set of its own gets a copy of the one it shared. A cell's new statistics,
+    which come last, get weights of 0.
+    """
+    wanted, found = jax.eval_shape(_fresh, jax.random.key(0), example), {}
+    for name, shapes in wanted.items():
+        part, _, level = name.partition("_")
+        own = jax.tree.map(np.asarray, params[name_at(part, int(level), params) if level else name])
+        if part in ("tracks", "joint"):
+            kernel = own["Dense_0"]["kernel"]
+            added = max(shapes["Dense_0"]["kernel"].shape[0] - len(kernel), 0)
+            own["Dense_0"]["kernel"] = np.pad(kernel, ((0, added), (0, 0)))
+        if jax.tree.map(np.shape, own) != jax.tree.map(np.shape, shapes):
+            raise ValueError(f"its {name} has other widths than the network's")
+        found[name] = own
+    return found
+
+
+def _fresh(key: Array, example: Batch) -> Any:
+    # Each set of weights is made by a level that uses it, which a batch of short series may lack.
+    levels = example.levels + example.levels[-1:] * len(UNet.joint_widths)
+    return UNet().init(key, levels[: len(UNet.joint_widths)])["params"]
 
 
 def loss(params: Any, batch: Batch) -> tuple[Array, Array]:

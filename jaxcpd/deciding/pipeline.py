@@ -20,10 +20,12 @@ from jaxcpd.preparing.scaling import Channel, live_channels_of
 from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import local_devices, outside_mesh, spread, worker_count
 from jaxcpd.running.heap import keep_freed_memory
+from jaxcpd.running.turns import waiting
 from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
 from jaxcpd.segmenting.tiled import run_network
 
 _SERIES_AT_ONCE, _VALUES_AT_ONCE = 128, 2**19  # in one group, which bounds the host's memory
+_FEW_ROWS = 2**13  # of a cohort; with fewer, threads gain by taking turns
 _BUFFER = 512  # values; NumPy copies lines that are shorter than its buffer before it works on them
 
 Timed = tuple[np.ndarray, np.ndarray | None]  # a table, and the time of each row in seconds
@@ -47,7 +49,7 @@ def decide_many(
 
     keep_freed_memory()
     with one_blas_thread():
-        for done in spread(decide, groups):
+        for done in spread(decide, groups, take_turns=_has_small_cohorts(groups)):
             decisions += done
             if on_done:
                 on_done(len(done))
@@ -89,6 +91,16 @@ def _groups(batch: Sequence[Timed]) -> list[list[Timed]]:
     return [[batch[place] for place in places] for places in places_by_key(numbers)]
 
 
+def _has_small_cohorts(groups: list[list[Timed]]) -> bool:
+    """As when lengths differ or values are missing. NumPy's calls are then many and short."""
+    rows = count = 0
+    for group in groups:
+        whole = [table.shape for table, _ in group if not np.isnan(table).any()]
+        count += len(set(whole)) + len(group) - len(whole)
+        rows += sum(len(table) for table, _ in group)
+    return rows < _FEW_ROWS * count
+
+
 def _decide(group: list[Timed], settings: Settings, device: Any) -> list[Decision]:
     channels = live_channels_of([table for table, _ in group])
     starts = [_start(*series, settings, own) for series, own in zip(group, channels, strict=True)]
@@ -125,11 +137,15 @@ def _start(
 def _run(plans: list[Plan], settings: Settings, device: Any) -> list[Decision]:
     if not plans:
         return []
-    options = Options(settings.lags, settings.history, settings.method, settings.seed)
+    weights = settings.network.weights
+    options = Options(
+        settings.lags, settings.history, settings.method, settings.seed, weights.novelty_by_rank
+    )
     alike = cohorts([plan.series for plan in plans])
     with plain_jax():
         inputs = make_inputs([[plans[i].series for i in own] for own in alike], options, device)
-        outputs = run_network(settings.network.weights, inputs, device)
+        with waiting():
+            outputs = run_network(weights, inputs, device)
     decisions = {}
     for places, read, logits in zip(alike, inputs, outputs, strict=True):
         cohort = [plans[place] for place in places]

@@ -79,7 +79,7 @@ def make_channels(lines: np.ndarray) -> list[Channel]:
         line[far] = np.copysign(sizes, line[far])
     scores, rises = np.empty(lines.shape, np.float32), ascending[:, 1:] > ascending[:, :-1]
     quantiles, tied = _quantiles(count), ~rises.all(axis=1)
-    scores.ravel()[order] = quantiles.astype(np.float32)
+    scores.ravel()[order.ravel()] = np.tile(quantiles.astype(np.float32), len(lines))
     for place in np.flatnonzero(tied):  # equal values share their mean quantile
         edges = np.concatenate([[0], rises[place].nonzero()[0] + 1, [count]])
         sizes = edges[1:] - edges[:-1]

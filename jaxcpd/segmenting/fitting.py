@@ -56,7 +56,7 @@ def fine_tune(
     weights: Weights, lessons: Sequence[Lesson], steps: int, device: Any, on_step: Callable[[], Any]
 ) -> Weights:
     """Adam on the cross-entropies of rows and windows, with a rate that falls to 0."""
-    trained = {name: weights.params[name] for name in gradients.TRAINED}
+    trained = gradients.joint_weights(weights.params)
     leaves, layout = jax.tree.flatten(trained)
     ends = np.cumsum([leaf.size for leaf in leaves])[:-1]
 

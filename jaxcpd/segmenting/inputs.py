@@ -50,6 +50,7 @@ class Options(NamedTuple):
     history: int | None = None
     method: Any = "onnc"
     seed: int = 0
+    novelty_by_rank: bool = False  # for older model files
 
 
 class Inputs(NamedTuple):
@@ -123,9 +124,10 @@ def _inputs(
     rows = np.zeros((JOINT_ROW_INPUTS, count, pyramid.sizes[0], CELL), np.float32)
     rows[0].reshape(count, -1)[:, first.points[1:]] = 1  # where a change can be
     tracks, whole, pooled = choose_tracks(cohort, pyramid)
+    every = [track for own in tracks for track in own]
     track_rows, track_cells = (
         part.reshape(len(part), count, -1, *part.shape[2:])
-        for part in track_inputs([track for own in tracks for track in own], pyramid)
+        for part in track_inputs(every, pyramid, options.novelty_by_rank)
     )
     rows[3:7], rows[7:] = np.abs(track_rows[:4]).max(axis=2), placing_inputs(track_rows)
 

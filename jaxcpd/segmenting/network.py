@@ -2,7 +2,7 @@
 
 On the way up, each track is encoded alone, with the same weights. The tracks' mean and maximum
 then enter a joint encoder. On the way down, a decoder passes each cell's context to its halves.
-The levels from the third up share their weights, so a series may have any length.
+The highest levels share their weights, so a series may have any length.
 """
 
 from collections.abc import Sequence
@@ -16,26 +16,29 @@ from jax import Array
 from jaxcpd.segmenting.layers import Decoder, Encoder, Head, compressed
 from jaxcpd.segmenting.tapes import Level, Tape
 
-SETS = 3  # of weights
-
 
 class Logits(NamedTuple):
     rows: Any  # `(lowest cells, OUTPUTS * CELL)`
     windows: list[Any]  # for each level, `(cells, OUTPUTS)`
 
 
-def weight_set(level: int) -> int:
-    return min(level, SETS - 1)
+def name_at(part: str, level: int, params: Any) -> str:
+    """Of the weights that this part has on a level. A saved model may hold fewer sets."""
+    while f"{part}_{level}" not in params:
+        level -= 1
+    return f"{part}_{level}"
 
 
 class UNet(nn.Module):
     """For each set of weights, the width of a cell and that of its hidden layer.
 
-    The two lowest levels hold most of the cells and need the least room, so they are narrow.
+    The two lowest levels hold most of the cells and need the least room, so they are narrow. The
+    others are alike in size, so that the same programs run them all. The last set serves every
+    level above it too.
     """
 
-    track_widths: tuple[tuple[int, int], ...] = (24, 24), (40, 24), (40, 40)
-    joint_widths: tuple[tuple[int, int], ...] = (32, 32), (64, 32), (64, 64)
+    track_widths: tuple[tuple[int, int], ...] = (24, 24), (40, 24), *[(40, 40)] * 3
+    joint_widths: tuple[tuple[int, int], ...] = (32, 32), (64, 32), *[(64, 64)] * 3
 
     def setup(self) -> None:
         self.tracks = [Encoder(*widths) for widths in self.track_widths]
@@ -46,16 +49,16 @@ class UNet(nn.Module):
 
     def __call__(self, levels: Sequence[Level]) -> Logits:
         tracks = joint = None
-        pooled, encoded = [], []
+        pooled, encoded, last = [], [], len(self.joint) - 1
         for number, level in enumerate(levels):
-            tracks = _encode(self.tracks[weight_set(number)], level.tracks, tracks, [])
+            tracks = _encode(self.tracks[min(number, last)], level.tracks, tracks, [])
             pooled.append(_pool(tracks, level))
-            joint = _encode(self.joint[weight_set(number)], level.joint, joint, pooled[-1])
+            joint = _encode(self.joint[min(number, last)], level.joint, joint, pooled[-1])
             encoded.append(joint)
         messages, windows = jnp.zeros_like(encoded[-1][:1]), []
         for number, level in reversed(list(enumerate(levels))):
             above = _take(messages.reshape(-1, encoded[number].shape[1]), level.above)
-            decoder = self.decoder[weight_set(number)]
+            decoder = self.decoder[min(number, last)]
             cells, messages, logits = decoder(encoded[number], above, level.joint.on)
             windows.append(logits)
         rows = self.head(cells, pooled[0], compressed(levels[0].joint.below), logits)

@@ -34,6 +34,11 @@ def cell_sums(rows: np.ndarray) -> np.ndarray:
     return by_cell(rows) @ np.ones(CELL, rows.dtype)
 
 
+def cell_maxima(rows: np.ndarray) -> np.ndarray:
+    cells = by_cell(rows)  # `max` is slow along so short an axis
+    return functools.reduce(np.maximum, (cells[..., row] for row in range(CELL)))
+
+
 class Pyramid:
     """Where each level lies, for a series of `length` rows."""
 

@@ -12,13 +12,12 @@ from jaxcpd.running.programs import Program
 from jaxcpd.segmenting import base, layers
 from jaxcpd.segmenting.inputs import Inputs
 from jaxcpd.segmenting.layers import OUTPUTS
-from jaxcpd.segmenting.network import Logits
+from jaxcpd.segmenting.network import Logits, name_at
 from jaxcpd.segmenting.pyramid import CELL
 from jaxcpd.segmenting.tapes import Level, Place, Tape, lay_out, make_levels
 from jaxcpd.segmenting.tiles import cut, each_tile, filled, joined
 from jaxcpd.segmenting.weights import Weights
 
-TRACKS, ENCODER, DECODER = "tracks_2", "joint_2", "decoder_2"  # the higher levels' weights
 Reader = Callable[[slice], list]  # gives a layer's inputs for one tile
 
 
@@ -76,7 +75,8 @@ def encode_tracks(params: Any, batch: Sequence[Inputs], device: Any) -> Tapes:
     levels, pooled = make_levels(batch, higher), []
     for number, (level, places) in enumerate(zip(levels, higher, strict=True)):
         read, count = _encoder_reader(level.tracks, tracks, number > 0, []), len(level.owner)
-        tracks = joined(_run(_ENCODE, params[TRACKS], read, count, device), count)
+        own = params[name_at("tracks", base.LEVELS + number, params)]
+        tracks = joined(_run(_ENCODE, own, read, count, device), count)
         pooled.append(_pool(tracks, places, len(level.above)))
     return Tapes(base.places_under(higher[0], batch) + higher, tiles, levels, pooled)
 
@@ -87,12 +87,14 @@ def joint_pass(params: Any, tapes: Tapes, device: Any) -> Pass:
     joint, encoders = [joined([second for _, second in encoded], count)], []
     for number, (level, pooled) in enumerate(zip(tapes.levels, tapes.pooled, strict=True)):
         encoders.append(_encoder_reader(level.joint, joint[-1], number > 0, [pooled]))
-        found = _run(_ENCODE, params[ENCODER], encoders[-1], len(pooled), device)
+        own = params[name_at("joint", base.LEVELS + number, params)]
+        found = _run(_ENCODE, own, encoders[-1], len(pooled), device)
         joint.append(joined(found, len(pooled)))
     messages, windows, decoders = np.zeros((1, joint[0].shape[1]), np.float32), [], []
-    for level, cells in zip(tapes.levels[::-1], joint[:0:-1], strict=True):
+    for number, level in reversed(list(enumerate(tapes.levels))):
+        own, cells = params[name_at("decoder", base.LEVELS + number, params)], joint[number + 1]
         decoders.append(_decoder_reader(level, cells, messages))
-        found = _run(_DECODE, params[DECODER], decoders[-1], len(cells), device)
+        found = _run(_DECODE, own, decoders[-1], len(cells), device)
         messages, logits = (joined(part, len(cells)) for part in zip(*found, strict=True))
         windows.append(logits)
     above = (filled(messages[cells], cells) for cells in cut(count, device))

@@ -21,9 +21,11 @@ class Rows(NamedTuple):
     repeats: np.ndarray
     sharp: np.ndarray  # the contrast of 3 values to a side, over the noise
     broad: np.ndarray  # and of 12
-    novel: np.ndarray  # the contrast of `_novelty`
+    novel: np.ndarray  # the contrast of `novelty`
+    splits: np.ndarray  # |t| for a single step at this row
     usual: np.ndarray  # `(tracks, 1)`: the size of a move
     drift: np.ndarray  # `(tracks, 1)`
+    overall: np.ndarray  # `(tracks, 5)`: figures on its spikes, and on its best single step
 
 
 class _Sums(NamedTuple):

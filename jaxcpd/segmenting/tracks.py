@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preparing.smoothing import running_mean, window_sums, winsorised
-from jaxcpd.segmenting.pyramid import CELL, Pyramid, by_cell
+from jaxcpd.segmenting.novelty import novelty, ranked_novelty
+from jaxcpd.segmenting.pyramid import CELL, Pyramid, at, by_cell, cell_maxima, cell_sums
+from jaxcpd.segmenting.splits import one_step
 from jaxcpd.segmenting.track_cells import LEAST_NOISE, Rows, cell_statistics
 
 _VALUES_AT_ONCE = 2**19
 _NOISE_ROWS = 33
-_NEIGHBOURS, _SLOPE_ROWS = 6, 40
-ROW_INPUTS, CELL_INPUTS = 7, 34
+_SLOPE_ROWS = 40
+_RECURRING = 4  # spikes, from which on they belong to the noise
+ROW_INPUTS, CELL_INPUTS = 7, 40
 SELF_SCALED = [4, 5, 8, 11, 14]  # the cell inputs that are contrasts over their typical size
 
 
@@ -29,15 +32,22 @@ class Track(NamedTuple):
     seasonal: bool = False
 
 
-def track_inputs(tracks: list[Track], pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
-    """`(ROW_INPUTS, tracks, cells, CELL)` and `(CELL_INPUTS, tracks, pyramid.size)`."""
+def track_inputs(
+    tracks: list[Track], pyramid: Pyramid, by_rank: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """`(ROW_INPUTS, tracks, cells, CELL)` and `(CELL_INPUTS, tracks, pyramid.size)`.
+
+    `by_rank` gives the novelty that older model files read.
+    """
     by_row = np.zeros((ROW_INPUTS, len(tracks), pyramid.sizes[0] * CELL), np.float32)
     cells = np.empty((CELL_INPUTS, len(tracks), pyramid.size), np.float32)
     step = max(_VALUES_AT_ONCE // pyramid.length, 1)
     for some in (slice(first, first + step) for first in range(0, len(tracks), step)):
-        rows = _on_grid(tracks[some], pyramid.length)
+        rows = _on_grid(tracks[some], pyramid.length, by_rank)
         flags = np.array([(one.mixed, one.seasonal) for one in tracks[some]], np.float32)
-        statistics = *_row_statistics(rows), *cell_statistics(rows, pyramid), *flags.T[..., None]
+        constants = np.hstack([flags, rows.overall]).T[..., None]
+        splits = at(pyramid.stack(cell_maxima(rows.splits), np.maximum))
+        statistics = *_row_statistics(rows), *cell_statistics(rows, pyramid), *constants, splits
         lines = *by_row[:, some, : pyramid.length], *cells[:, some]
         for line, statistic in zip(lines, statistics, strict=True):
             line[:] = statistic
@@ -61,15 +71,15 @@ def row_contrasts(values: np.ndarray, *widths: int) -> list[np.ndarray]:
     return found
 
 
-def _on_grid(tracks: list[Track], length: int) -> Rows:
+def _on_grid(tracks: list[Track], length: int, by_rank: bool) -> Rows:
     if all(len(one.points) == length for one in tracks):
-        rows = _rows(tracks, length)
+        rows = _rows(tracks, length, by_rank)
         return rows._replace(present=rows.present[:1])
-    each = (_rows([one], length) for one in tracks)
+    each = (_rows([one], length, by_rank) for one in tracks)
     return Rows(*map(np.concatenate, zip(*each, strict=True)))
 
 
-def _rows(tracks: list[Track], length: int) -> Rows:
+def _rows(tracks: list[Track], length: int, by_rank: bool) -> Rows:
     """The tracks have the same points."""
     points = tracks[0].points
     values, scores = (
@@ -79,7 +89,7 @@ def _rows(tracks: list[Track], length: int) -> Rows:
     # One way up, so that a series and its negative get the same answer.
     signs = np.where(values.sum(axis=1, keepdims=True) < 0, np.float32(-1), np.float32(1))
     values *= signs
-    sparse = np.zeros((8, *values.shape), np.float32)
+    sparse = np.zeros((9, *values.shape), np.float32)
     sparse[0], sparse[1], sparse[4] = 1, signs * scores, [one.repeats for one in tracks]
     carried = _carried_by_trend(values, points) if len(points) < length else 0
     values -= carried
@@ -88,9 +98,13 @@ def _rows(tracks: list[Track], length: int) -> Rows:
     sparse[2, :, 1:], sparse[3, :, 1:] = moves - drift, np.diff(sparse[1])
     roots = np.sqrt(np.abs(sparse[2]))
     usual = roots.mean(axis=1, keepdims=True) ** 2 + LEAST_NOISE
-    noise = running_mean(roots, _NOISE_ROWS) ** 2 + (0.03 * usual + LEAST_NOISE)
-    values = winsorised(values, noise)
-    sparse[5:7], sparse[7:] = row_contrasts(values, 3, 12), row_contrasts(_novelty(sparse[1]), 4)
+    least = 0.03 * usual + LEAST_NOISE
+    noise = running_mean(roots, _NOISE_ROWS) ** 2 + least
+    wild, values = values, winsorised(values, noise)
+    sparse[8], step = one_step(values, least)
+    overall = np.hstack([_spikes(np.abs(wild - values), usual), step])
+    novel = ranked_novelty(sparse[1]) if by_rank else novelty(wild, least)
+    sparse[5:7], sparse[7:8] = row_contrasts(values, 3, 12), row_contrasts(novel, 4)
     sparse[5:7] /= noise
     if len(points) < length:
         values, noise = (
@@ -99,7 +113,20 @@ def _rows(tracks: list[Track], length: int) -> Rows:
         )
         known, sparse = sparse, np.zeros((len(sparse), len(tracks), length), np.float32)
         sparse[..., points] = known
-    return Rows._make([sparse[0], values, noise, *sparse[1:], usual, drift.astype(np.float32)])
+    return Rows._make(
+        [sparse[0], values, noise, *sparse[1:], usual, drift.astype(np.float32), overall]
+    )
+
+
+def _spikes(excess: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """The logs of the size that spikes reach again and again, and of the number of plain ones.
+
+    A brief dip is an event in a calm series, and nothing new in one that is full of them.
+    """
+    sizes = cell_sums(excess) / usual
+    place = max(sizes.shape[1] - _RECURRING, 0)
+    recurring = np.partition(sizes, place)[:, place]
+    return np.log1p(np.stack([recurring, (sizes > 3).sum(axis=1, dtype=np.float32)], axis=1))
 
 
 def _carried_by_trend(values: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -124,17 +151,3 @@ def _carried_by_trend(values: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _row_statistics(rows: Rows) -> list[np.ndarray]:
     signs = rows.moves / rows.noise, rows.sharp, rows.broad, rows.novel
     return [*signs, rows.scores, rows.repeats, 1 - rows.present]
-
-
-def _novelty(scores: np.ndarray) -> np.ndarray:
-    """The log of a row's distance to the nearest of the rows just before it, over that just after.
-
-    It turns from negative to positive at a change, even where the values keep to separate modes.
-    """
-    before, after = np.full((2, *scores.shape), 4, np.float32)
-    for gap in range(1, _NEIGHBOURS + 1):
-        distance = np.abs(scores[:, gap:] - scores[:, :-gap])
-        np.minimum(before[:, gap:], distance, out=before[:, gap:])
-        np.minimum(after[:, :-gap], distance, out=after[:, :-gap])
-    before[:, 0], after[:, -1] = after[:, 0], before[:, -1]
-    return np.log((before + 0.05) / (after + 0.05))

@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from experiments import calibration, families, train
-from experiments.training import feeding, recording, simulator
+from experiments.training import feeding, learning, recording, simulator
 from experiments.training.chance import Chance
 from experiments.training.noises import NOISES
 from jaxcpd.segmenting.weights import SHIPPED, load_weights
@@ -57,6 +59,26 @@ def test_training_that_was_stopped_ends_where_an_unbroken_run_does(tmp_path, mon
     further = run("further", "--start-from", str(SHIPPED))
     assert run("further", "--start-from", str(SHIPPED), "--blend", "0.5").digest != further.digest
     assert further.settings["runs"][:-1] == load_weights(SHIPPED).settings["runs"]
+
+
+def test_weights_with_fewer_sets_and_inputs_are_grown_into_todays():
+    shipped = load_weights(SHIPPED).params
+    earlier = {name: own for name, own in shipped.items() if name[-1] not in "34"}
+    earlier["tracks_2"]["Dense_0"]["kernel"] = shipped["tracks_2"]["Dense_0"]["kernel"][:-6]
+    found = learning.grown(earlier, feeding.make_batch(1, 0, train.Capacity(100, 64)))
+    assert found.keys() == shipped.keys()
+    kept, added = np.split(found["tracks_4"]["Dense_0"]["kernel"], [-6])
+    np.testing.assert_array_equal(kept, earlier["tracks_2"]["Dense_0"]["kernel"])
+    assert not added.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("format-3.model", "other widths"), ("absent.npz", "No such file")]
+)
+def test_a_start_that_does_not_fit_is_refused(name, cause, tmp_path):
+    path = Path(__file__).parents[1] / "fitting" / name
+    with pytest.raises(SystemExit, match=f"Cannot start from .*{cause}.*leave out"):
+        train.main(["--quick", "--output", str(tmp_path), "--start-from", str(path)])
 
 
 def in_this_process(seed, capacity, steps, uses, workers):

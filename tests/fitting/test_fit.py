@@ -102,7 +102,7 @@ def test_the_gradient_agrees_with_finite_differences(monkeypatch):
             )
         )
 
-    assert len(slopes) == 7
+    assert len(slopes) == 11
     for name, slope in slopes.items():
         squares = sum(float((leaf**2).sum()) for leaf in jax.tree.leaves(slope))
         step = 1e-3 / squares**0.5

@@ -11,13 +11,15 @@ from jaxcpd.segmenting import weights
 STORED = Path(__file__).with_name("format-1.model")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_file_still_gives_its_scores_and_can_be_saved_again(version, tmp_path):
     """If this fails, the network's inputs have changed, and stored models need the old ones."""
     rows = np.random.RandomState(0).standard_normal((600, 5))
     rows[250:] += np.arange(5)
     if version > 1:
         rows[:, 0] = rows[:, 0] > 0
+    if version > 2:
+        rows[40::70, 1:] += 15
     stored = STORED.with_name(f"format-{version}.model")
     jaxcpd.Model.load(stored).save(tmp_path / stored.name)
     model = jaxcpd.Model.load(tmp_path / stored.name)
@@ -65,8 +67,8 @@ def test_a_damaged_or_foreign_file_is_refused(damage, tmp_path):
 def test_a_newer_or_missing_file_says_so(tmp_path):
     with pytest.raises(FileNotFoundError, match="no model file"):
         jaxcpd.detect(np.arange(20), model=tmp_path / "new.model")
-    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=3))
-    with pytest.raises(ValueError, match=r"has format 3.*Upgrade"):
+    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=4))
+    with pytest.raises(ValueError, match=r"has format 4.*Upgrade"):
         jaxcpd.Model.load(tmp_path / "new.model")
 
 

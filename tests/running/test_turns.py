@@ -2,8 +2,10 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
+from jaxcpd.deciding.pipeline import _has_small_cohorts
 from jaxcpd.running.turns import in_turns, waiting
 
 
@@ -37,3 +39,10 @@ def test_a_failure_while_waiting_ends_the_turn():
     with pytest.raises(ZeroDivisionError):
         divide(0)
     assert divide(2) == 0.5
+
+
+def test_detect_takes_turns_only_for_series_that_cannot_be_worked_on_together():
+    alike = [(np.zeros((2000, 1)), None)] * 16
+    lengths = [(np.zeros((2000 + more, 1)), None) for more in range(16)]
+    gaps = [(np.full((2000, 1), np.nan), None)] * 16
+    assert [_has_small_cohorts([group]) for group in (alike, lengths, gaps)] == [False, True, True]

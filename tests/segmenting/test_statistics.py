@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 from jaxcpd.kernel.units import wiring
 from jaxcpd.preparing.smoothing import window_sums
 from jaxcpd.segmenting import online, pyramid, slow, track_cells, tracks, units, waveform
+from jaxcpd.segmenting.novelty import novelty
+from jaxcpd.segmenting.splits import one_step
 
 
 def noise(*shape, seed=0):
@@ -53,6 +55,50 @@ def test_the_contrast_at_every_row():
         np.testing.assert_allclose(found, [z_statistic(*pair) for pair in sides], atol=1e-5)
 
 
+def test_the_greatest_value_of_each_cell():
+    values = np.abs(noise(2, 21))
+    expected = [[line[row : row + 8].max() for row in (0, 8, 16)] for line in values]
+    np.testing.assert_array_equal(pyramid.cell_maxima(values), expected)
+
+
+def test_the_best_single_step_is_students_t_at_the_best_split():
+    values, time = noise(40) + 2 * (np.arange(40) >= 15), np.arange(40)
+    (sizes,), ((size, roughness, gain),) = one_step(values[None], np.zeros((1, 1)))
+    tests = [abs(stats.ttest_ind(values[:row], values[row:]).statistic) for row in range(2, 39)]
+    best = 2 + np.argmax(tests)
+    assert sizes.argmax() == best and size == pytest.approx(max(tests) * (40 / 38) ** 0.5)
+    parts = np.split(values, [best])
+    residual = sum(len(part) * part.var() for part in parts)
+    moves = sum((np.diff(part) ** 2).sum() for part in parts)
+    assert roughness == pytest.approx(np.log(moves / 2 / residual), abs=1e-5)
+    (line,) = np.polyfit(time, values, 1, full=True)[1]
+    assert gain * abs(gain) == pytest.approx(40 * np.log(line / residual), rel=1e-4)
+
+
+def test_the_best_single_step_is_finite_with_no_noise():
+    time = np.arange(30.0)
+    _, (step, line, flat) = one_step(np.array([time > 9, time, 0 * time]), np.full((3, 1), 1e-3))
+    assert np.isfinite([step, line, flat]).all() and step[2] > 0 > line[2] and flat[0] == 0
+
+
+def test_novelty_turns_at_a_step_that_is_small_beside_two_modes():
+    values = 50.0 * (noise(80, seed=1) > 0) + 5 * (np.arange(80) >= 40) + 0.2 * noise(80)
+    (found,) = novelty(values[None], np.zeros((1, 1)))
+    for mode in (np.flatnonzero(values < 25), np.flatnonzero(values > 25)):
+        assert found[mode[mode < 40][-1]] < -1 and found[mode[mode >= 40][0]] > 1
+    for row in range(1, 79):
+        before, after = values[max(row - 8, 0) : row], values[row + 1 : row + 9]
+        nearer = np.abs(before - values[row]).min() - np.abs(after - values[row]).min()
+        assert np.sign(found[row]) == np.sign(nearer)
+
+
+def test_spikes_are_usual_only_if_they_come_again_and_again():
+    excess = np.zeros((2, 400))
+    excess[0, [50, 200]], excess[1, 20::40] = 18, 18
+    found = np.expm1(tracks._spikes(excess, np.full((2, 1), 2.0)))
+    np.testing.assert_allclose(found, [[0, 2], [9, 10]], rtol=1e-5)
+
+
 def test_a_line_has_no_jump_and_no_bend_even_with_a_short_last_cell():
     *_, step, _, jump, bend = track_cells._trend_statistics(
         np.arange(203.0)[None], pyramid.Pyramid(203)
@@ -76,8 +122,8 @@ def test_the_slowest_mixture_solves_the_generalised_eigenproblem(count):
 def test_each_unit_is_a_product_of_legendre_polynomials(monkeypatch, at_once):
     monkeypatch.setattr(units, "_SUMS_AT_ONCE", at_once)
     shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 288)
-    parts = units.unit_outputs(shapes[None], 9, 288, gaps=False)
-    found = np.concatenate([outputs[:, 0] for _, outputs in parts])
+    parts = units.unit_sums(shapes[None], 9, 288, gaps=False)
+    found = np.concatenate([part.sums[:, 0] for part in parts])
     for unit, wire in zip(found, wires, strict=True):
         product = np.ones(160)
         for channel, delay, order in wire[wire[:, 2] > 0]:
