@@ -43,6 +43,12 @@ def _clusters(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     return centres[:, chance.generator.choice(len(odds), shape[1], p=odds)] + chance.normal(shape)
 
 
+def _lively(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    """Stochastic volatility: lively spells come and go, as in the returns of a share."""
+    logs = chance.uniform(0.2, 0.6) * _memory(0.8, 0.95, chance, shape)
+    return np.exp(logs) * chance.normal(shape)
+
+
 NOISES: dict[str, Noise] = {
     "Gaussian": lambda chance, shape: chance.normal(shape),
     "Student": lambda chance, shape: chance.generator.standard_t(chance.uniform(2.5, 5), shape),
@@ -60,9 +66,11 @@ NOISES: dict[str, Noise] = {
         chance.uniform(0.6, 1.2) * signals.standard(_memory(0.5, 0.85, chance, shape))
     ),
     "Clusters": _clusters,
+    "Lively spells": _lively,
 }
 HARDEST = (
     "Clusters",
+    "Lively spells",
     "Ringing",
     "Very faint red noise",
     "Faint red noise",

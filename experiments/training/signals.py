@@ -96,6 +96,21 @@ def spikes(chance: Chance, rows: int, size: float) -> np.ndarray:
     return hit * size * np.exp(chance.uniform(0.3, 1.5) * chance.normal(rows))
 
 
+def holidays(chance: Chance, rows: int) -> np.ndarray:
+    """Many spells of one to three rows, each of height 1 or so. Some follow closely on others."""
+    heights, uneven = np.zeros(rows), chance.uniform(0, 0.9) * chance.happens(0.5)
+    starts = chance.below(rows, chance.whole(7, rows / 25))
+    lengths = 1 + chance.below(3, len(starts)) * (
+        chance.uniform(size=len(starts)) < chance.uniform(0.2, 0.7)
+    )
+    if chance.happens(0.5):
+        starts[1::3] = (starts + lengths)[:-1:3] + 1 + chance.below(9, len(starts[1::3]))
+        lengths[1::3] = 1
+    for start, length in zip(starts, lengths, strict=True):
+        heights[start : start + length] = 1 - uneven * chance.uniform()
+    return heights
+
+
 def cycles(chance: Chance, count: int, style: str | None = None) -> np.ndarray:
     """`(count, CYCLE_POINTS)`: random cycles of one style, each with variance 1."""
     phase = np.arange(CYCLE_POINTS) / CYCLE_POINTS

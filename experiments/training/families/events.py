@@ -1,6 +1,7 @@
 """Brief events in a steady signal: dips and pulses of three rows or more, and a sensor that sticks.
 
-Both edges of an event are changes, even if events come at even intervals, as transits do.
+Both edges of an event are changes, even if events come at even intervals, as transits do. A dip
+of up to three rows is no event if it is one of many.
 """
 
 import numpy as np
@@ -14,7 +15,13 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     values = np.stack(
         [signals.noise(chance, rows, rows / 25, white=25)[0] for _ in range(channels)]
     )
-    edges = _stick(chance, values[0]) if chance.happens(0.4) else _pulses(chance, values)
+    match chance.pick(stick=28, pulses=42, brief=30):
+        case "stick":
+            edges = _stick(chance, values[0])
+        case "pulses":
+            edges = _pulses(chance, values)
+        case _:
+            edges = _brief(chance, values[0])
     return Simulated(values, edges[(edges > 0) & (edges < rows)])
 
 
@@ -42,6 +49,20 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
         values += chance.log_uniform(0.3, 5) * np.sin(2 * np.pi * phase)
     values[hit] -= size * pulses
     return np.unique([starts, ends])
+
+
+def _brief(chance: Chance, values: np.ndarray) -> np.ndarray:
+    """Dips that are just too short or too usual to be events, and those that just are."""
+    rows, size = len(values), chance.log_uniform(6, 60)
+    if chance.happens(0.6):
+        values[:] = chance.normal(rows)
+    width = chance.one_of(1, 2, 2, 3, 3, 3, 4, 5)
+    if rows > 200 and chance.happens(0.45):
+        values -= size * signals.holidays(chance, rows)
+        width = chance.whole(7, 20) * chance.happens(0.3)
+    start = 3 + chance.below(rows - width - 5)
+    values[start : start + width] = chance.normal(width) * chance.below(2) - size
+    return np.array([start, start + width] * (width >= 3), int)
 
 
 def _stick(chance: Chance, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Repeating motions, such as heartbeats and gestures, whose waveform, period or size changes.
 
 No two cycles are alike, and the pace and size waver. Some series are a row of separate
-recordings of one class after another.
+recordings of one class after another. A brief artefact is no change.
 """
 
 import numpy as np
@@ -51,7 +51,11 @@ def _channel(
         shifts = chance.log_uniform(0.01, 0.15) * chance.normal(cycle.max() + 1)
         phase = phase + shifts[cycle] * np.sin(np.pi * (phase % 1))
     points = signals.cycle_points(phase)
-    weights = min(variety, max(apart, 0.3)) * chance.normal((5, cycle.max() + 1))[:, cycle] / 2.2
+    # A recording may hold several cycles, which then stray from their class together.
+    most = segments.usual / period / 5
+    recording = cycle // (chance.whole(2, most) if most > 2 and chance.happens(0.3) else 1)
+    strays = chance.normal((5, recording.max() + 1))[:, recording]
+    weights = min(variety, max(apart, 0.3)) * strays / 2.2
     if chance.happens(0.5):
         weights = signals.blurred(weights, period / 2)
     # One motion may flow into the next, so that no break gives the change away.
@@ -80,4 +84,15 @@ def _channel(
         noise = signals.autoregression(chance, noise, chance.log_uniform(0.5, period / 8))
     if chance.happens(0.15):  # the recordings differ in roughness too
         noise *= np.exp(0.6 * chance.normal(count))[kinds][segment]
+    if segments.usual > 12 * period and chance.happens(0.12):
+        values += _artefacts(chance, rows, period) * values.std()
     return values + chance.log_uniform(0.005, 0.5) * noise
+
+
+def _artefacts(chance: Chance, rows: int, period: float) -> np.ndarray:
+    """A loose sensor sways for a cycle or two."""
+    starts = chance.below(rows, (chance.whole(1, 6), 1))
+    widths = period * chance.log_uniform(0.2, 1, starts.shape)
+    loudness = np.exp(-0.5 * ((np.arange(rows) - starts) / widths) ** 2).sum(axis=0)
+    sway = signals.swell(chance, rows, period * chance.log_uniform(0.2, 2))
+    return chance.log_uniform(0.5, 3) * loudness * sway

@@ -34,7 +34,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
             return np.minimum(slow, chance.uniform(-0.3, 1.2))
         return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
     kind = chance.pick(
-        noise=52, red=14, walk=13, wave=7, trend=20, counts=7, slow=5, volatile=8, queue=4
+        noise=52, red=14, walk=13, wave=7, trend=20, counts=7, slow=5, volatile=10, queue=8
     )
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "red":
@@ -43,7 +43,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     if kind == "walk":
         steps = signals.independent(chance, length, chance.pick(normal=4, student=1))
         values = steps.cumsum() + chance.happens(0.3) * chance.log_uniform(0.3, 8) * values
-        if chance.happens(0.15):  # a price moves by ticks
+        if chance.happens(0.3):  # a price moves by ticks
             return np.round(steps.cumsum() / chance.log_uniform(1, min(length**0.5 / 6, 6)))
     if kind == "volatile":  # lively spells come and go, as in the returns of a share
         spells = signals.red_noise(chance, length, chance.log_uniform(1, min(rows / 25, 25)))

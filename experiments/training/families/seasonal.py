@@ -48,7 +48,7 @@ def _channel(chance: Chance, segments: Segments, periods: list[float]) -> np.nda
         logs += signals.trend(chance, rows) * reach * chance.one_of(1, 1, -1)
     season = _seasons(chance, rows, periods)
     if rows > 200 and chance.happens(0.6):
-        noise = noise - _holidays(chance, rows) * min(chance.log_uniform(6, 40), 1.5 / unit)
+        noise = noise - signals.holidays(chance, rows) * min(chance.log_uniform(6, 40), 1.5 / unit)
     if not multiplies:
         return logs + noise + season * chance.log_uniform(0.5, 30)
     logs = logs.clip(-5, 5) + season * chance.log_uniform(0.05, 0.8)
@@ -74,10 +74,3 @@ def _seasons(chance: Chance, rows: int, periods: list[float]) -> np.ndarray:
     if chance.happens(0.2):  # no season is quite steady
         total *= 1 + chance.log_uniform(0.02, 0.15) * signals.swell(chance, rows, 2 * periods[0])
     return total
-
-
-def _holidays(chance: Chance, rows: int) -> np.ndarray:
-    off, uneven = np.zeros(rows), chance.uniform(0, 0.9) * chance.happens(0.5)
-    for start in chance.below(rows, chance.whole(6, rows / 25)):
-        off[start : start + chance.one_of(1, 1, 2, 3)] = 1 - uneven * chance.uniform()
-    return off

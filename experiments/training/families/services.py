@@ -47,7 +47,10 @@ def _bursts(chance: Chance, rows: int, longest: float) -> np.ndarray:
 
 
 def _warm_up(chance: Chance, rows: int) -> Simulated:
-    """Slow first rows that settle at once, and often a later step when the code is compiled."""
+    """Slow first rows that settle at once, and often a later step when the code is compiled.
+
+    Until then, many runs may be slow.
+    """
     segments = split(chance, rows, chance.one_of(0, 1, 1, 1, 2), 12, even=1)
     size = chance.log_uniform(1.5, 30)
     drops = np.maximum(size * chance.log_uniform(0.5, 2, segments.count), 7 / segments.support**0.5)
@@ -57,6 +60,9 @@ def _warm_up(chance: Chance, rows: int) -> Simulated:
     if chance.happens(0.6):
         longest = min(segments.lengths.min() / 8, rows / 80)
         values += _bursts(chance, rows, longest) * chance.log_uniform(2, 20)
+    if segments.count and segments.lengths[0] > 60 and chance.happens(0.35):
+        hit = chance.uniform(size=rows) < chance.uniform(0.25, 0.6) * (segments.of_row == 0)
+        values += hit * size * chance.generator.exponential(chance.log_uniform(2, 10), rows)
     values += signals.spikes(chance, rows, chance.log_uniform(3, 50))
     return Simulated(values[None], segments.changes)
 

@@ -1,19 +1,29 @@
 """Growth, totals and prices, which change by a corner, a jump, a short ramp or a reset.
 
-Growth may slump for a while. Smooth curves and the ordinary moves of a random walk are no change.
-After a jump the level may creep on, as the ground does after an earthquake.
+Growth may slump for a while. Smooth curves, small revisions of a steady pace and the ordinary moves
+of a random walk are no change. After a jump the level may creep on, as the ground does after an
+earthquake.
 """
 
 import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.segments import Segments, Simulated, by_channel, draw_segments, states
+from experiments.training.segments import (
+    Segments,
+    Simulated,
+    by_channel,
+    draw_segments,
+    split,
+    states,
+)
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if channels == 1 and 40 < rows < 1500 and chance.happens(0.13):
         return _slumps(chance, rows)
+    if channels == 1 and rows > 100 and chance.happens(0.12):
+        return _steady(chance, rows)
     segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=28, most=8)
     values = [channel(chance, one) for one in by_channel(chance, segments, channels)]
     return Simulated(np.stack(values), segments.changes)
@@ -53,6 +63,25 @@ def _slumps(chance: Chance, rows: int) -> Simulated:
         season = signals.cycles(chance, 1)[0][signals.cycle_points(phase)]
         values += season * chance.log_uniform(1, 20) * (1 + np.arange(rows) / rows)
     return Simulated(values[None], np.array(edges, int))
+
+
+def _steady(chance: Chance, rows: int) -> Simulated:
+    """A smooth total. A turn in its pace is a change, unless small revisions are usual for it."""
+    if chance.happens(0.55):
+        turns = split(chance, rows, chance.one_of(0, 1, 1, 1, 2, 3), rows // 12)
+        sizes = np.maximum(chance.log_uniform(0.5, 30), 7 / np.sqrt(turns.support))
+        pace = states(chance, sizes)[turns.of_row] + signals.independent(chance, rows)
+        pace += np.abs(pace).max() * chance.log_uniform(0.5, 15)
+        return Simulated(pace.cumsum()[None], turns.changes)
+    revisions = split(chance, rows, chance.whole(6, min(rows / 12, 40)), 3)
+    logs = chance.log_uniform(0.03, 0.2) * signals.red_noise(chance, revisions.count + 1, 2)
+    sway = chance.log_uniform(0.01, 0.15) * signals.swell(chance, rows, chance.whole(5, rows / 4))
+    turns = split(chance, rows, chance.one_of(0, 0, 1), rows // 8)
+    turned = chance.sign() * chance.uniform(0.8, 2) * turns.of_row
+    pace = np.exp(logs[revisions.of_row] + sway + turned)
+    pace += chance.log_uniform(0.01, 0.3) * np.sin(np.arange(rows) / chance.log_uniform(0.6, 3))
+    values = (pace + chance.log_uniform(0.005, 0.2) * chance.normal(rows)).cumsum()
+    return Simulated(values[None], turns.changes)
 
 
 def _corners(chance: Chance, segments: Segments) -> np.ndarray:
