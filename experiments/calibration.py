@@ -25,7 +25,7 @@ from jaxcpd.segmenting import calibration, decoding, weights
 from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
 from jaxcpd.segmenting.tiled import run_network
 
-ROWS, CHANNELS = [12, 50, 200, 700, 2000, 6000, 20_000], [1, 3, 8, 30]
+ROWS, CHANNELS = [12, 25, 50, 100, 200, 700, 2000, 6000, 20_000], [1, 3, 8, 30]
 RATES = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001]
 _MOST_VALUES = 20_000  # of one series; larger sizes are filled in from their neighbours
 _FEWEST_PASSING = 12  # series, for a rate to be counted and not extrapolated
@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_args(arguments)
     if options.install and options.quick:
         parser.error("--install needs the full run. Leave out --quick.")
-    rows, channels = (ROWS[1:3], CHANNELS[:1]) if options.quick else (ROWS, CHANNELS)
+    rows, channels = (ROWS[2:5:2], CHANNELS[:1]) if options.quick else (ROWS, CHANNELS)
     sizes = [size for size in itertools.product(rows, channels) if np.prod(size) <= _MOST_VALUES]
     count = 8 if options.quick else options.series
     tasks, samples = list(itertools.product(sizes, NOISES)), {}

@@ -17,7 +17,7 @@ from jaxcpd.segmenting.pyramid import level_sizes
 from jaxcpd.segmenting.tapes import Level, lay_out, make_levels
 from jaxcpd.segmenting.targets import Targets, make_targets
 
-_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 122  # what a batch holds
+_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 100  # what a batch holds
 
 
 class Capacity(NamedTuple):

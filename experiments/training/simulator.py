@@ -51,7 +51,7 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     """Rows and channels. Short series are cheap, so they are drawn most."""
     ranges = {"tiny": (10, 60), "short": (60, 500), "usual": (500, 4000), "long": (4000, 12_000)}
     ranges["longest"] = 12_000, MOST_ROWS
-    rows = chance.whole(*ranges[chance.pick(tiny=15, short=33, usual=51, long=8, longest=2)])
+    rows = chance.whole(*ranges[chance.pick(tiny=36, short=40, usual=51, long=8, longest=2)])
     counts = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
     channels = chance.whole(*counts[chance.pick(one=62, few=22, some=9, many=9)])
     return rows, max(min(channels, _MOST_VALUES // rows), 1)

@@ -23,6 +23,8 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if channels < 4 and rows < 400 and chance.happens(0.3):
+        return _lone_step(chance, rows, channels)
     if 1 < channels < 7 and rows > 100 and chance.happens(0.4):
         return _seldom_read(chance, rows, channels)
     if rows > 100 and chance.happens(0.1):
@@ -34,6 +36,15 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     plain = chance.happens(0.4)
     values, slight = zip(*(channel(chance, one, plain) for one in own), strict=True)
     return Simulated(np.stack(values), segments.changes, np.concatenate(slight))
+
+
+def _lone_step(chance: Chance, rows: int, channels: int) -> Simulated:
+    """The textbook case. In a short series it takes many examples to tell it from a drift."""
+    segments = split(chance, rows, 1, 3, even=chance.one_of(2, 8))
+    values = np.stack([signals.noise(chance, rows, 2, white=400)[0] for _ in range(channels)])
+    size = chance.sign() * chance.log_uniform(_LEAST_Z, 16) / np.sqrt(segments.support)
+    values[: chance.whole(1, channels)] += size * segments.of_row
+    return Simulated(values, segments.changes)
 
 
 def _staircase(chance: Chance, rows: int, channels: int) -> Simulated:
