@@ -17,11 +17,11 @@ import numpy as np
 import jaxcpd
 from experiments import reporting
 from experiments.datasets import PAPER_SETS
-from experiments.defaults import accuracy, everyday, shapes
+from experiments.defaults import accuracy, everyday, shapes, short
 from experiments.defaults.detectors import ours
 from experiments.options import make_parser
 from jaxcpd.deciding import pipeline
-from jaxcpd.segmenting import inputs, online
+from jaxcpd.segmenting import inputs, online, tracks
 
 _LAWS = ("shared size", "square of another", "two humps", "quadratic map", "copy, 2 rows late")
 
@@ -50,6 +50,14 @@ def _untrained(runs: list[online.Run], *_: Any) -> list[np.ndarray]:
     return [np.zeros((run.batches.shape[1], run.steps), np.float32) for run in runs]
 
 
+def _no_spikes(excess: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return np.zeros((len(excess), 2), np.float32)
+
+
+def _no_split(values: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros(values.shape, np.float32), np.zeros((len(values), 3), np.float32)
+
+
 VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "Nothing": contextlib.nullcontext,
     "The networks' learning": partial(patch.object, online, "online_scores", _untrained),
@@ -57,6 +65,8 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "The bank of channels": partial(_without, "channels"),
     "The mixtures": partial(patch, "jaxcpd.segmenting.channels._mixtures", lambda *_: []),
     "The pooled channels": partial(_without, "pooled"),
+    "The spikes": partial(patch.object, tracks, "_spikes", _no_spikes),
+    "The best split": partial(patch.object, tracks, "one_step", _no_split),
     "Seasons": partial(patch, "jaxcpd.preparing.seasons._next_period", lambda *_: (0.0, "")),
 }
 
@@ -85,10 +95,12 @@ def main(arguments: list[str]) -> None:
             right = [everyday.share_right(ours, case, seed, 2 * count) for case in everyday.CASES]
             laws = [shapes.mark(ours, law, seed, count) for law in _LAWS]
             many = _one_of_many(seed, count)
+            steps = [short.share_found(ours, *one, seed, 10 * count) for one in short.STEPS]
         means = (np.mean([marks[key] for key in own if key in marks]) for own in groups.values())
         cells = [f"{one:.3f}" for one in means]
-        rows.append([name, *cells, float(np.mean(laws)), many, f"{np.mean(right):.0%}"])
-    columns = ["Taken out", *groups, "Shapes", "One of many", "Everyday"]
+        shares = (f"{np.mean(one):.0%}" for one in (right, steps))
+        rows.append([name, *cells, float(np.mean(laws)), many, *shares])
+    columns = ["Taken out", *groups, "Shapes", "One of many", "Everyday", "Short"]
     table = reporting.Table("Ablation", columns, rows)
     name = "ablation-quick" if options.quick else "ablation"
     reporting.report(name, [table], table._asdict(), seeds=[seed], folder=options.output)

@@ -3,7 +3,16 @@
 from collections.abc import Callable
 
 from experiments import reporting
-from experiments.defaults import accuracy, cost, everyday, false_alarms, shapes, shuffled, start
+from experiments.defaults import (
+    accuracy,
+    cost,
+    everyday,
+    false_alarms,
+    shapes,
+    short,
+    shuffled,
+    start,
+)
 from experiments.defaults.kept import Kept
 from experiments.options import make_parser
 
@@ -14,6 +23,7 @@ PARTS: dict[str, Callable[..., reporting.Table]] = {
     "false-alarms": false_alarms.table,
     "shuffled": shuffled.table,
     "placement": accuracy.placement_table,
+    "short": short.table,
     "cost": cost.table,
     "start-up": start.table,
 }

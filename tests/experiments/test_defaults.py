@@ -11,12 +11,13 @@ from experiments.defaults.kept import Kept
 
 
 def test_the_quick_comparison_writes_its_tables(tmp_path):
-    parts = "accuracy", "placement", "shuffled"
+    parts = "accuracy", "placement", "shuffled", "short"
     defaults.main(["--quick", "--only", *parts, "--output", str(tmp_path)])
     data = json.loads((tmp_path / "defaults-quick" / "results.json").read_text())["data"]
     assert data["accuracy"]["columns"][-2:] == ["changeforest", "MovingWindow"]
     assert all(float(mark) > 0.6 for mark in data["accuracy"]["rows"][0][1:-1])
     assert data["placement"]["rows"][0][1] == "0"
+    assert data["short"]["rows"][0][-1] == "100%"
     assert float(data["shuffled"]["rows"][0][2].rstrip("%")) < 50  # unshuffled, most have changes
 
 
