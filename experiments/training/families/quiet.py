@@ -34,7 +34,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
             return np.minimum(slow, chance.uniform(-0.3, 1.2))
         return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
     kind = chance.pick(
-        noise=52, red=14, walk=13, wave=7, trend=20, counts=7, slow=5, volatile=10, queue=8
+        noise=52, red=14, walk=13, wave=13, trend=20, counts=7, slow=5, volatile=10, queue=8
     )
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "red":
@@ -52,9 +52,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
         backlog = (chance.generator.poisson(chance.uniform(0.4, 0.85), length) - 1.0).cumsum()
         return backlog - np.minimum.accumulate(np.minimum(backlog, 0))
     if kind == "wave":
-        phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
-        level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
-        values = np.sin(2 * np.pi * phase) + level * chance.normal(length)
+        values = _wave(chance, rows, length)
     if kind == "slow":
         curve = signals.swell(chance, length, chance.log_uniform(rows / 40 + 2, rows / 3))
         values = curve + chance.log_uniform(0.01, 0.5) * values
@@ -72,3 +70,17 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
         case "clipped" if kind == "noise":
             return values.clip(-chance.log_uniform(0.3, 6), chance.uniform(0, 1.5))
     return values
+
+
+def _wave(chance: Chance, rows: int, length: int) -> np.ndarray:
+    """A steady sine, or a cycle that keeps no clock, such as a thermostat's."""
+    if rows > 200 and chance.happens(0.5):
+        period = chance.log_uniform(10, rows / 10)
+        turns = np.exp(chance.log_uniform(0.03, 0.25) * chance.normal(int(3 * length / period)))
+        phase = np.interp(np.arange(length), period * (turns.cumsum() - 2), np.arange(len(turns)))
+        rising = chance.uniform(0.03, 0.97)
+        wave = np.interp(phase % 1, [0, rising, 1], [-1, 1, -1])
+        return wave + chance.log_uniform(0.01, 0.5) * chance.normal(length)
+    phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
+    level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
+    return np.sin(2 * np.pi * phase) + level * chance.normal(length)

@@ -15,7 +15,7 @@ _STEPS = (300, 900, _HOUR, _HOUR, _DAY, _DAY, _DAY, 7 * _DAY, _YEAR / 12, _YEAR 
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    step = chance.one_of(*_STEPS)
+    step = _DAY if rows > 1000 and chance.happens(0.2) else chance.one_of(*_STEPS)
     periods = [one / step for one in (_DAY, 7 * _DAY, _YEAR) if 3 < one / step < rows / 2]
     dated = bool(periods) and chance.happens(0.75)
     if not dated:
@@ -70,7 +70,7 @@ def _seasons(chance: Chance, rows: int, periods: list[float]) -> np.ndarray:
             wave = 1.4 * np.sin(2 * np.pi * phase)
         else:
             wave = signals.cycles(chance, 1, style)[0][signals.cycle_points(phase)].clip(-3, 3)
-        total += wave * (chance.log_uniform(0.2, 1) if place else 1)
+        total += wave * (chance.log_uniform(0.25, 2) if place else 1)
     if chance.happens(0.2):  # no season is quite steady
         total *= 1 + chance.log_uniform(0.02, 0.15) * signals.swell(chance, rows, 2 * periods[0])
     return total

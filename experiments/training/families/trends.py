@@ -31,7 +31,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, segments: Segments) -> np.ndarray:
     rows = segments.rows
-    match chance.pick(corners=42, jumps=32, walk=19, total=7):
+    match chance.pick(corners=42, jumps=32, walk=30, total=7):
         case "corners":
             values = _corners(chance, segments)
         case "jumps":
@@ -139,7 +139,7 @@ def _walk(chance: Chance, segments: Segments) -> np.ndarray:
     steps = signals.independent(chance, rows, law)
     if chance.happens(0.3):
         steps = signals.autoregression(chance, steps, chance.log_uniform(0.5, segments.usual / 15))
-    kind = chance.pick(jump=5, drift=3, spread=2) if segments.lengths.min() > 15 else "jump"
+    kind = chance.pick(jump=4, drift=2.5, spread=6) if segments.lengths.min() > 15 else "jump"
     if kind == "jump":
         sizes = chance.log_uniform(10, 200) * chance.log_uniform(0.8, 1.5, segments.count)
         steps[segments.changes] += sizes * chance.sign(segments.count) * (1 + (law != "normal"))
