@@ -28,7 +28,7 @@ from experiments.training.segments import Simulated
 _TABLE = (
     (metrics, 10, (29, 18, 16)),
     (quiet, 10, (30, 21, 20)),
-    (trends, 14, (20, 5, 2)),
+    (trends, 14, (27, 6, 2)),
     (seasonal, 30, (24, 2, 0.5)),
     (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),

@@ -1,4 +1,4 @@
-"""Growth, totals and prices, which change by a corner, a jump, a short ramp or a reset.
+"""Growth, totals and prices, which change by a corner, a jump, a short ramp, a reset or in spread.
 
 Growth may slump for a while. Smooth curves, small revisions of a steady pace and the ordinary moves
 of a random walk are no change. After a jump the level may creep on, as the ground does after an
@@ -24,6 +24,8 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         return _slumps(chance, rows)
     if channels == 1 and rows > 100 and chance.happens(0.12):
         return _steady(chance, rows)
+    if channels < 4 and rows > 80 and chance.happens(0.2):
+        return _volatile(chance, rows, channels)
     segments = draw_segments(chance, rows, 5, 12 if rows < 150 else 25, none=28, most=8)
     values = [channel(chance, one) for one in by_channel(chance, segments, channels)]
     return Simulated(np.stack(values), segments.changes)
@@ -31,7 +33,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def channel(chance: Chance, segments: Segments) -> np.ndarray:
     rows = segments.rows
-    match chance.pick(corners=42, jumps=32, walk=30, total=7):
+    match chance.pick(corners=42, jumps=42, walk=22, total=7):
         case "corners":
             values = _corners(chance, segments)
         case "jumps":
@@ -84,6 +86,16 @@ def _steady(chance: Chance, rows: int) -> Simulated:
     return Simulated(values[None], turns.changes)
 
 
+def _volatile(chance: Chance, rows: int, channels: int) -> Simulated:
+    """A price whose moves grow or shrink, while it wanders on as before."""
+    segments = split(chance, rows, min(chance.one_of(1, 1, 2, 3, 5), rows // 60), 20)
+    sizes = np.maximum(chance.log_uniform(0.5, 2.5), 4.5 / np.sqrt(segments.support))
+    spreads = np.exp(states(chance, sizes).clip(-6, 6))[segments.of_row]
+    law = chance.pick(normal=3, student=1)
+    moves = np.stack([signals.independent(chance, rows, law) for _ in range(channels)])
+    return Simulated((spreads * moves).cumsum(axis=1), segments.changes)
+
+
 def _corners(chance: Chance, segments: Segments) -> np.ndarray:
     rows = segments.rows
     noise, inflation = signals.noise(chance, rows, segments.usual / 8)
@@ -119,6 +131,9 @@ def _jumps(chance: Chance, segments: Segments) -> np.ndarray:
     sizes = np.maximum(size * chance.log_uniform(0.6, 1.6, segments.count), least)
     levels = states(chance, sizes)
     values = levels[segments.of_row]
+    if rows > 150 and chance.happens(0.3):  # a slow tide, which may be larger than the jumps
+        tide = signals.swell(chance, rows, chance.log_uniform(rows / 8, rows / 2))
+        return values + tide * sizes.min(initial=size) * chance.log_uniform(0.3, 3) + noise
     if chance.happens(0.4):
         values = signals.blurred(values, chance.log_uniform(2, min(segments.lengths.min() / 3, 10)))
     if chance.happens(0.35):
@@ -139,7 +154,7 @@ def _walk(chance: Chance, segments: Segments) -> np.ndarray:
     steps = signals.independent(chance, rows, law)
     if chance.happens(0.3):
         steps = signals.autoregression(chance, steps, chance.log_uniform(0.5, segments.usual / 15))
-    kind = chance.pick(jump=4, drift=2.5, spread=6) if segments.lengths.min() > 15 else "jump"
+    kind = chance.pick(jump=5, drift=3, spread=2) if segments.lengths.min() > 15 else "jump"
     if kind == "jump":
         sizes = chance.log_uniform(10, 200) * chance.log_uniform(0.8, 1.5, segments.count)
         steps[segments.changes] += sizes * chance.sign(segments.count) * (1 + (law != "normal"))
