@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=1, help="default: 1; the docs report on 0")
     add("--weights", type=Path, default=weights.SHIPPED, help="default: the shipped ones")
-    add("--series", type=int, default=400, help="of each kind, at the smallest size")
+    add("--series", type=int, default=600, help="of each kind, at the smallest size")
     add("--install", action="store_true", help="ship these weights and their calibration")
     options = parser.parse_args(arguments)
     if options.install and options.quick:

@@ -46,6 +46,9 @@ HARD_KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
         0.17 * autoregression(0.97, random, rows)
     ),
     "Lognormal AR(1) 0.7": lambda random, rows: np.exp(0.7 * autoregression(0.7, random, rows)),
+    "A trend of 0.5σ to 8σ in all": lambda random, rows: random.normal(
+        np.linspace(0, 2 ** random.uniform(-1, 3), rows)
+    ),
 }
 _ALL_KINDS = KINDS | HARD_KINDS
 
@@ -71,7 +74,7 @@ def _peers(kind: str, seed: int, count: int) -> list[float]:
 
 def table(seed: int, quick: bool, kept: Kept) -> Table:
     rows: list[list] = []
-    counts = [2] * 4 if quick else [1000, 500, 100, 20]
+    counts = [2] * 4 if quick else [1000, 500, 400, 20]
     for kind in list(_ALL_KINDS)[: 1 if quick else None]:
         reporting.notice(f"False alarms on {kind}")
         usual, short, long = (

@@ -49,6 +49,16 @@ def _lively(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     return np.exp(logs) * chance.normal(shape)
 
 
+def faint_trend(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    """A line or a gentle curve under white noise, which a few steps fit nearly as well."""
+    time = np.arange(shape[1]) / shape[1]
+    curve = signals.standard(time + chance.happens(0.3) * chance.uniform(-0.5, 1.5) * time**2)
+    values, size = chance.normal(shape), chance.log_uniform(3, 150) / shape[1] ** 0.5
+    drifting = chance.whole(1, shape[0])
+    values[:drifting] += size * chance.sign(drifting)[:, None] * curve
+    return values
+
+
 NOISES: dict[str, Noise] = {
     "Gaussian": lambda chance, shape: chance.normal(shape),
     "Student": lambda chance, shape: chance.generator.standard_t(chance.uniform(2.5, 5), shape),
@@ -67,6 +77,7 @@ NOISES: dict[str, Noise] = {
     ),
     "Clusters": _clusters,
     "Lively spells": _lively,
+    "Faint trend": faint_trend,
 }
 HARDEST = (
     "Clusters",

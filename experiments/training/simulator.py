@@ -27,7 +27,7 @@ from experiments.training.segments import Simulated
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
     (metrics, 10, (29, 18, 16)),
-    (quiet, 10, (30, 21, 20)),
+    (quiet, 10, (39, 26, 24)),
     (trends, 14, (27, 6, 2)),
     (seasonal, 30, (24, 2, 0.5)),
     (motions, 250, (25, 6, 2)),

@@ -26,8 +26,9 @@ def test_series_with_no_change_are_rarely_reported(kind):
     assert keeps_the_promise(ours, [kind])
 
 
-def test_a_long_series_keeps_the_promise():
-    assert rate(ours, "Gaussian", 1, 200, rows=20_000) <= stats.binom.ppf(0.99, 200, 0.05) / 200
+@pytest.mark.parametrize("kind", ["Gaussian", "Random walk"])
+def test_a_long_series_keeps_the_promise(kind):
+    assert rate(ours, kind, 1, 200, rows=20_000) <= stats.binom.ppf(0.99, 200, 0.05) / 200
 
 
 def test_flags_among_many_channels_are_no_change_of_shape():

@@ -50,7 +50,7 @@ def _lone_step(chance: Chance, rows: int, channels: int) -> Simulated:
 def _staircase(chance: Chance, rows: int, channels: int) -> Simulated:
     """Faint steps that all go one way, which from afar look like a trend."""
     segments = split(chance, rows, chance.whole(3, min(rows // 25, 16)), 10, chance.one_of(4, 50))
-    sizes = chance.log_uniform(4, 20) / np.sqrt(segments.support)
+    sizes = chance.log_uniform(6, 22) / np.sqrt(segments.support)
     sizes *= chance.log_uniform(0.6, 1.5, segments.count)
     values = chance.normal((channels, rows))
     values[: chance.whole(1, channels)] += chance.sign() * np.r_[0, sizes.cumsum()][segments.of_row]

@@ -7,13 +7,15 @@ import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.noises import HARDEST, NOISES
+from experiments.training.noises import HARDEST, NOISES, faint_trend
 from experiments.training.segments import NO_ROWS, Simulated
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if chance.happens(0.2 if channels > 1 else 0.06):
         return Simulated(chance.normal((channels, rows)), NO_ROWS)
+    if rows > 150 and chance.happens(0.3):
+        return Simulated(faint_trend(chance, (channels, rows)), NO_ROWS)
     if chance.happens(0.4):
         kind = chance.one_of(*NOISES, *HARDEST, *HARDEST)
         return Simulated(1.0 * NOISES[kind](chance, (channels, rows)), NO_ROWS)
