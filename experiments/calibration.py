@@ -53,7 +53,7 @@ def main(arguments: list[str]) -> None:
             samples[task] = found
             reporting.notice(f"{len(samples)} of {len(tasks)}: {task[1]}, of size {task[0]}")
     tails = {kind: tail_scale([samples[size, kind] for size in sizes]) for kind in NOISES}
-    passed = {task: passed_at(samples[task], RATES, tails[task[1]]) for task in tasks}
+    passed = {task: upper_bound(samples[task], RATES, tails[task[1]]) for task in tasks}
     worst = {size: np.max([passed[size, kind] for kind in NOISES], axis=0) for size in sizes}
     fitted = {
         "weights": weights.load_weights(options.weights).digest,
@@ -104,8 +104,18 @@ def tail_scale(samples: list[np.ndarray]) -> float:
 
 def passed_at(sample: np.ndarray, rates: list[float], tail: float) -> np.ndarray:
     """The value that is passed at each rate."""
-    counted = np.maximum(rates, min(_FEWEST_PASSING / len(sample), 0.3))
+    counted = _counted(rates, len(sample))
     return np.quantile(sample, 1 - counted) + tail * np.log(counted / rates)
+
+
+def upper_bound(sample: np.ndarray, rates: list[float], tail: float) -> np.ndarray:
+    """`passed_at`, plus its standard error. Without it, half of all fits would pass too much."""
+    counted = _counted(rates, len(sample))
+    return passed_at(sample, rates, tail) + tail * np.sqrt((1 - counted) / (counted * len(sample)))
+
+
+def _counted(rates: list[float], series: int) -> np.ndarray:
+    return np.maximum(rates, min(_FEWEST_PASSING / series, 0.3))
 
 
 def _filled(worst: dict, rows: list[int], channels: list[int]) -> np.ndarray:

@@ -98,6 +98,12 @@ def test_the_calibration_reaches_rates_that_it_cannot_count():
     assert np.mean(found, axis=0) == pytest.approx(-2 * np.log(rates), rel=0.08)
 
 
+def test_the_calibration_seldom_errs_towards_false_alarms():
+    samples = 2 * np.random.default_rng(0).exponential(size=(500, 200))
+    rates = np.exp(-np.array([calibration.upper_bound(one, [0.05], 2) for one in samples]) / 2)
+    assert np.mean(rates > 0.05) < 0.25 and rates.mean() > 0.035
+
+
 @pytest.mark.parametrize("kind", NOISES)
 def test_the_calibration_measures_each_kind_of_noise(kind):
     found = calibration.best_log_odds(SHIPPED, 2, 8, (200, 2), kind)
