@@ -67,7 +67,7 @@ ONE_MORE = pytest.mark.xfail(
 )
 
 
-@pytest.mark.parametrize("huge", [*(pytest.param(one, marks=ONE_MORE) for one in (30, 1e3)), 1e6])
+@pytest.mark.parametrize("huge", [pytest.param(30, marks=ONE_MORE), 1e3, 1e6])
 def test_a_clear_small_step_shows_beside_a_huge_one(huge):
     rows = np.arange(1200)
     series = (

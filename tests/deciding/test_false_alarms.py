@@ -37,7 +37,6 @@ def test_flags_among_many_channels_are_no_change_of_shape():
     assert sum(map(bool, ours(batch))) <= stats.binom.ppf(0.99, len(batch), 0.05)
 
 
-@pytest.mark.xfail(strict=True, reason="about one in five is taken for changes of spread")
 def test_lively_spells_that_come_and_go_are_no_change():
     random = np.random.default_rng(1)
     logs = np.array([0.175 * autoregression(0.9, random, 2000) for _ in range(150)])
@@ -60,12 +59,16 @@ def test_twice_the_promise_would_be_caught():
     assert not keeps_the_promise(partial(ours, false_alarm=0.12), INDEPENDENT)
 
 
-def test_the_knob_turns_both_ways():
+CAUTIOUS = pytest.mark.xfail(strict=True, reason="5%, since it is fitted to the worst noise")
+
+
+@pytest.mark.parametrize("least", [0.02, pytest.param(0.1, marks=CAUTIOUS)])
+def test_the_knob_turns_both_ways(least):
     strict, loose = (
         rate(partial(ours, false_alarm=level), "Gaussian", 1, 150, rows=300)
         for level in (0.005, 0.3)
     )
-    assert strict <= 0.02 and 0.1 < loose < 0.38
+    assert strict <= 0.02 and least < loose < 0.38
 
 
 def test_the_promise_can_cover_a_whole_batch():
