@@ -40,10 +40,10 @@ def start(seed: int, example: Batch, params: Any = None) -> TrainState:
 
 
 def grown(params: dict[str, Any], example: Batch) -> dict[str, Any]:
-    """Earlier weights, laid out for today's network so that they give what they gave.
+    """Earlier weights, laid out for today's network: the same function of the old inputs.
 
     A level that had no set of its own gets a copy of the one it shared. A cell's new statistics,
-    which come last, get weights of 0.
+    which come last, get weights of 0. An input whose meaning has changed must be learned again.
     """
     wanted, found = jax.eval_shape(_fresh, jax.random.key(0), example), {}
     for name, shapes in wanted.items():
