@@ -1,4 +1,4 @@
-"""What recording does to any series: another pace or order, outliers, gaps and uneven times."""
+"""What recording does to a series: another pace or order, outliers, outages, gaps, closures."""
 
 import numpy as np
 
@@ -42,6 +42,20 @@ def with_outliers(chance: Chance, series: Simulated) -> Simulated:
         if chance.happens(0.3):
             line[np.minimum(hit + 1, rows - 1)] += sizes * chance.uniform(size=len(hit))
     return series._replace(values=values)
+
+
+def with_outage(chance: Chance, series: Simulated) -> Simulated:
+    """One segment reads a constant. The changes between the others are changes still."""
+    edges = np.r_[0, series.changes, series.values.shape[1]]
+    place = len(edges) - 2 if chance.happens(0.5) else chance.below(len(edges) - 1)
+    start, stop = edges[place : place + 2]
+    if len(series.changes) < 2 or stop - start < 12:
+        return series
+    values = series.values.copy()
+    floor = values.min(axis=1, keepdims=True)
+    values[:, start:stop] = floor if chance.happens(0.6) else values[:, start : start + 1]
+    slight = series.slight[(series.slight < start) | (series.slight > stop)]
+    return series._replace(values=values, slight=slight)
 
 
 def with_gaps(chance: Chance, series: Simulated) -> Simulated:

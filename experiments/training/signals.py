@@ -111,6 +111,12 @@ def holidays(chance: Chance, rows: int) -> np.ndarray:
     return heights
 
 
+def sine(chance: Chance, rows: int, shortest: float, longest: float) -> np.ndarray:
+    """Of height 1, with any phase, and a period between these numbers of rows."""
+    phase = np.arange(rows) / chance.log_uniform(shortest, longest) + chance.uniform()
+    return np.sin(2 * np.pi * phase)
+
+
 def cycles(chance: Chance, count: int, style: str | None = None) -> np.ndarray:
     """`(count, CYCLE_POINTS)`: random cycles of one style, each with variance 1."""
     phase = np.arange(CYCLE_POINTS) / CYCLE_POINTS

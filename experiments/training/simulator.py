@@ -8,6 +8,7 @@ from experiments.training.families import (
     activities,
     bursts,
     classes,
+    counts,
     events,
     gestures,
     layers,
@@ -20,28 +21,31 @@ from experiments.training.families import (
     seasonal,
     services,
     shapes,
+    tones,
     trends,
 )
 from experiments.training.segments import Simulated
 
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
 _TABLE = (
-    (metrics, 10, (29, 18, 16)),
+    (metrics, 10, (32, 18, 16)),
     (quiet, 10, (39, 26, 24)),
     (trends, 14, (27, 6, 2)),
     (seasonal, 30, (24, 2, 0.5)),
     (motions, 250, (25, 6, 2)),
     (gestures, 500, (2, 13, 3)),
-    (activities, 200, (1.5, 13, 12)),
-    (layers, 100, (1, 8, 3)),
+    (activities, 200, (1.5, 15, 13)),
+    (layers, 100, (2, 10, 5)),
     (classes, 30, (0, 6, 50)),
     (shapes, 300, (5, 15, 11)),
     (services, 100, (6, 4, 9)),
     (routes, 100, (12, 0, 0)),
     (linked, 60, (0, 13, 4)),
     (events, 40, (16, 2, 1)),
-    (machines, 200, (1, 7, 12)),
+    (machines, 200, (1, 7, 22)),
     (bursts, 600, (11, 1, 0.5)),
+    (counts, 40, (11, 2, 1)),
+    (tones, 200, (11, 1.5, 0)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 150_000
@@ -52,8 +56,8 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     ranges = {"tiny": (10, 60), "short": (60, 500), "usual": (500, 4000), "long": (4000, 12_000)}
     ranges["longest"] = 12_000, MOST_ROWS
     rows = chance.whole(*ranges[chance.pick(tiny=36, short=40, usual=51, long=8, longest=2)])
-    counts = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
-    channels = chance.whole(*counts[chance.pick(one=62, few=22, some=9, many=9)])
+    widths = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
+    channels = chance.whole(*widths[chance.pick(one=62, few=22, some=9, many=9)])
     return rows, max(min(channels, _MOST_VALUES // rows), 1)
 
 
@@ -69,7 +73,7 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
     if rows > 400 and chance.happens(0.08 if rows < 4000 else 0.3):
         pace = chance.log_uniform(1.5, min(12, rows / 250))
     name = draw_family(chance, int(rows / pace), channels)
-    if name in ("seasonal", "shapes", "events", "classes"):
+    if name in ("seasonal", "shapes", "events", "classes", "counts", "tones"):
         pace = 1.0
     series = FAMILIES[name].draw(chance, int(rows / pace), channels)
     if pace > 1 and np.isfinite(series.values).all():
@@ -80,6 +84,8 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
         values = series.values / (series.values.std(axis=1, keepdims=True) + 1e-12)
         mix = chance.log_uniform(0.2, 1) * chance.normal((channels, channels)) / channels**0.5
         series = series._replace(values=values + mix @ values)
+    if name == "metrics" and whole and chance.happens(0.08):
+        series = recording.with_outage(chance, series)
     if channels > 2 and chance.happens(0.15):  # bystanders
         others = quiet.draw(chance, series.values.shape[1], chance.whole(1, channels / 2)).values
         series = series._replace(values=np.vstack([series.values, others]))

@@ -1,14 +1,15 @@
 """Worn sensors: a body rests in some posture, moves in some rhythm, or passes between the two.
 
 The channels grow loud and quiet together, by up to a hundred times. A transition is a short
-segment of its own. Fidgets during a rest are no change.
+segment of its own. Fidgets during a rest are no change, and settling into a slightly different
+posture is not worth a report.
 """
 
 import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.segments import Segments, Simulated, split
+from experiments.training.segments import NO_ROWS, Segments, Simulated, split
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
@@ -17,13 +18,13 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     count = min(count, 3) if channels == 1 and chance.happens(0.6) else count
     segments = split(chance, rows, count, 35, chance.one_of(2, 5, 30))
     period = chance.log_uniform(3, min(80, segments.usual / 4))
-    between = count > 3 and chance.happens(0.4)
+    between = count > 3 and chance.happens(0.5)
     if between:
         shares = segments.lengths * np.resize([1, chance.uniform(0.15, 0.7)], count + 1)
         lengths = 25 + (shares / shares.sum() * (rows - 25 * (count + 1))).astype(int)
         lengths[0] += rows - lengths.sum()
         segments = Segments(lengths)
-    range_, tilt = chance.uniform(0.3, 1.7), chance.log_uniform(0.1, 8) * chance.happens(0.7)
+    range_, tilt = chance.uniform(0.3, 2), chance.log_uniform(0.1, 8) * chance.happens(0.7)
     tilts = tilt * (chance.uniform(size=(channels, 1)) < chance.one_of(0.5, 1))
     parts, posture, loudness = [], tilts * chance.normal((channels, 1)), range_ * chance.normal()
     for place, length in enumerate(segments.lengths):
@@ -40,10 +41,31 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
             loudness = range_ * chance.normal()
         gains = np.exp(loudness + chance.uniform(0.2, 0.9) * chance.normal((channels, 1)))
         parts.append(posture + gains * _activity(chance, length, channels, period))
-    values = np.hstack(parts)
+    values, slight = np.hstack(parts), NO_ROWS
+    if count > 2 and chance.happens(0.65):
+        slight = _settle(chance, values, segments)
     if chance.happens(0.3):
         values = signals.blurred(values, chance.log_uniform(2, period / 5))
-    return Simulated(values, segments.changes)
+    return Simulated(values, segments.changes, slight)
+
+
+def _settle(chance: Chance, values: np.ndarray, segments: Segments) -> np.ndarray:
+    """Shifts the rests by a little, beside the range of the channels. Gives the rows of that."""
+    scale, rows = values.std(axis=1, keepdims=True), []
+    for start, rest in zip(
+        np.r_[0, segments.changes], np.split(values, segments.changes, axis=1), strict=True
+    ):
+        length, spread = rest.shape[1], rest.std(axis=1, keepdims=True)
+        if length < 80 or np.median(spread / scale) > 0.25:
+            continue
+        for row in 15 + chance.below(length - 30, chance.below(4)):
+            size = np.minimum(scale / 12, chance.log_uniform(0.5, 4) * spread)
+            moved = np.minimum((1 + np.arange(length - row)) / chance.log_uniform(1, 15), 1)
+            rest[:, row:] += size * chance.normal(size.shape) * moved
+            twitch = rest[:, row : row + chance.whole(2, 12)]
+            twitch += chance.uniform(0, 2) * size * chance.normal(twitch.shape)
+            rows.append(start + row)
+    return np.array(rows, int)
 
 
 def _activity(chance: Chance, rows: int, channels: int, period: float) -> np.ndarray:

@@ -45,8 +45,7 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
     if count < 4 and chance.happens(0.2):  # a setting, which has no noise and may not come back
         values[hit] = size * chance.normal() * chance.below(2) * (np.arange(rows) >= ends[-1]) / 3
     elif width > 4 and rows > 200 and chance.happens(0.35):  # a season, faint or plain
-        phase = np.arange(rows) / chance.log_uniform(5, rows / 8) + chance.uniform()
-        values += chance.log_uniform(0.3, 5) * np.sin(2 * np.pi * phase)
+        values += chance.log_uniform(0.3, 5) * signals.sine(chance, rows, 5, rows / 8)
     values[hit] -= size * pulses
     return np.unique([starts, ends])
 

@@ -14,7 +14,7 @@ from experiments.training.segments import Segments, Simulated, split, states
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     count = min(chance.one_of(0, 1, 1, 2, 2, 2, 3, 4), rows // 80)
     segments = split(chance, rows, count, max(rows // 25, 10), even=3)
-    moved = chance.whole(1, max(channels / 2, 1)) * (count > 0)
+    moved = chance.one_of(1, chance.whole(1, channels / 2)) * (count > 0)
     values = [_sensor(chance, segments, place < moved) for place in range(channels)]
     return Simulated(np.stack(values), segments.changes)
 
@@ -37,15 +37,17 @@ def _sensor(chance: Chance, segments: Segments, moves: bool) -> np.ndarray:
         slow = signals.blurred(
             signals.red_noise(chance, rows, rows / 6), chance.log_uniform(1, rows / 30)
         )
-        return drift + chance.log_uniform(0.1, 2) * slow + chance.log_uniform(0.01, 0.3) * values
+        return drift + chance.log_uniform(0.1, 2) * slow + chance.log_uniform(0.003, 0.3) * values
     share = chance.log_uniform(0.1, 0.8) * (kind != "plain")
     values = signals.standard(values) + share * drift
     if moves:
-        least = max(6 * share, 8 / np.sqrt(segments.support.min()))
-        sizes = chance.log_uniform(least, 4 * least + 4) * chance.log_uniform(
+        least = max(5 * share, 10 / np.sqrt(segments.support.min()))
+        sizes = chance.log_uniform(least, 3 * least + 2) * chance.log_uniform(
             0.8, 1.25, segments.count
         )
         width = chance.log_uniform(1, segments.lengths.min() / 3)
         values += signals.blurred(states(chance, sizes)[segments.of_row], width)
-    coarse = chance.happens(0.3)
-    return np.round(values / chance.uniform(1, 3) + chance.uniform()) if coarse else values
+    if not chance.happens(0.45 if moves or kind == "plain" else 0.15):
+        return values
+    # A shift of less than a step shows as a change in how often the reading flickers.
+    return np.round(values / chance.uniform(1, 4) + chance.uniform())

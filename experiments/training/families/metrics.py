@@ -1,7 +1,7 @@
 """Measurements whose level, spread or memory changes, under many kinds of noise.
 
 Shifts may be abrupt or take some rows, and may lie on a trend. Slight shifts beside large ones
-are true changes, but not worth a report. The readings may be skewed, counted, rounded or clipped.
+are true changes, but not worth a report. The readings may be skewed, rounded or clipped.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if channels < 4 and rows < 400 and chance.happens(0.3):
+    if channels < 4 and chance.happens(0.3 if rows < 400 else 0.12):
         return _lone_step(chance, rows, channels)
     if 1 < channels < 7 and rows > 100 and chance.happens(0.4):
         return _seldom_read(chance, rows, channels)
@@ -39,7 +39,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 
 def _lone_step(chance: Chance, rows: int, channels: int) -> Simulated:
-    """The textbook case. In a short series it takes many examples to tell it from a drift."""
+    """The textbook case. It takes many examples to tell a faint step from a drift."""
     segments = split(chance, rows, 1, 3, even=chance.one_of(2, 8))
     values = np.stack([signals.noise(chance, rows, 2, white=400)[0] for _ in range(channels)])
     size = chance.sign() * chance.log_uniform(_LEAST_Z, 16) / np.sqrt(segments.support)
@@ -116,8 +116,6 @@ def channel(chance: Chance, segments: Segments, plain: bool) -> tuple[np.ndarray
         noise = noise * np.exp(chance.log_uniform(0.1, 0.5) * spells)
     if chance.happens(0.2):
         signal += signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 5)
-    if kind == "level" and shortest > 8 and chance.happens(0.12):
-        return _counts(chance, segments), NO_ROWS
     return _read(chance, signal, noise), slight
 
 
@@ -160,17 +158,6 @@ def _slight_shifts(
     moves = np.zeros(segments.rows)
     moves[rows] = chance.sign(len(rows)) * most * chance.log_uniform(0.25, 1, len(rows))
     return moves.cumsum(), rows
-
-
-def _counts(chance: Chance, segments: Segments) -> np.ndarray:
-    """The root of a Poisson count has a deviation near 1/2, whatever its mean."""
-    least = _LEAST_Z / 2 / np.sqrt(segments.support)
-    roots = states(chance, np.maximum(chance.log_uniform(0.1, 8), 1.2 * least))
-    roots += chance.log_uniform(0.05, 10) - roots.min()
-    rates = (roots**2)[segments.of_row]
-    if rates.max() < 0.9 and chance.happens(0.5):
-        return 1.0 * (chance.uniform(size=segments.rows) < rates)
-    return 1.0 * chance.generator.poisson(rates)
 
 
 def _read(chance: Chance, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -14,8 +14,11 @@ from experiments.training.segments import NO_ROWS, Simulated
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if chance.happens(0.2 if channels > 1 else 0.06):
         return Simulated(chance.normal((channels, rows)), NO_ROWS)
+    if channels > 1 and chance.happens(0.12):
+        return Simulated(NOISES["Lively spells"](chance, (channels, rows)), NO_ROWS)
     if rows > 150 and chance.happens(0.3):
-        return Simulated(faint_trend(chance, (channels, rows)), NO_ROWS)
+        drifting = faint_trend if chance.happens(0.65) else _faint_curve
+        return Simulated(drifting(chance, (channels, rows)), NO_ROWS)
     if chance.happens(0.4):
         kind = chance.one_of(*NOISES, *HARDEST, *HARDEST)
         return Simulated(1.0 * NOISES[kind](chance, (channels, rows)), NO_ROWS)
@@ -36,7 +39,7 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
             return np.minimum(slow, chance.uniform(-0.3, 1.2))
         return np.round(slow / chance.log_uniform(0.5, 2) + chance.uniform())
     kind = chance.pick(
-        noise=52, red=14, walk=13, wave=13, trend=20, counts=7, slow=5, volatile=10, queue=8
+        noise=52, red=14, walk=18, wave=20, trend=20, counts=4, slow=5, volatile=10, queue=8
     )
     values = signals.noise(chance, length, longest, white=25)[0]
     if kind == "red":
@@ -74,15 +77,24 @@ def channel(chance: Chance, rows: int, times: int = 1) -> np.ndarray:
     return values
 
 
+def _faint_curve(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    """Growth, a hump or a bend that barely shows above noise, which may have a short memory."""
+    values, rows = np.zeros(shape), shape[1]
+    for line in values:
+        noise, inflation = signals.noise(chance, rows, 6)
+        size = chance.sign() * chance.log_uniform(4, 80) * (inflation / rows) ** 0.5
+        line += noise + size * signals.trend(chance, rows)[:: chance.sign()]
+    return values
+
+
 def _wave(chance: Chance, rows: int, length: int) -> np.ndarray:
     """A steady sine, or a cycle that keeps no clock, such as a thermostat's."""
-    if rows > 200 and chance.happens(0.5):
+    if rows > 200 and chance.happens(0.7):
         period = chance.log_uniform(10, rows / 10)
         turns = np.exp(chance.log_uniform(0.03, 0.25) * chance.normal(int(3 * length / period)))
         phase = np.interp(np.arange(length), period * (turns.cumsum() - 2), np.arange(len(turns)))
         rising = chance.uniform(0.03, 0.97)
         wave = np.interp(phase % 1, [0, rising, 1], [-1, 1, -1])
         return wave + chance.log_uniform(0.01, 0.5) * chance.normal(length)
-    phase = np.arange(length) / chance.log_uniform(3, rows / 3) + chance.uniform()
     level = chance.log_uniform(0.02, 2) * chance.happens(0.85)
-    return np.sin(2 * np.pi * phase) + level * chance.normal(length)
+    return signals.sine(chance, length, 3, rows / 3) + level * chance.normal(length)

@@ -52,7 +52,7 @@ def _channel(chance: Chance, segments: Segments, periods: list[float]) -> np.nda
     if not multiplies:
         return logs + noise + season * chance.log_uniform(0.5, 30)
     logs = logs.clip(-5, 5) + season * chance.log_uniform(0.05, 0.8)
-    if chance.happens(0.2):
+    if chance.happens(0.3):
         return 1.0 * chance.generator.poisson(np.exp(logs.clip(-9, 9)) / unit**2)
     return np.exp(logs + unit * noise.clip(-60, 20))
 

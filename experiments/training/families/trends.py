@@ -93,7 +93,8 @@ def _volatile(chance: Chance, rows: int, channels: int) -> Simulated:
     spreads = np.exp(states(chance, sizes).clip(-6, 6))[segments.of_row]
     law = chance.pick(normal=3, student=1)
     moves = np.stack([signals.independent(chance, rows, law) for _ in range(channels)])
-    return Simulated((spreads * moves).cumsum(axis=1), segments.changes)
+    drift = chance.happens(0.2) * chance.log_uniform(0.05, 3) * chance.sign()
+    return Simulated((spreads * moves + drift).cumsum(axis=1), segments.changes)
 
 
 def _corners(chance: Chance, segments: Segments) -> np.ndarray:
@@ -141,10 +142,8 @@ def _jumps(chance: Chance, segments: Segments) -> np.ndarray:
         creep *= np.diff(levels, prepend=0)[segments.of_row] * chance.uniform(-0.1, 0.25)
         values += creep + np.r_[0, creep[segments.changes - 1].cumsum()][segments.of_row]
     if chance.happens(0.3):
-        wave = np.sin(
-            np.arange(rows) / chance.log_uniform(rows / 60, rows / 12) + chance.uniform(0, 7)
-        )
-        values += wave * min(chance.log_uniform(0.3, 3), size / 3)
+        wave = signals.sine(chance, rows, rows / 10, rows / 1.5)
+        values += wave * min(chance.log_uniform(0.3, 5), size / 2)
     slope = signals.trend(chance, rows) * chance.sign() * size * chance.log_uniform(0.1, 4)
     return values + slope + noise
 
@@ -154,14 +153,11 @@ def _walk(chance: Chance, segments: Segments) -> np.ndarray:
     steps = signals.independent(chance, rows, law)
     if chance.happens(0.3):
         steps = signals.autoregression(chance, steps, chance.log_uniform(0.5, segments.usual / 15))
-    kind = chance.pick(jump=5, drift=3, spread=2) if segments.lengths.min() > 15 else "jump"
+    kind = chance.pick(jump=5, drift=3) if segments.lengths.min() > 15 else "jump"
     if kind == "jump":
         sizes = chance.log_uniform(10, 200) * chance.log_uniform(0.8, 1.5, segments.count)
         steps[segments.changes] += sizes * chance.sign(segments.count) * (1 + (law != "normal"))
     if kind == "drift":
         sizes = np.maximum(chance.log_uniform(0.5, 6), 7 / np.sqrt(segments.support))
         steps += states(chance, sizes)[segments.of_row]
-    if kind == "spread":
-        sizes = np.maximum(chance.log_uniform(0.7, 2), 4 / np.sqrt(segments.support))
-        steps *= np.exp(states(chance, sizes).clip(-4, 4))[segments.of_row]
     return (steps + chance.happens(0.5) * chance.log_uniform(0.05, 3) * chance.sign()).cumsum()
