@@ -23,6 +23,7 @@ class Season(NamedTuple):
     profile: np.ndarray  # for each grid point, what is added; or the factor less 1
     multiplies: bool
     steady: bool  # whether it is there throughout
+    steady_line: bool  # whether the plain sine of that period is
     telling: bool  # whether it fills a fair part of each cycle
 
 
@@ -35,11 +36,21 @@ def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: flo
     best = int(np.argmin([cost for _, _, cost in fits]))
     profile, swing, _ = fits[best]
     swing, parts = swing * present, np.arange(length) * _PARTS // length
-    sizes = np.bincount(parts, swing * (values - _cycle_mean(values, period)))
-    faint = sizes < _STEADY * np.bincount(parts, swing**2)
+    seen = (values - _cycle_mean(values, period)) * present
+    powers = np.bincount(parts, swing**2)
+    steady = _is_steady(np.bincount(parts, swing * seen), powers)
+    # A profile has many knots, so it can learn by heart a stretch that has another period.
+    wave, sizes = _turns(np.arange(length) / period), np.sqrt(powers * np.bincount(parts, present))
+    along = np.bincount(parts, seen * (wave * (seen @ wave).conj()).real)
+    steady_line = _is_steady(along * sizes.sum(), sizes * along.sum())
     squares = profile[present] ** 2
     telling = squares.mean() ** 2 > _FAIR_PART * (squares**2).mean()
-    return Season(period, profile, bool(best), bool(faint.sum() <= 1), bool(telling))
+    return Season(period, profile, bool(best), steady, steady_line, bool(telling))
+
+
+def _is_steady(found: np.ndarray, expected: np.ndarray) -> bool:
+    """Both hold a season's size in each part of the series."""
+    return bool((found < _STEADY * expected).sum() <= 1)
 
 
 def is_staircase(values: np.ndarray, present: np.ndarray, period: float) -> bool:

@@ -83,7 +83,8 @@ def _confirmed(adjusted: Adjusted, period: float, source: str) -> Season | None:
     if source != "calendar" and is_staircase(values, present, period):
         return None
     season = fit_season(values, present, period, adjusted.channel.zero)
-    return season if season.steady and (season.telling or source == "calendar") else None
+    steady = season.steady and (season.steady_line or source != "line")
+    return season if steady and (season.telling or source == "calendar") else None
 
 
 def _gridded(adjusted: Adjusted) -> tuple[np.ndarray, np.ndarray]:

@@ -127,13 +127,16 @@ def test_a_step_under_a_sine():
     finds(np.sin(np.arange(2000) / 8) + 0.3 * step(2000, 1130, size=5), [1130], within=2)
 
 
-EARLY = pytest.mark.xfail(strict=True, reason="31 rows early, in a cycle of 42")
+@pytest.mark.parametrize("periods", [(42, 25.2), (41.89, 25.13), (11, 16.5), (45, 90)])
+def test_a_tone_that_lasts_for_half_the_series_is_no_season(periods):
+    phase = np.cumsum(2 * np.pi / np.repeat(periods, 1000))
+    results = jaxcpd.detect_many([np.sin(phase + k) + 0.1 * noise(2000, seed=k) for k in range(8)])
+    assert [found.seasons for found in results] == [()] * 8
 
 
-@pytest.mark.parametrize("within", [42, *(pytest.param(one, marks=EARLY) for one in (20, 15))])
-def test_a_change_of_frequency(within):
+def test_a_change_of_frequency():
     phase = np.cumsum(np.where(np.arange(2000) < 1100, 0.15, 0.25))
-    found = finds(np.sin(phase) + 0.1 * noise(2000), [1100], within=within)
+    found = finds(np.sin(phase) + 0.1 * noise(2000), [1100], within=15)
     assert found.history > 8
 
 
