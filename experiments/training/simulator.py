@@ -30,9 +30,9 @@ from experiments.training.segments import Simulated
 _TABLE = (
     (metrics, 10, (32, 18, 16)),
     (quiet, 10, (39, 26, 24)),
-    (trends, 14, (27, 6, 2)),
+    (trends, 14, (31, 6, 2)),
     (seasonal, 30, (24, 2, 0.5)),
-    (motions, 250, (25, 6, 2)),
+    (motions, 250, (33, 6, 2)),
     (gestures, 500, (2, 13, 3)),
     (activities, 200, (1.5, 15, 13)),
     (layers, 100, (2, 10, 5)),
@@ -44,8 +44,8 @@ _TABLE = (
     (events, 40, (16, 2, 1)),
     (machines, 200, (1, 7, 22)),
     (bursts, 600, (11, 1, 0.5)),
-    (counts, 40, (11, 2, 1)),
-    (tones, 200, (11, 1.5, 0)),
+    (counts, 40, (9, 2, 1)),
+    (tones, 200, (8, 1.5, 0)),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 150_000

@@ -22,6 +22,8 @@ from experiments.training.segments import (
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if channels == 1 and 40 < rows < 1500 and chance.happens(0.13):
         return _slumps(chance, rows)
+    if channels == 1 and rows > 250 and chance.happens(0.22):
+        return _tide(chance, rows)
     if channels == 1 and rows > 100 and chance.happens(0.12):
         return _steady(chance, rows)
     if channels < 4 and rows > 80 and chance.happens(0.2):
@@ -65,6 +67,20 @@ def _slumps(chance: Chance, rows: int) -> Simulated:
         season = signals.cycles(chance, 1)[0][signals.cycle_points(phase)]
         values += season * chance.log_uniform(1, 20) * (1 + np.arange(rows) / rows)
     return Simulated(values[None], np.array(edges, int))
+
+
+def _tide(chance: Chance, rows: int) -> Simulated:
+    """Modest jumps on a slow curve that may be larger than they are, so they show only nearby."""
+    segments = split(chance, rows, chance.one_of(0, 1, 1, 1, 2, 3), rows // 20)
+    if chance.happens(0.6):
+        tide = signals.sine(chance, rows, rows / 6, rows)
+    else:
+        tide = signals.swell(chance, rows, chance.log_uniform(rows / 10, rows / 2))
+    least = max(35 / rows**0.5, 1)
+    sizes = chance.log_uniform(least, 6, segments.count)
+    values = states(chance, sizes)[segments.of_row] + chance.log_uniform(1, 10) * tide
+    noise = signals.noise(chance, rows, 1, white=200)[0]
+    return Simulated((values + noise)[None], segments.changes)
 
 
 def _steady(chance: Chance, rows: int) -> Simulated:
@@ -132,7 +148,7 @@ def _jumps(chance: Chance, segments: Segments) -> np.ndarray:
     sizes = np.maximum(size * chance.log_uniform(0.6, 1.6, segments.count), least)
     levels = states(chance, sizes)
     values = levels[segments.of_row]
-    if rows > 150 and chance.happens(0.3):  # a slow tide, which may be larger than the jumps
+    if rows > 150 and chance.happens(0.3):  # a tide that grows with the jumps
         tide = signals.swell(chance, rows, chance.log_uniform(rows / 8, rows / 2))
         return values + tide * sizes.min(initial=size) * chance.log_uniform(0.3, 3) + noise
     if chance.happens(0.4):
