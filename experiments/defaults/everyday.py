@@ -62,6 +62,26 @@ def _two_modes(random: Generator) -> Made:
     return values, [310], 2
 
 
+def _holidays(random: Generator) -> Made:
+    values = 400 * _WEEKDAYS[np.arange(1100) % 7] * random.lognormal(0, 0.05, 1100)
+    for year in range(3):
+        for first, days in ((20, 1), (95, 2), (150, 1), (240, 1), (310, 3), (353, 2)):
+            values[365 * year + first : 365 * year + first + days] *= 0.2
+    return _dated(values, "D"), [], 0
+
+
+def _counts_stop(random: Generator) -> Made:
+    return random.poisson(np.repeat([3.0, 6.0, 0.0], 400)) * 1.0, [400, 800], 15
+
+
+def _tone(pace: np.ndarray, changes: list[int], margin: int) -> Callable[[Generator], Made]:
+    def case(random: Generator) -> Made:
+        wave = np.sin(pace.cumsum() + random.uniform(0, 2 * np.pi))
+        return wave + 0.1 * random.standard_normal(len(pace)), changes, margin
+
+    return case
+
+
 CASES: dict[str, Callable[[Generator], Made]] = {
     "A weekly metric falls by a third": _weekly(2 / 3, 0),
     "A weekly metric grows smoothly": _weekly(1, 1.5),
@@ -86,6 +106,10 @@ CASES: dict[str, Callable[[Generator], Made]] = {
         [8],
         0,
     ),
+    "A weekly metric with holidays of up to three days": _holidays,
+    "Counts that double, and later stop": _counts_stop,
+    "A tone whose pitch jumps": _tone(np.repeat([0.15, 0.25], [1100, 900]), [1100], 20),
+    "A tone whose pitch glides": _tone(np.linspace(0.1, 0.25, 2000), [], 0),
 }
 
 

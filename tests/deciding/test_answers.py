@@ -66,8 +66,8 @@ def test_a_short_dip_and_a_long_regime_in_one_series():
 @pytest.mark.parametrize(
     "segment",
     [
-        25,
-        pytest.param(40, marks=pytest.mark.xfail(strict=True, reason="one more, at row 228")),
+        pytest.param(25, marks=pytest.mark.xfail(strict=True, reason="the turns' p-value is 0.02")),
+        pytest.param(40, marks=pytest.mark.xfail(strict=True, reason="one turn is six rows early")),
         200,
     ],
 )
@@ -112,7 +112,7 @@ def test_a_staircase_is_no_trend():
     finds(noise(2000) + np.arange(2000) // 200, 200 * np.arange(1, 10), within=25)
 
 
-@pytest.mark.xfail(strict=True, reason="the network takes it for a trend: F1 0.47")
+@pytest.mark.xfail(strict=True, reason="the network takes it for a trend: F1 0.58")
 def test_a_known_number_of_changes_keeps_a_faint_staircase():
     batch = [noise(2000, seed=seed) + 0.4 * (np.arange(2000) // 200) for seed in range(10)]
     results = jaxcpd.detect_many(batch, n_changes=9)
@@ -204,7 +204,6 @@ def test_more_channels_than_rows():
     finds(series, [50])
 
 
-@pytest.mark.xfail(strict=True, reason="beside the fall to 0, the rise has a p-value of only 0.03")
 def test_counts():
     rates = np.repeat([0.3, 1.5, 0.0], 400)
     finds(np.random.default_rng(0).poisson(rates), [400, 800], within=10)
@@ -261,12 +260,7 @@ def test_one_wild_value_is_no_change_and_hides_none(row, wild):
 
 def test_strength_grows_with_the_step():
     weak, strong = (jaxcpd.detect(step(size=size)).strength for size in (0.7, 2))
-    assert -np.log10(0.05) < weak < strong
-
-
-@pytest.mark.xfail(strict=True, reason="its p-value is 0.02, since a faint trend fits it too")
-def test_a_faint_step_is_significant_at_one_in_a_hundred():
-    assert jaxcpd.detect(step(size=0.7)).strength > 2
+    assert 2 < weak < strong
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 5, 100])

@@ -62,12 +62,7 @@ def test_a_step_in_one_of_500_channels():
     assert abs(change.row - 250) <= 2 and change.channels == (321,)
 
 
-ONE_MORE = pytest.mark.xfail(
-    strict=True, reason="both show, and so does a false one near row 1,085"
-)
-
-
-@pytest.mark.parametrize("huge", [pytest.param(30, marks=ONE_MORE), 1e3, 1e6])
+@pytest.mark.parametrize("huge", [30, 1e3, 1e6])
 def test_a_clear_small_step_shows_beside_a_huge_one(huge):
     rows = np.arange(1200)
     series = (

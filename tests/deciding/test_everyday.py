@@ -86,7 +86,6 @@ def test_each_change_has_its_kind_and_a_range_that_holds_it(kind, series):
     )
 
 
-@pytest.mark.xfail(strict=True, reason="91% hold it, since some steps pass for a faint trend")
 def test_the_range_of_a_faint_step_holds_its_row_and_is_narrow():
     results = jaxcpd.detect_many(noise(300, 600) + 0.8 * (ROWS[:600] >= 300))
     # A step that is missed counts against it.
