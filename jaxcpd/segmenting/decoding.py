@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preparing.batches import by_key
+from jaxcpd.segmenting.inputs import LONGEST_TRAINED
 from jaxcpd.segmenting.pyramid import CELL
 
 SHORTEST = 3  # rows of a segment
@@ -22,6 +23,7 @@ _WIDEST = 1 / 6  # of the series
 _REACH = 6  # widths of its window, within which a candidate claims the rest of its probability
 _TAIL = 0.01  # of that probability, that lies outside its interval on each side
 _SPREAD_OVER = 1.3  # changes; the network may give a sure one more than 1, and its tails count
+_PLACES_AT_ONCE = 1024
 
 
 class Candidate(NamedTuple):
@@ -51,12 +53,15 @@ def find_candidates(chances: np.ndarray) -> list[list[Candidate]]:
 
 
 def other_candidates(chances: np.ndarray, known: list[list[Candidate]]) -> list[list[Candidate]]:
-    """Those that lie outside the claims of the `known` ones."""
+    """Those that lie outside the claims of the `known` ones.
+
+    Over more rows than any series in training, the network's background alone fills a window.
+    """
     left = chances.copy()
     for line, own in zip(left, known, strict=True):
         for one in own:
             line[max(one.first - SHORTEST + 1, 0) : one.last + SHORTEST] = 0
-    return _take(left, _NEEDED, left.shape[1])
+    return _take(left, _NEEDED, left.shape[1], LONGEST_TRAINED)
 
 
 def best_candidates(chances: np.ndarray, possible: np.ndarray, count: int) -> list[Candidate]:
@@ -107,11 +112,13 @@ def evidence_for(
     return [evidence[start:end] for start, end in ends]
 
 
-def _take(left: np.ndarray, needed: float, most: int) -> list[list[Candidate]]:
+def _take(
+    left: np.ndarray, needed: float, most: int, most_rows: float = math.inf
+) -> list[list[Candidate]]:
     """Up to `most` windows that hold `needed`. Their probability is taken out of `left`."""
     found: list[list[Candidate]] = [[] for _ in left]
     length, width = left.shape[1], 1
-    widest = min(int(max(_WIDEST * length, 4)), length)
+    widest = int(min(max(_WIDEST * length, 4), length, most_rows))
     series = (left.sum(axis=1) >= needed).nonzero()[0]  # those that may still hold a window
     totals = _totals(left[series])
     while len(series) and width <= widest:
@@ -136,14 +143,18 @@ def _apart(
     The fullest come first. A series gets no more than its `room`.
     """
     places = np.flatnonzero(sums >= needed)
-    lines, starts = np.divmod(places[(-sums.take(places)).argsort(kind="stable")], sums.shape[1])
-    owners, chosen, covered = [], [], {own: set[int]() for own in room}
-    for own, start in zip(series[lines].tolist(), starts.tolist(), strict=True):
-        if start not in covered[own] and room[own]:
-            owners.append(own)
-            chosen.append(start)
-            covered[own].update(range(start - width - SHORTEST + 2, start + width + SHORTEST - 1))
-            room[own] -= 1
+    places = places[(-sums.take(places)).argsort(kind="stable")]
+    owners, chosen, free, reach = [], [], np.ones(sums.shape, bool), width + SHORTEST - 2
+    # A wide window rules out most of the places after it, which then never reach Python's loop.
+    for first in range(0, len(places), _PLACES_AT_ONCE):
+        some = places[first : first + _PLACES_AT_ONCE]
+        lines, starts = np.divmod(some[free.take(some)], sums.shape[1])
+        for line, start in zip(lines.tolist(), starts.tolist(), strict=True):
+            if free[line, start] and room[own := int(series[line])]:
+                owners.append(own)
+                chosen.append(start)
+                free[line, max(start - reach, 0) : start + reach + 1] = False
+                room[own] -= 1
     return owners, chosen
 
 

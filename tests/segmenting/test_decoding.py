@@ -51,3 +51,10 @@ def test_a_weak_candidate_gets_no_evidence_from_a_strong_ones_windows():
 def test_series_that_are_decoded_together_do_not_reach_each_other():
     lines = chances(r395_399=0.9, r7=0.6), chances(r1_4=0.8, r9_40=0.9), chances(r0_399=0.4)
     assert decoding.find_candidates(np.array(lines)) == [candidates(line) for line in lines]
+
+
+def test_the_background_of_a_very_long_series_is_no_slight_change():
+    chances = np.full((1, 600_000), 8e-6)
+    chances[0, 400_000:402_000] = 0.9 / 2000
+    ((found,),) = decoding.other_candidates(chances, [[]])
+    assert 400_000 < found.point < 402_000
