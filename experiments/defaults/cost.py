@@ -1,5 +1,6 @@
 """Time beside KernelCPD and MovingWindow, and time and memory against length."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -31,15 +32,15 @@ def table(seed: int, quick: bool) -> Table:
         reporting.notice(f"Timing on {name}")
         few = batch[: 1 if quick else 16]
         calls = partial(ours, batch), partial(kernel_cpd, few), partial(moving_window, few)
-        # In turns, so that a busy moment costs all alike. The first round compiles.
-        times = [[seconds(call) for call in calls] for _ in range(1 + rounds)]
-        own, *peers = np.median(times[1:], axis=0)
+        own, *peers = _in_turns(calls, rounds)
         ratios = (peer / len(few) * count / cores / own for peer in peers)
         rows.append([f"{count} series of 2,000 rows, {name}", own, *ratios, None])
-    for length in (10_000,) if quick else (100_000, 1_000_000):
-        reporting.notice(f"One series of {length:,} rows")
-        run = measure(_long_series, seed, length)
-        rows.append([f"One series of {length:,} rows", run.value, None, None, run.peak_bytes / 1e9])
+    reporting.notice("Timing on long series")
+    lengths = (10_000,) if quick else (100_000, 1_000_000)
+    times = _in_turns([partial(ours, [_long_series(seed, length)]) for length in lengths], rounds)
+    for length, time in zip(lengths, times, strict=True):
+        peak = measure(_detect_long_series, seed, length).peak_bytes
+        rows.append([f"One series of {length:,} rows", time, None, None, peak / 1e9])
     columns = [
         "Work",
         "Seconds, warm",
@@ -50,7 +51,17 @@ def table(seed: int, quick: bool) -> Table:
     return Table("Cost", columns, rows)
 
 
-def _long_series(seed: int, rows: int) -> float:
-    call = partial(ours, [jaxcpd.synthetic.mean_jumps(seed, segment_length=rows // 10)[0]])
-    call()
-    return float(np.median([seconds(call) for _ in range(3)]))
+def _in_turns(calls: Sequence[Callable], rounds: int) -> np.ndarray:
+    """Each one's median time. A busy moment costs all alike. A first round compiles."""
+    times = [[seconds(call) for call in calls] for _ in range(1 + rounds)]
+    return np.median(times[1:], axis=0)
+
+
+def _long_series(seed: int, rows: int) -> np.ndarray:
+    return jaxcpd.synthetic.mean_jumps(seed, segment_length=rows // 10)[0]
+
+
+def _detect_long_series(seed: int, rows: int) -> None:
+    """Twice, since a warm call may need more memory than the first."""
+    for _ in range(2):
+        ours([_long_series(seed, rows)])
