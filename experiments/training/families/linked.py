@@ -37,6 +37,5 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 def _cause(chance: Chance, rows: int) -> np.ndarray:
     values = signals.red_noise(chance, rows, chance.log_uniform(1, rows / 8))
     if chance.happens(0.4):
-        phase = np.arange(rows) / chance.log_uniform(rows / 30, rows) + chance.uniform()
-        values += chance.log_uniform(0.5, 5) * np.sin(2 * np.pi * phase)
+        values += signals.sine(chance, rows, rows / 30, rows) * chance.log_uniform(0.5, 5)
     return signals.standard(values)
