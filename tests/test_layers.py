@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SHARED = {"arrays", "text"}
+SHARED = {"arrays", "text", "saving"}
 API = {"__init__", "detecting", "monitor", "fitting", "model"}
 MAY_IMPORT = {
     "kernel": set(),
@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "model": {"segmenting", "deciding"},
     "fitting": {"kernel", "deciding", "model", "reading", "progress", "text"},
     "progress": {"text"},
-    "streaming": {"kernel", "running", "preparing"},
+    "streaming": {"kernel", "running", "preparing", "saving"},
     "picking": {"kernel", "running", "arrays"},
     "sweeping": {"kernel", "running", "picking", "metrics", "progress", *SHARED},
     "plotting": {"reading", "results", "arrays"},

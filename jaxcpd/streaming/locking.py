@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from jaxcpd.streaming.state_file import remove_partials
+from jaxcpd.saving import remove_partials
 
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 

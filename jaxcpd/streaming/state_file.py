@@ -1,19 +1,15 @@
 """The file of a saved `Monitor`: a ZIP archive of `header.json` and named `.npy` arrays."""
 
-import contextlib
-import glob
 import io
 import json
-import os
-import secrets
-import shutil
-import sys
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from jaxcpd.saving import replacing
 
 KIND = "jaxcpd.Monitor"
 FORMAT = 3
@@ -22,52 +18,12 @@ _READABLE = range(1, FORMAT + 1)
 
 def write_state(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Replace `path` in one step: after a kill or a power cut it is the old file or the new."""
-    path = Path(os.path.realpath(path))  # a link keeps pointing at the state
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with open(partial, "xb") as file:
-            if path.is_file():
-                shutil.copymode(path, partial)
-            with zipfile.ZipFile(file, "w") as archive:
-                text = json.dumps({"kind": KIND, "format": FORMAT, **header}, indent=1)
-                archive.writestr(zipfile.ZipInfo("header.json"), text)
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                        np.lib.format.write_array(entry, array, allow_pickle=False)
-            file.flush()
-            _flush(file.fileno())
-        os.replace(partial, path)
-        # The new name lies in the folder. Not every system can open or flush one.
-        with contextlib.suppress(OSError):
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                _flush(folder)
-            finally:
-                os.close(folder)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def remove_partials(path: Path) -> None:
-    """Those that a kill during a save left. Call it only with the lock held."""
-    path = Path(os.path.realpath(path))
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.partial"):
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-def _flush(descriptor: int) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        # On macOS, fsync leaves the bytes in the drive's cache. Some volumes have nothing better.
-        if full := getattr(fcntl, "F_FULLFSYNC", None):
-            with contextlib.suppress(OSError):
-                fcntl.fcntl(descriptor, full)
-                return
-    os.fsync(descriptor)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        text = json.dumps({"kind": KIND, "format": FORMAT, **header}, indent=1)
+        archive.writestr(zipfile.ZipInfo("header.json"), text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, array, allow_pickle=False)
 
 
 def read_state(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
