@@ -12,8 +12,9 @@ EXPERIMENTS = {
     "ablation": "what each input of detect is worth",
     "fitting": "what fit gains on labelled collections, beside the default and KernelCPD",
     "families": "pictures of the simulated series that the network is trained on",
-    "train": "trains detect's network on simulated series",
+    "train": "trains detect's network, or the stream's, on simulated series",
     "calibration": "fits detect's p-values to the network's weights, on simulated noise",
+    "stream-calibration": "fits the stream's thresholds to its network's weights, on simulated noise",
     "paper": "the paper's tables and figures",
     "peaks": "change_points with no labels: its F1, and its reports on noise",
     "scaling": "time and memory against length, for the paper's six methods",
@@ -25,12 +26,12 @@ EXPERIMENTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m experiments",
-        epilog="\n".join(f"{name:13}{summary}" for name, summary in EXPERIMENTS.items()),
+        epilog="\n".join(f"{name:20}{summary}" for name, summary in EXPERIMENTS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("name", choices=EXPERIMENTS, help="add --help after it for its options")
     name = parser.parse_args(sys.argv[1:2]).name
-    import_module(f"experiments.{name}").main(sys.argv[2:])
+    import_module(f"experiments.{name}".replace("-", "_")).main(sys.argv[2:])
 
 
 if __name__ == "__main__":

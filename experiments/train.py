@@ -1,12 +1,13 @@
-"""Trains the segmentation network on simulated series.
+"""Trains `detect`'s network, or the stream's, on simulated series.
 
 Run the same command again to go on after a stop. `--steps` may be raised or lowered on the way.
 """
 
 import argparse
-import os
+import functools
 import time
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -16,12 +17,18 @@ from flax import serialization
 
 from experiments import reporting
 from experiments.options import make_parser
-from experiments.training import learning
-from experiments.training.examples import Batch, Capacity, make_batch
+from experiments.training import (
+    detect_learning,
+    examples,
+    learning,
+    stream_examples,
+    stream_learning,
+)
 from experiments.training.feeding import batches
 from experiments.training.simulator import FAMILIES
 from jaxcpd.running.devices import usable_cores
 from jaxcpd.running.programs import Program
+from jaxcpd.saving import replacing
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
 _STEPS, _WARM_UP = 20_000, 150
@@ -30,35 +37,42 @@ _STEP, _QUICK_STEP = Program(learning.train_step), Program(learning.train_step, 
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
-    capacity = Capacity(100, 64) if options.quick else Capacity(options.cells)
     options.steps = options.steps or (4 if options.quick else _STEPS)
-    folder = options.output / "train"
+    if options.network == "stream":
+        network: ModuleType = stream_learning
+        cells = 500 if options.quick else options.cells or stream_examples.CELLS
+        make: Any = functools.partial(stream_examples.make_batch, options.seed, cells=cells)
+    else:
+        network, cells = detect_learning, options.cells or examples.Capacity().cells
+        capacity = examples.Capacity(100, 64) if options.quick else examples.Capacity(cells)
+        make = functools.partial(examples.make_batch, options.seed, capacity=capacity)
+    folder = options.output / ("train-stream" if options.network == "stream" else "train")
     folder.mkdir(parents=True, exist_ok=True)
     settings = {name: vars(options)[name] for name in ("seed", "steps", "rate", "decay", "uses")}
-    settings |= {"cells": capacity.cells, "blend": options.blend}
-    example = make_batch(options.seed, 0, capacity)
-    earlier = _earlier(options.start_from, example)
-    state = learning.start(options.seed, example, earlier.params or None)
+    settings |= {"cells": cells, "blend": options.blend}
+    example = make(0)
+    earlier = _earlier(options.start_from, network, example)
+    key = jax.random.key(options.seed)
+    state = learning.start(earlier.params or jax.jit(network.fresh)(key, example))
     checkpoint = folder / f"checkpoint-{options.seed}.msgpack"
     if checkpoint.exists():
         state = serialization.from_bytes(state, checkpoint.read_bytes())
         reporting.notice(f"Going on from step {state.step} of {checkpoint}")
 
     def save() -> None:
-        partial = checkpoint.with_suffix(f".{os.getpid()}.partial")
-        partial.write_bytes(serialization.to_bytes(state))
-        partial.replace(checkpoint)
+        with replacing(checkpoint) as file:
+            file.write(serialization.to_bytes(state))
         runs = [*earlier.settings["runs"], settings | {"steps_done": int(state.step)}]
         start = earlier.params or state.average
         blended = optax.incremental_update(start, state.average, options.blend)
         save_weights(folder / "weights.npz", Weights(blended, {"runs": runs}))
 
     steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
-    progress = _Progress(steps)
-    feed = batches(options.seed, capacity, steps, options.uses, options.workers)
+    progress, learn = _Progress(steps), _QUICK_STEP if options.quick else _STEP
+    feed = batches(make, steps, options.uses, options.workers)
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
-        state, losses = (_QUICK_STEP if options.quick else _STEP)(device, state, batch, rate)
+        state, losses = learn(device, state, batch, rate, loss=network.loss)
         progress.add(step, losses, batch)
         if progress.is_due():
             progress.show(step)
@@ -67,12 +81,12 @@ def main(arguments: list[str]) -> None:
     print(folder / "weights.npz")
 
 
-def _earlier(path: Path | None, example: Batch) -> Weights:
+def _earlier(path: Path | None, network: ModuleType, example: Any) -> Weights:
     if path is None:
         return Weights({}, {"runs": []})
     try:
         stored = load_weights(path)
-        return Weights(learning.grown(stored.params, example), {"runs": stored.settings["runs"]})
+        return Weights(network.grown(stored.params, example), {"runs": stored.settings["runs"]})
     except (OSError, ValueError, KeyError) as error:
         cause = "`train` did not write it" if isinstance(error, KeyError) else error
         raise SystemExit(
@@ -84,14 +98,10 @@ def _earlier(path: Path | None, example: Batch) -> Weights:
 def _parser() -> argparse.ArgumentParser:
     parser = make_parser("train", __doc__, quick="take four steps, on very short series")
     add = parser.add_argument
+    add("--network", choices=("detect", "stream"), default="detect", help="default: detect")
     add("--seed", type=int, default=1, help="of the first weights and of the series")
     add("--steps", type=int, help=f"default: {_STEPS}")
-    add(
-        "--cells",
-        type=int,
-        default=Capacity().cells,
-        help="of 8 rows, in a batch; raise it on a GPU",
-    )
+    add("--cells", type=int, help="of 8 rows, in a batch; raise it on a GPU")
     add("--rate", type=float, default=0.006, help="Muon's highest learning rate")
     add("--decay", type=float, default=0.6, help="the share of the steps over which it falls")
     add("--uses", type=int, default=3, help="the times that each batch is learned from")
@@ -112,7 +122,7 @@ class _Progress:
         self._steps, self._shown = steps, steps.start
         self._since, self._sums = time.monotonic(), np.zeros((2, len(FAMILIES)))
 
-    def add(self, step: int, losses: Any, batch: Batch) -> None:
+    def add(self, step: int, losses: Any, batch: Any) -> None:
         if not np.isfinite(losses).all():
             raise SystemExit(f"The loss is not finite at step {step}. Go on with a lower --rate.")
         parts = losses, ~np.isnan(batch.changed)
@@ -124,7 +134,8 @@ class _Progress:
     def show(self, step: int) -> None:
         pace = (time.monotonic() - self._since) / (step + 1 - self._shown)
         means = self._sums[0] / np.maximum(self._sums[1], 1)
-        each = " ".join(f"{name} {mean:.1f}" for name, mean in zip(FAMILIES, means, strict=True))
+        drawn = zip(FAMILIES, means, self._sums[1], strict=True)
+        each = " ".join(f"{name} {mean:.1f}" for name, mean, count in drawn if count)
         reporting.notice(
             f"Step {step + 1} of {self._steps.stop}, {pace * (self._steps.stop - step) / 60:.0f} "
             f"min left. Loss {self._sums[0].sum() / self._sums[1].sum():.2f}: {each}"

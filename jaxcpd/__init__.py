@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from jaxcpd.running.pure import run
     from jaxcpd.running.scores import score, score_many
     from jaxcpd.sweeping import sweep
+    from jaxcpd.watcher.watcher import Watcher
 
 __version__ = "0.3.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Model",
     "Monitor",
     "Offline",
+    "Watcher",
     "adapters",
     "change_points",
     "detect",
@@ -60,6 +62,7 @@ _HOMES = {
     "Model": "model",
     "Monitor": "monitor",
     "Offline": "kernel.offline",
+    "Watcher": "watcher.watcher",
     "change_points": "picking.change_points",
     "detect": "detecting",
     "detect_many": "detecting",

@@ -1,5 +1,7 @@
 """`Monitor`: alarms on an endless stream, or on a fleet of streams, in constant memory."""
 
+import dataclasses
+import functools
 import numbers
 import os
 import threading
@@ -10,36 +12,38 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxcpd import __version__
+from jaxcpd import __version__, migrations
 from jaxcpd.kernel.checks import whole_number
 from jaxcpd.reading.frames.chunks import Layout, Stamps, read_chunk
 from jaxcpd.reading.frames.given import as_names, find_given
 from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.results.alarm import Alarm
-from jaxcpd.streaming.clock import StreamClock, Times, blanks
-from jaxcpd.streaming.locking import InUse, locked
-from jaxcpd.streaming.migration import from_format_1, from_format_2
-from jaxcpd.streaming.settings import Settings
-from jaxcpd.streaming.state_file import FORMAT, damaged, read_state, write_state
-from jaxcpd.streaming.streams import Streams
-from jaxcpd.streaming.timing import Feed, Timed
+from jaxcpd.watcher.calibration import stream_weights
+from jaxcpd.watcher.clock import StreamClock, Times, blanks
+from jaxcpd.watcher.fleet import Fleet
+from jaxcpd.watcher.locking import InUse, locked
+from jaxcpd.watcher.state_file import FORMAT, damaged, read_state, write_state
+from jaxcpd.watcher.timing import Feed, Timed, suggested_periods
+from jaxcpd.watcher.watcher import Watcher
 
 __all__ = ["InUse", "Monitor", "check_settings", "locked"]  # the others are for `watch`
 
-_SETTINGS = ("channels", "streams", "lag", "rows_between_false_alarms", "seed")
-_SETTINGS += ("season", "min_shift", "direction", "given")  # type: ignore[assignment]
-_SETTINGS_IN_FORMAT = {1: 5, 2: 8, 3: 9}
+_SETTINGS = (
+    *("channels", "streams", "lag", "rows_between_false_alarms", "seed"),
+    *("season", "min_shift", "direction", "given"),
+)
 
 
 class Monitor:
     """Watches a stream for changes of level, slope, spread, correlation and shape.
 
-    Several threads may share one monitor: their calls take turns.
+    It wraps a `Watcher`, and keeps the clock, the names and the files. Several threads may
+    share one monitor: their calls take turns.
 
     Args:
         channels: how many numbers make a row, or their names.
-        lag: the distance in rows between the rows compared, 10 or more. A longer lag finds
-            fainter changes. No alarm comes within `lag` rows of the start or of another alarm.
+        lag: how far back the online network looks for its reference, 10 rows or more. No alarm
+            comes in the first `lag` rows.
         rows_between_false_alarms: the mean, for each stream, when nothing changes.
         streams: the size of a fleet of independent streams, whose rows arrive together.
         season: the rows in one cycle, or a duration such as "1D" if the rows carry times. Rows are
@@ -48,7 +52,7 @@ class Monitor:
             units or as a share such as "5%".
         direction: report only one that moves "up" or "down".
         given: the names or positions of channels that explain the others, and are not watched.
-        seed: has no effect, since nothing here is random.
+        seed: draws the online network's random units.
     """
 
     def __init__(
@@ -67,28 +71,28 @@ class Monitor:
         self._names = _channel_names(channels)
         columns = len(self._names) if self._names else whole_number("channels", channels)
         explaining = find_given(as_names(given), self._names or range(columns))
+        # The device and the file have the given channels last.
         self._order = [at for at in range(columns) if at not in explaining] + explaining
         self._duration = duration_seconds("season", season)
         self._season_text = str(season if isinstance(season, str) else f"{self._duration}s")
-        settings = Settings(
-            columns - len(explaining),
-            streams,
-            lag,
-            rows_between_false_alarms,
-            seed,
-            None if self._duration else season,  # a duration waits for the clock's step
-            min_shift,
-            direction,
-            len(explaining),
+        watcher = Watcher(
+            rows_between_false_alarms=rows_between_false_alarms,
+            lag=lag,
+            season=None if self._duration else season,  # a duration waits for the clock's step
+            min_shift=min_shift,
+            direction=direction,
+            given=range(columns - len(explaining), columns),
+            seed=seed,
         )
-        self._layout = Layout(settings.streams, columns, self._names, explaining)
-        self._running = Streams(settings)
+        streams = None if streams is None else whole_number("streams", streams)
+        self._layout = Layout(streams, columns, self._names, explaining)
+        self._fleet = Fleet(watcher, streams or 1, columns)
         self._clock: StreamClock | None = None  # until rows come with times
         self._turn, self._season_noticed = threading.RLock(), False
 
     @property
-    def _chosen(self) -> Settings:
-        return self._running.settings
+    def _chosen(self) -> Watcher:
+        return self._fleet.watcher
 
     @property
     def channels(self) -> int | tuple[str, ...]:
@@ -97,7 +101,7 @@ class Monitor:
 
     @property
     def lag(self) -> int:
-        """The distance in rows between the rows compared."""
+        """How far back the online network looks for its reference, in rows."""
         return self._chosen.lag
 
     @property
@@ -112,7 +116,7 @@ class Monitor:
 
     @property
     def seed(self) -> int:
-        """As it was given."""
+        """Of the online network's random units."""
         return self._chosen.seed
 
     @property
@@ -138,12 +142,12 @@ class Monitor:
     @property
     def rows_seen(self) -> int:
         """How many rows each stream has had, which is also the number of the next row."""
-        return (self._clock or self._running).rows_seen
+        return (self._clock or self._fleet).rows_seen
 
     @property
     def _reach(self) -> int:
         """How many rows before its alarm a change may be placed."""
-        return self._chosen.history
+        return self._fleet.reach
 
     def update(self, chunk: Any, times: Any = None) -> list[Alarm]:
         """Take the next rows and give their alarms, in the order raised.
@@ -169,57 +173,62 @@ class Monitor:
         if self._layout.given:
             block = block[..., self._order]
         with self._turn:
-            timed = stamps or self._clock or self._duration
-            if not block.shape[1] or (not timed and self._running.defer(block)):
+            if not block.shape[1]:
                 return [], []
-            try:
-                events, notices = self._take(block, stamps)
-            except BaseException:
-                self._running.recover()
-                raise
-            if not self._season_noticed and (season := self._running.season):
-                notices.append(_notice(*season, option))
+            events, notices = self._take(block, stamps)
+            if not self._season_noticed and (season := self._fleet.found_season):
+                notices.append(_notice(season, option))
                 self._season_noticed = True
         return [self._alarm(one, stamps) for one in events], notices
 
     def _take(self, block: np.ndarray, stamps: Stamps | None) -> tuple[list[Timed], list[str]]:
         """Works on drafts, which replace the state only if all goes well."""
-        running = self._running.draft()
+        fleet = self._fleet.draft()
         if not stamps and self._duration and (not self._clock or self._clock.lacking):
             raise ValueError(
                 f"season is the duration {self.season!r}, but these rows have no times. Give them "
                 "times, or pass season as a number of rows."
             )
         if not (stamps or self._clock):
-            events, self._running = running.advance(block), running
+            events, self._fleet = fleet.advance(block), fleet
             return list(map(Timed, events)), []
         feed = Feed(
-            running, self._clock.draft() if self._clock else self._new_clock(), self._duration
+            fleet, self._clock.draft() if self._clock else self._new_clock(), self._duration
         )
         feed.take(block, Times(*stamps[:2] if stamps else np.full((2, block.shape[1]), np.nan)))
-        self._running, self._clock = feed.streams, feed.clock
+        self._fleet, self._clock = feed.fleet, feed.clock
         return feed.events, feed.notices
 
     def _pass_over(self, rows: int, earlier: "Monitor") -> None:
         """Start in place of an `earlier` monitor, of whose rows so many are lost."""
         if rows > 0:
-            self._running = Streams(self._chosen.with_season(earlier._chosen.season))
+            self._set_seasons(earlier._chosen.season, earlier._fleet.periods)
             for blank in blanks(1, rows, self._layout.columns):
-                self._running.advance(blank)
+                self._fleet.advance(blank)
+
+    def _set_seasons(self, season: float | None, periods: tuple[float, ...]) -> None:
+        watcher = dataclasses.replace(self._chosen, season=season)
+        self._fleet = Fleet(watcher, self._fleet.streams, self._fleet.columns, periods)
 
     def _new_clock(self) -> StreamClock:
         season = None if self._duration else self._chosen.season
-        return StreamClock(self._running.rows_seen, self.lag, season)
+        return StreamClock(self._fleet.rows_seen, self.lag, season)
 
     def _alarm(self, timed: Timed, stamps: Stamps | None) -> Alarm:
-        row, stream, (change_point, kinds) = timed.event
-        columns = (self._order[channel] for channel in kinds)
+        row, stream, change_point, strength, (kind, changed, levels, spreads) = timed.event
+        names = [self._names[at] if self._names else at for at in self._order]
+        sizes = [dict(zip(names, own, strict=False)) for own in np.r_[levels, spreads].tolist()]
         return Alarm(
             raised_at=row,
             change_point=change_point,
-            channels=tuple(self._names[at] if self._names else at for at in columns),
+            channels=tuple(names[at] for at in changed),
             stream=stream,
-            kind=next(iter(kinds.values())),
+            kind=kind,
+            strength=strength,
+            level_before=sizes[0],
+            level_after=sizes[1],
+            spread_before=sizes[2],
+            spread_after=sizes[3],
             raised_time=stamps.as_time(timed.raised) if stamps else None,
             change_time=stamps.as_time(timed.changed) if stamps else None,
         )
@@ -254,32 +263,32 @@ class Monitor:
                 "settings": self._settings,
                 "rows_seen": self.rows_seen,
                 "season_noticed": self._season_noticed,
+                "network": _network(),
             }
-            arrays = self._running.arrays()
+            arrays = self._fleet.saved()
             if self._clock:
                 clock, own = self._clock.saved(self._reach)
-                steps = {"steps_seen": self._running.rows_seen, "season": self._chosen.season}
+                steps: dict[str, Any] = {
+                    "steps_seen": self._fleet.rows_seen,
+                    "season": self._chosen.season,
+                }
+                steps["periods"] = list(self._fleet.periods)
                 header["clock"], arrays = clock | steps, arrays | own
             return header, arrays
 
     def __setstate__(self, state: tuple) -> None:
-        header, arrays = state[:2]
-        if len(state) == 3:  # a pickle of format 1
-            header = {"format": 1, "settings": header, "rows_seen": state[2]}
-        names = _SETTINGS[: _SETTINGS_IN_FORMAT[header["format"]]]
-        Monitor.__init__(self, **{name: header["settings"][name] for name in names})
+        header, arrays = migrations.monitor_state(state)
+        Monitor.__init__(self, **{name: header["settings"][name] for name in _SETTINGS})
         steps_seen = rows_seen = whole_number("rows_seen", header["rows_seen"], 0)
-        if header["format"] == 1:
-            arrays = from_format_1(self._chosen, arrays, rows_seen, self._running.arrays())
-        if header["format"] == 2:
-            arrays = from_format_2(arrays, self._running.arrays())
         if clock := header.get("clock"):
             self._clock = self._new_clock()
             self._clock.restore(clock, arrays)
             self._clock.rows_seen = rows_seen
             steps_seen = whole_number("steps_seen", clock["steps_seen"], 0)
-            self._running = Streams(self._chosen.with_season(clock["season"]))
-        self._running.restore(arrays, steps_seen)
+            # The times may have come too late to suggest any.
+            periods = suggested_periods(self._clock) if clock.get("periods", True) else ()
+            self._set_seasons(clock["season"], periods)
+        self._fleet.restore(arrays, steps_seen, exactly=header["network"] == _network())
         self._season_noticed = bool(header.get("season_noticed"))
 
     def __repr__(self) -> str:
@@ -287,16 +296,21 @@ class Monitor:
         return f"<Monitor({settings}) after {self.rows_seen:,} rows>"
 
 
-def check_settings(*, season: Any = None, **settings: Any) -> Settings:
+def check_settings(*, season: Any = None, **settings: Any) -> Watcher:
     """Raise what `Monitor` would for these, before the channels are known."""
-    return Settings(season=None if duration_seconds("season", season) else season, **settings)
+    return Watcher(season=None if duration_seconds("season", season) else season, **settings)
 
 
-def _notice(period: float, followed: bool, option: str) -> str:
-    effect = "is allowed for from now on" if followed else "may be raising alarms"
+@functools.cache
+def _network() -> str:
+    """Names the detector whose insides a state holds. Any other replays the state's rows."""
+    return f"{__version__}-{stream_weights().digest}"
+
+
+def _notice(period: float, option: str) -> str:
     return (
-        f"A season of {period:g} rows shows in the stream, and {effect}. To allow for it from the "
-        f"start, pass {option.format(f'{period:g}')}."
+        f"A season of {period:g} rows shows in the stream, and is allowed for. To allow for it "
+        f"from the start, pass {option.format(f'{period:g}')}."
     )
 
 

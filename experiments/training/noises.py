@@ -88,3 +88,74 @@ HARDEST = (
     "Red and white noise",
     "Lognormal with memory",
 )
+
+
+def _each(line: Callable[[Chance, int], np.ndarray]) -> Noise:
+    return lambda chance, shape: np.stack([line(chance, shape[1]) for _ in range(shape[0])])
+
+
+def _garch(chance: Chance, rows: int) -> np.ndarray:
+    shock = chance.uniform(0.03, 0.12)
+    kept, values, variance = chance.uniform(0.85, 0.96) - shock, chance.normal(rows).tolist(), 1.0
+    for row, value in enumerate(values):
+        values[row] = value * variance**0.5
+        variance = 1 - shock - kept + shock * values[row] ** 2 + kept * variance
+    return np.array(values)
+
+
+def _rounded_wander(chance: Chance, rows: int) -> np.ndarray:
+    wander = signals.red_noise(chance, rows, chance.log_uniform(10, 100))
+    return np.round(wander * chance.log_uniform(0.7, 3) + chance.uniform())
+
+
+def _sparse_amounts(chance: Chance, rows: int) -> np.ndarray:
+    wet = chance.uniform(size=rows) < chance.log_uniform(0.02, 0.4)
+    return wet * chance.generator.gamma(chance.log_uniform(0.6, 3), size=rows)
+
+
+def _thermostat(chance: Chance, rows: int) -> np.ndarray:
+    period = chance.log_uniform(10, 50)
+    turns = signals.uneven_phase(chance, rows, period, chance.uniform(0, 0.1))
+    running = 1.0 * (turns % 1 < chance.uniform(0.25, 0.75))
+    wave = signals.settled(running, chance.one_of(1, chance.log_uniform(1, period)))
+    return wave + chance.log_uniform(0.01, 0.3) * wave.std() * chance.normal(rows)
+
+
+def _sawtooth(chance: Chance, rows: int) -> np.ndarray:
+    turns = signals.uneven_phase(chance, rows, chance.log_uniform(10, 50), chance.uniform(0, 0.1))
+    return turns % 1 + chance.log_uniform(0.005, 0.1) * chance.normal(rows)
+
+
+def _seasonal_counts(chance: Chance, rows: int) -> np.ndarray:
+    swing = 1 + chance.uniform(0.3, 0.9) * signals.sine(chance, rows, 7, 170)
+    return chance.generator.poisson(chance.log_uniform(5, 500) * swing)
+
+
+def _gappy(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    values = chance.normal(shape) + chance.uniform(0, 3) * chance.normal(shape[1])
+    return np.where(chance.uniform(size=shape) < chance.uniform(0.02, 0.3), np.nan, values)
+
+
+# A stream has no end, so it has no trend of a set size.
+STREAM_NOISES: dict[str, Noise] = {
+    **{name: noise for name, noise in NOISES.items() if noise is not faint_trend},
+    "Cauchy": lambda chance, shape: chance.generator.standard_cauchy(shape),
+    "Two-step memory": lambda chance, shape: _filtered(
+        chance, shape, [1], [1, -chance.uniform(0.2, 0.5), -chance.uniform(0.1, 0.4)]
+    ),
+    "Correlated, with gaps": _gappy,
+    "GARCH": _each(_garch),
+    "Rounded wander": _each(_rounded_wander),
+    "Sparse counts": lambda chance, shape: chance.generator.poisson(
+        chance.log_uniform(0.01, 0.2), shape
+    ),
+    "Sparse amounts": _each(_sparse_amounts),
+    "Thermostat": _each(_thermostat),
+    "Sawtooth": _each(_sawtooth),
+    "Seasonal counts": _each(_seasonal_counts),
+}
+HARDEST_IN_STREAMS = (
+    *HARDEST,
+    *("Very faint red noise", "Lively spells", "GARCH", "GARCH", "Poisson", "Sparse counts"),
+    *("Sparse amounts", "Two-step memory", "Rounded wander", "Thermostat", "Sawtooth"),
+)

@@ -5,6 +5,7 @@ import numpy as np
 from experiments.training import signals
 from experiments.training.chance import Chance
 from experiments.training.segments import NO_ROWS, Simulated
+from jaxcpd.watcher.clock import LONGEST_GAP
 
 
 def stretched(chance: Chance, series: Simulated, rows: int) -> Simulated:
@@ -108,3 +109,16 @@ def _missing(chance: Chance, rows: int, alone: bool) -> np.ndarray:
         case "ends":
             return (time < rows * chance.uniform(0.2, 0.8)) ^ chance.happens(0.5)
     return time % chance.whole(2, min(rows / 15, 100)) > 0
+
+
+def with_long_gap(chance: Chance, series: Simulated, rows: int) -> Simulated:
+    """Cut down to `rows` by a gap that is shown shorter than it was, as a stream's clock does."""
+    start = int(chance.uniform(0.15, 0.9) * (rows - LONGEST_GAP))
+    stop = start + LONGEST_GAP + series.values.shape[1] - rows
+    gap = np.full((len(series.values), LONGEST_GAP), np.nan)
+    changes, slight = (
+        np.where(one < start, one, np.maximum(one, stop) - stop + start + LONGEST_GAP)
+        for one in series[1:3]
+    )
+    values = np.hstack([series.values[:, :start], gap, series.values[:, stop:]])
+    return Simulated(values, changes, slight)

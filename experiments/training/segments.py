@@ -1,5 +1,6 @@
 """Where the changes of a simulated series fall, and which channels take part in each."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -82,3 +83,20 @@ def states(chance: Chance, sizes: np.ndarray) -> np.ndarray:
         returns = style == "back" and abs(last) >= size * 0.8 and chance.happens(0.85)
         values.append(0.0 if returns else last + sign * size)
     return np.array(values)
+
+
+def few_segments(chance: Chance, rows: int, none: float) -> Segments:
+    """A stream's changes: seldom, and none in its first rows. `none` is the chance of no change."""
+    count = 0 if chance.happens(none) else chance.whole(1, min(1 + rows / 700, 6))
+    changes = np.sort(chance.uniform(min(100, rows / 3), rows - 10, count).astype(int))
+    changes = changes[np.diff(changes, prepend=-rows) > 60]
+    return Segments(np.diff([0, *changes, rows]))
+
+
+def with_bystanders(
+    channel: Callable[[Chance, int, bool], Simulated], chance: Chance, rows: int, channels: int
+) -> Simulated:
+    """The first channel may change, and the others are of its family and do not."""
+    each = [channel(chance, rows, place == 0) for place in range(channels)]
+    slight = np.concatenate([one.slight for one in each])
+    return Simulated(np.vstack([one.values for one in each]), each[0].changes, slight)

@@ -155,3 +155,14 @@ def trend(chance: Chance, rows: int) -> np.ndarray:
         case "bend":
             time = np.tanh(chance.log_uniform(1, 4) * (time - chance.uniform()))
     return standard(time)
+
+
+def settled(values: np.ndarray, width: float) -> np.ndarray:
+    """As seen through a first-order lag of `width` rows, from rest at the first value."""
+    return values[0] + lfilter([1 / width], [1, 1 / width - 1], values - values[0])
+
+
+def uneven_phase(chance: Chance, rows: int, period: float, jitter: float) -> np.ndarray:
+    """The turns of a cycle so far, where the logarithm of a turn's length has deviation `jitter`."""
+    ends = np.cumsum(period * np.exp(jitter * chance.normal(int(3 * rows / period) + 6)))
+    return np.interp(np.arange(rows) + period * chance.uniform(2, 3), ends, np.arange(len(ends)))

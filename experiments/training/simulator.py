@@ -1,4 +1,4 @@
-"""Draws a series of any size from any family, as a user would hand it to `detect`."""
+"""Draws a series of any size from any family, as a user would hand it over."""
 
 import numpy as np
 
@@ -7,9 +7,13 @@ from experiments.training.chance import Chance
 from experiments.training.families import (
     activities,
     bursts,
+    calm,
     classes,
     counts,
+    curves,
+    cycles,
     events,
+    gauges,
     gestures,
     layers,
     linked,
@@ -17,37 +21,56 @@ from experiments.training.families import (
     metrics,
     motions,
     quiet,
+    repetitions,
     routes,
+    schedules,
     seasonal,
     services,
     shapes,
+    steps,
     tones,
+    traffic,
     trends,
+    twins,
 )
 from experiments.training.segments import Simulated
 
-# Each family, the fewest rows that it needs, and its odds with one, a few and many channels.
+# Each family, the fewest rows that it needs, and its odds with one, a few and many channels:
+# for `detect`, and then for a stream.
 _TABLE = (
-    (metrics, 10, (32, 18, 16)),
-    (quiet, 10, (39, 26, 24)),
-    (trends, 14, (31, 6, 2)),
-    (seasonal, 30, (24, 2, 0.5)),
-    (motions, 250, (33, 6, 2)),
-    (gestures, 500, (2, 13, 3)),
-    (activities, 200, (1.5, 15, 13)),
-    (layers, 100, (2, 10, 5)),
-    (classes, 30, (0, 6, 50)),
-    (shapes, 300, (5, 15, 11)),
-    (services, 100, (6, 4, 9)),
-    (routes, 100, (12, 0, 0)),
-    (linked, 60, (0, 13, 4)),
-    (events, 40, (16, 2, 1)),
-    (machines, 200, (1, 7, 22)),
-    (bursts, 600, (11, 1, 0.5)),
-    (counts, 40, (9, 2, 1)),
-    (tones, 200, (8, 1.5, 0)),
+    (metrics, 10, (32, 18, 16), (20, 12, 10)),
+    (quiet, 10, (39, 26, 24), (18, 10, 10)),
+    (trends, 14, (31, 6, 2), (14, 6, 2)),
+    (seasonal, 30, (24, 2, 0.5), (12, 2, 0.5)),
+    (motions, 250, (33, 6, 2), (36, 7, 2)),
+    (gestures, 500, (2, 13, 3), (3, 22, 5)),
+    (activities, 200, (1.5, 15, 13), (3, 12, 16)),
+    (layers, 100, (2, 10, 5), (2, 10, 3)),
+    (classes, 30, (0, 6, 50), (0, 2, 7)),
+    (shapes, 300, (5, 15, 11), (10, 32, 18)),
+    (services, 100, (6, 4, 9), (7, 3, 10)),
+    (routes, 100, (12, 0, 0), (14, 0, 0)),
+    (linked, 60, (0, 13, 4), (0, 13, 4)),
+    (events, 40, (16, 2, 1), (5, 1, 0.5)),
+    (machines, 200, (1, 7, 22), (2, 5, 20)),
+    (bursts, 600, (11, 1, 0.5), (9, 1, 0.5)),
+    (counts, 40, (9, 2, 1), (5, 1, 1)),
+    (tones, 200, (8, 1.5, 0), (7, 1, 0)),
+    (calm, 10, (0, 0, 0), (42, 22, 18)),
+    (steps, 300, (0, 0, 0), (66, 22, 8)),
+    (cycles, 300, (0, 0, 0), (24, 3, 1)),
+    (curves, 300, (0, 0, 0), (20, 5, 1)),
+    (gauges, 300, (0, 0, 0), (16, 3, 2)),
+    (schedules, 300, (0, 0, 0), (16, 1, 0.5)),
+    (traffic, 300, (0, 0, 0), (20, 2, 2)),
+    (repetitions, 300, (0, 0, 0), (26, 2, 0)),
+    (twins, 300, (0, 0, 0), (0, 12, 2)),
 )
-FAMILIES = {module.__name__.rpartition(".")[2]: module for module, _, _ in _TABLE}
+_NOT_STRETCHED = (
+    *("seasonal", "shapes", "events", "classes", "counts", "tones", "calm", "steps", "cycles"),
+    *("curves", "gauges", "schedules", "traffic", "repetitions", "twins"),
+)
+FAMILIES = {module.__name__.rpartition(".")[2]: module for module, *_ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 150_000
 
 
@@ -61,19 +84,21 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     return rows, max(min(channels, _MOST_VALUES // rows), 1)
 
 
-def draw_family(chance: Chance, rows: int, channels: int) -> str:
+def draw_family(chance: Chance, rows: int, channels: int, stream: bool = False) -> str:
     column = (channels > 1) + (channels > 6)
-    odds = [each[column] * (rows >= fewest) for _, fewest, each in _TABLE]
+    odds = [each[stream][column] * (rows >= fewest) for _, fewest, *each in _TABLE]
     return chance.pick(**dict(zip(FAMILIES, odds, strict=True)))
 
 
-def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
+def simulate(
+    chance: Chance, rows: int, channels: int, stream: bool = False
+) -> tuple[str, Simulated]:
     """The family's name, and the series. Some of its rows may be absent."""
     pace = 1.0
     if rows > 400 and chance.happens(0.08 if rows < 4000 else 0.3):
         pace = chance.log_uniform(1.5, min(12, rows / 250))
-    name = draw_family(chance, int(rows / pace), channels)
-    if name in ("seasonal", "shapes", "events", "classes", "counts", "tones"):
+    name = draw_family(chance, int(rows / pace), channels, stream)
+    if name in _NOT_STRETCHED:
         pace = 1.0
     series = FAMILIES[name].draw(chance, int(rows / pace), channels)
     if pace > 1 and np.isfinite(series.values).all():
@@ -94,11 +119,10 @@ def simulate(chance: Chance, rows: int, channels: int) -> tuple[str, Simulated]:
     if whole and chance.happens(0.16):
         series = recording.with_outliers(chance, series)
     prone = name in ("trends", "quiet") or (name == "metrics" and 1 < channels < 7)
+    closable = series.seconds is None and rows < 4000 and not stream  # a stream counts such rows
     if rows >= 40 and whole and chance.happens(0.06 + 0.17 * prone + 0.15 * (name == "trends")):
         series = recording.with_gaps(chance, series)
-    elif (
-        series.seconds is None and rows < 4000 and chance.happens(0.02 + 0.08 * (name == "trends"))
-    ):
+    elif closable and chance.happens(0.02 + 0.08 * (name == "trends")):
         series = recording.with_closures(chance, series)
     if rows >= 100 and chance.happens(0.02 * (1 + (channels > 1))):
         series = recording.with_stray_channel(chance, series)

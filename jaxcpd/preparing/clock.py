@@ -8,6 +8,7 @@ _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 CALENDAR = (_DAY, 7 * _DAY, _YEAR)
 _ROUND_STEPS = (_DAY, 3600, 900, 300, 60, 10, 5, 1, 0.1, 0.01, 0.001)
+_LONGEST_PERIOD = 2**14  # steps
 _MOST_EMPTY = 4  # grid points for each row
 _MOST_SPACED = 8  # the same, where gaps can be shortened
 
@@ -47,6 +48,12 @@ def steps_in(seconds: float, step: float) -> float:
     # A year of weeks or months is meant whole, whatever "365D" and "30D" come to.
     slack = 1e-6 if step < 20 * _DAY else 0.02
     return float(round(steps)) if abs(steps - round(steps)) < slack * steps else steps
+
+
+def calendar_periods(step: float) -> list[float]:
+    """The shortest two of a day, a week and a year that a stream can hold, in steps."""
+    periods = [steps_in(seconds, step) for seconds in CALENDAR] if step else []
+    return [period for period in periods if 4 <= period <= _LONGEST_PERIOD][:2]
 
 
 def usual_step(seconds: np.ndarray) -> tuple[float, bool]:

@@ -1,7 +1,10 @@
 """One change in a stream."""
 
 import dataclasses
+import math
 from typing import Any
+
+ByChannel = dict[int | str, float] | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -22,3 +25,12 @@ class Alarm:
     """The time of row `raised_at`, or None if it came with none."""
     change_time: Any = dataclasses.field(default=None, compare=False)
     """The same of row `change_point`."""
+    strength: float = dataclasses.field(default=math.nan, compare=False)
+    """log10 of the greatest `rows_between_false_alarms` at which that row would still raise it."""
+    level_before: ByChannel = dataclasses.field(default=None, compare=False)
+    """Each watched channel's mean before the change, less any season and given channels' effects."""
+    level_after: ByChannel = dataclasses.field(default=None, compare=False)
+    """The same from `change_point` to `raised_at`, which may be only a few rows."""
+    spread_before: ByChannel = dataclasses.field(default=None, compare=False)
+    """Each watched channel's standard deviation over the same rows."""
+    spread_after: ByChannel = dataclasses.field(default=None, compare=False)

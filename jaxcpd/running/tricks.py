@@ -15,6 +15,7 @@ import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.running.devices import jit_is_off, outside_mesh
+from jaxcpd.running.vectors import for_cpu
 
 SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
@@ -95,3 +96,9 @@ def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.unflatten(layout, [first, *others])
 
     return marked
+
+
+def for_one_core(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A stream's loop, with the tricks that are on. Use it only in a `Program` for a CPU."""
+    function = for_cpu(function) if is_on("barriers") else function
+    return as_one_function(function) if is_on("one-function") else function

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from jaxcpd import Monitor
 from jaxcpd.running import programs
-from jaxcpd.streaming import judging
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
@@ -68,7 +67,7 @@ def test_bad_values_neither_alarm_nor_poison(rows, bad):
     monitor = Monitor(2)
     found = [alarm.change_point for alarm in monitor.update(rows)]
     np.testing.assert_allclose(found, [603, 1200], atol=5)
-    arrays = monitor._running.arrays()
+    arrays = monitor._fleet.saved()
     assert all(np.isfinite(arrays[name]).all() for name in arrays if name not in ("rows", "anchor"))
 
 
@@ -130,7 +129,7 @@ def test_masked_values_and_none_are_missing():
     monitor.update(np.ma.masked_equal([[1, -999]], -999))
     monitor.update([[None, 2]])
     monitor.update([])
-    np.testing.assert_equal(monitor._running.arrays()["rows"][0, -2:], [[1, np.nan], [np.nan, 2]])
+    np.testing.assert_equal(monitor._fleet.saved()["rows"][0, -2:], [[1, np.nan], [np.nan, 2]])
 
 
 @pytest.mark.parametrize(

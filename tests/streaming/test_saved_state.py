@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from jaxcpd import Monitor
-from jaxcpd.streaming.locking import locked
-from jaxcpd.streaming.state_file import read_state, write_state
+from jaxcpd.watcher.locking import locked
+from jaxcpd.watcher.state_file import read_state, write_state
 from tests.streaming.write_format_1 import SAVED_AT
 from tests.streaming.write_format_1 import rows as upgraded_rows
 
@@ -42,7 +42,7 @@ def test_an_upgrade_keeps_the_rows_raises_no_alarm_and_needs_no_warm_up(name, wh
     path, rows = FORMAT_1.with_name(f"format-1-{name}.state"), upgraded_rows()[which]
     monitor, held = Monitor.load(path), read_state(path)[1]["rows"]
     assert monitor.rows_seen == SAVED_AT
-    np.testing.assert_equal(monitor._running.arrays()["rows"][:, -held.shape[1] :], held)
+    np.testing.assert_equal(monitor._fleet.saved()["rows"][:, -held.shape[1] :], held)
     monitor.save(tmp_path / "state")
     alarms = Monitor.load(tmp_path / "state").update(rows[..., SAVED_AT:])
     assert alarms == monitor.update(rows[..., SAVED_AT:])
@@ -139,7 +139,7 @@ def test_a_kill_during_a_save_leaves_the_earlier_state(tmp_path):
     path.write_bytes(FORMAT_1.read_bytes())
     script = """
 import os, signal, sys, numpy as np
-from jaxcpd.streaming.state_file import write_state
+from jaxcpd.watcher.state_file import write_state
 
 class Fatal:
     def items(self):

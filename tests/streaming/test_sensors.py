@@ -5,7 +5,6 @@ import pytest
 from scipy.signal import lfilter
 
 from jaxcpd import Monitor
-from jaxcpd.streaming import persistence, ranks
 
 TIME = np.arange(2000)
 

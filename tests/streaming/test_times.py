@@ -72,7 +72,7 @@ def test_a_gap_of_centuries_is_short_and_hides_no_change():
     times = HOURS[:1300].append(HOURS[1300:] + pd.Timedelta(days=70_000, hours=5))
     table, watcher = load(times), monitor()
     check(watcher.update(table), table)
-    assert watcher._running.rows_seen < len(table) + 24
+    assert watcher._fleet.rows_seen < len(table) + 24
 
 
 def test_a_drift_goes_on_across_a_long_gap():

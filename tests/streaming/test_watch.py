@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from jaxcpd import Monitor
 from jaxcpd.command.cli import app
-from jaxcpd.streaming.state_file import read_state
+from jaxcpd.watcher.state_file import read_state
 
 
 def as_text(rows):

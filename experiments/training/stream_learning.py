@@ -1,0 +1,82 @@
+"""The loss of the stream's network."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from experiments.training.stream_examples import Group, StreamBatch
+from jaxcpd.watcher.contrasts import CONTRASTS
+from jaxcpd.watcher.network import AGES, AgeNetwork, init_network
+
+_AGE_WEIGHT, _QUICK_WEIGHT, _MARGIN_WEIGHT = 0.25, 0.3, 0.02
+_FALSE_YES = 4  # its cost, against that of a false no
+# Young ages last for few rows, so each counts for more. The narrow bins share their weight.
+_EDGE_WEIGHTS = np.minimum(np.diff(np.log(AGES + 4), prepend=np.log(4)), 0.21) / (AGES + 4) ** 0.33
+_EDGE_WEIGHTS = (1.5 * _EDGE_WEIGHTS / _EDGE_WEIGHTS.sum()).astype(np.float32)
+_YOUNGER = np.tri(len(AGES), len(AGES) + 1, dtype=np.float32).T
+_SCALE = 0.01
+
+
+def fresh(key: Array, example: StreamBatch) -> Any:
+    inputs = jax.tree.map(lambda leaf: leaf[0, 0].astype(jnp.float32), example.groups[0].inputs)
+    return AgeNetwork().init(key, *init_network(inputs.by_row.shape), inputs)["params"]
+
+
+def grown(params: Any, example: StreamBatch) -> Any:
+    """Earlier weights, which must be of today's network."""
+    wanted = jax.eval_shape(fresh, jax.random.key(0), example)
+    if jax.tree.map(np.shape, params) != jax.tree.map(np.shape, wanted):
+        raise ValueError("its layers are not those of the stream's network")
+    return params
+
+
+def loss(params: Any, batch: StreamBatch) -> tuple[Array, Array]:
+    """The whole, and each stream's share."""
+    each = jnp.concatenate([_of_group(params, group, batch.rows) for group in batch.groups])
+    return _SCALE * each @ batch.weights, each
+
+
+def _of_group(params: Any, group: Group, rows: Array) -> Array:
+    network = AgeNetwork().bind({"params": params})
+    inputs = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), group.inputs)
+    encoded = network.encode(inputs)
+
+    def remember(memory: Array, gates: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (gates[0] * memory + gates[1],) * 2
+
+    gates = encoded.kept.swapaxes(0, 1), encoded.added.swapaxes(0, 1)
+    memory = jax.lax.scan(remember, jnp.zeros_like(gates[0][0]), gates)[1].swapaxes(0, 1)
+    context = network.decode(inputs, encoded, memory)
+    # The context before the first mini-batch has no part in an alarm, so any will do.
+    last = jax.tree.map(lambda leaf: jnp.roll(leaf, 1, axis=1), context)
+    quick = network.between(last._replace(logits=jax.lax.stop_gradient(last.logits)), inputs, rows)
+
+    sizes = jnp.abs(inputs.by_width[..., len(CONTRASTS) : 2 * len(CONTRASTS)])
+    least = jnp.minimum(7 * (sizes.max(axis=(2, 3, 4)) - 1), 18)
+    total = _of_rows(context.logits, group.ages[..., -1], group.unsure[..., -1], least)
+    between = _of_rows(quick, group.ages[..., rows], group.unsure[..., rows], least[..., None])
+    return (total + _QUICK_WEIGHT * between.sum(axis=2))[:, 1:].sum(axis=1)
+
+
+def _of_rows(logits: Array, ages: Array, unsure: Array, least: Array) -> Array:
+    """Cross-entropy on the age, and on "no older than" at each bin's edge, which is what decides.
+
+    Cross-entropy stops at odds of about 1,000 to 1. Rare false alarms need more, so a hinge lifts
+    the log-odds of a plain change towards `least`, which grows with its z statistic.
+    """
+    logits -= jax.lax.stop_gradient(logits.max(axis=-1, keepdims=True))
+    mass = jnp.exp(jnp.maximum(logits, -40))
+    whole = jnp.log(mass.sum(axis=-1, keepdims=True))
+    yes, no = jnp.log(mass @ _YOUNGER), jnp.log(mass @ (1 - _YOUNGER))
+    young, excused = ages[..., None] <= AGES, unsure[..., None] <= AGES
+    edges = jnp.where(young, whole - yes, jnp.where(excused, 0, _FALSE_YES * (whole - no)))
+    plain = (ages[..., None] >= 4) & (ages[..., None] < 100) & (1.5 * ages[..., None] <= AGES)
+    edges += _MARGIN_WEIGHT * plain * jax.nn.relu(least[..., None] - (yes - no))
+    true = (~young).sum(axis=-1, keepdims=True) == jnp.arange(len(AGES) + 1)
+    age = jnp.where(true, whole - logits, 0).sum(axis=-1) * ((unsure > AGES[-1]) | (ages <= unsure))
+    # An old change was either reported long ago, or is too faint to place.
+    age *= jnp.where(ages <= AGES[-1], jnp.minimum(4 / jnp.sqrt(ages), 1), 0.3)
+    return _AGE_WEIGHT * age + edges @ _EDGE_WEIGHTS

@@ -1,0 +1,192 @@
+"""`Watcher`: the stream detector as a frozen configuration, with a pure `init` and `step`."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from typing import Any, ClassVar, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxcpd.kernel.checks import number_between, random_seed, whole_number
+from jaxcpd.preparing.filters import least_shift, wanted_sign
+from jaxcpd.watcher import calibration
+from jaxcpd.watcher.alarms import AlarmState, Info, update_alarms
+from jaxcpd.watcher.common import BATCH, plain_float32, split_floats
+from jaxcpd.watcher.filters import FilterState, init_filter, update_filter
+from jaxcpd.watcher.given import GivenState, init_given, update_given
+from jaxcpd.watcher.inputs import ROW_INPUTS, InputState, init_inputs, update_inputs
+from jaxcpd.watcher.network import AgeNetwork, Context, init_network
+from jaxcpd.watcher.online import leading_unit
+
+LONGEST_SEASON, LONGEST_LAG = 1_000_000, 10_000_000
+_WARM_UP_CYCLES = 2
+
+
+class State(NamedTuple):
+    """What `step` carries. Its size does not depend on the rows seen."""
+
+    given: GivenState | None
+    inputs: InputState
+    memory: Float[Array, "memory"]
+    context: Context
+    alarms: AlarmState
+    filter: FilterState | None
+
+
+class Clues(NamedTuple):
+    """What the device knows of an alarm's cause."""
+
+    unit: Int[Array, ""]  # of the online network, that has moved most
+    z: Float[Array, ""]  # by how much
+    wanted: Bool[Array, "channels"]  # by `min_shift` and `direction`
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Watcher:
+    """Raises an alarm when a stream changes in level, slope, spread, correlation or shape.
+
+    `init` and `step` are pure, so they work under `jit`, `vmap` and `scan`. A trained network gives
+    the probability of each age of the latest change, and an alarm is raised when the log-odds of a
+    change since the last alarm pass a threshold. `Monitor` wraps this for chunks of any size.
+
+    Attributes:
+        rows_between_false_alarms: their least mean, when nothing changes. It sets the threshold.
+        lag: how far back the online network looks for its reference, 10 rows or more. No alarm is
+            raised in a stream's first `lag` rows.
+        season: the rows in one cycle, whole or not. No alarm is raised in the first two cycles.
+        min_shift: report only a level or a deviation that moves this far, in the channel's
+            units or as a share such as "5%".
+        direction: report only one that moves "up" or "down".
+        given: the positions of channels that explain the others, and are not watched.
+        seed: draws the online network's random units, together with the key.
+    """
+
+    batch_size: ClassVar[int] = BATCH
+
+    rows_between_false_alarms: float = 100_000
+    lag: int = 100
+    season: float | None = None
+    min_shift: float | str | None = None
+    direction: str = "both"
+    given: Any = ()
+    seed: int = 0
+
+    def init(self, key: Array, channels: int) -> State:
+        """The state before the first row of a stream with this many channels, given ones too."""
+        channels = whole_number("channels", channels)
+        if max(self.given, default=0) >= channels or len(self.given) == channels:
+            raise ValueError(
+                f"given is {self.given}, but there are {channels} channels. Pass positions from 0, "
+                "and leave a channel to watch."
+            )
+        return init_state(self, key, channels, [self.season] if self.season else [])
+
+    def step(self, state: State, batch: ArrayLike) -> tuple[State, Info]:
+        """Take the next `batch_size` rows.
+
+        Args:
+            state: from `init`, or from the last step.
+            batch: `(batch_size, channels)`, in any units from 1e-12 to 1e15. NaN and infinities
+                are missing. With one channel the last axis may be left out.
+
+        Returns:
+            The next state, and `alarm`, `score` and `age` for each row. The change that an alarm
+            reports began `age` rows before it. No row's result rests on a later row.
+        """
+        traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(batch))
+        rows: Any = jnp.asarray(batch) if traced else np.asarray(batch, np.float64)
+        expected = BATCH, len(state.context.by_row) + len(self.given)
+        rows = rows[:, None] if rows.ndim == 1 and expected[1] == 1 else rows
+        message = f"Pass a batch of shape (batch_size, channels) = {expected}."
+        chex.assert_shape(rows, expected, custom_message=message, exception_type=ValueError)
+        return _compiled_step(state, *split_floats(rows.T), given=self.given)[:2]
+
+    @property
+    def warm_up(self) -> int:
+        """The first rows of a stream, which raise no alarm."""
+        return max(self.lag, math.ceil(_WARM_UP_CYCLES * (self.season or 0)))
+
+    def __post_init__(self) -> None:
+        lag = whole_number("lag", self.lag, least=10)
+        if lag > LONGEST_LAG:
+            raise ValueError(f"lag is {lag:,}, which is too large. Pass {LONGEST_LAG:,} or less.")
+        rows = number_between("rows_between_false_alarms", self.rows_between_false_alarms, 0)
+        if rows < 2 * lag:
+            raise ValueError(
+                f"rows_between_false_alarms is {rows:g}, which is under two lags. Pass {2 * lag} "
+                "or more, or a shorter lag."
+            )
+        plain: dict[str, Any] = {"lag": lag, "rows_between_false_alarms": rows}
+        plain["seed"] = random_seed(self.seed)
+        if self.season is not None:
+            season = number_between("season", self.season, 2, LONGEST_SEASON, allow_low=True)
+            plain["season"] = int(season) if season.is_integer() else season
+        if (shift := least_shift(self.min_shift)) and not shift.relative:
+            plain["min_shift"] = shift.size
+        wanted_sign(self.direction)
+        given = [self.given] if isinstance(self.given, numbers.Number | str) else self.given
+        places = (whole_number("given", place, 0) for place in (() if given is None else given))
+        plain["given"] = tuple(dict.fromkeys(places))
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+
+def init_state(watcher: Watcher, key: Array, channels: int, periods: list[float]) -> State:
+    """`periods` are the seasons that get a table. A wrong one does no harm."""
+    watched, shift = channels - len(watcher.given), least_shift(watcher.min_shift)
+    filtered = (shift and shift.size) or wanted_sign(watcher.direction)
+    # Few sizes of table, so that few programs compile.
+    phases = 2 ** max(2 * math.ceil(math.log2(max([2 * BATCH, *periods])) / 2), 10)
+    threshold = calibration.threshold(watcher.rows_between_false_alarms, watched)
+    with plain_float32():
+        key, lag = jax.random.fold_in(key, np.uint32(watcher.seed)), jnp.float32(watcher.lag)
+        return State(
+            init_given(watched, len(watcher.given)) if watcher.given else None,
+            init_inputs(key, watched, lag, jnp.array(periods, jnp.float32), phases),
+            *init_network((watched, ROW_INPUTS, BATCH)),
+            AlarmState(*jnp.array([threshold, 0, watcher.warm_up], jnp.float32)),
+            init_filter(watched, shift, wanted_sign(watcher.direction)) if filtered else None,
+        )
+
+
+def advance(
+    state: State,
+    high: Float[Array, "channels batch"],
+    low: Float[Array, "channels batch"],
+    *,
+    given: tuple[int, ...],
+) -> tuple[State, Info, Clues]:
+    """One step, on values that are each split into two float32."""
+    with plain_float32():
+        explaining, rows = state.given, jnp.stack([high, low])
+        if explaining is not None:
+            watched = np.delete(np.arange(len(high)), given)
+            explaining, rows = update_given(explaining, rows[:, watched], rows[:, np.array(given)])
+        summaries, inputs, recent = update_inputs(state.inputs, *rows)
+        weights = {"params": calibration.stream_weights().params}
+        memory, context, logits = AgeNetwork().apply(weights, state.memory, state.context, inputs)
+        alarms, info = update_alarms(state.alarms, logits, recent)
+        filtering, wanted = state.filter, jnp.ones(len(inputs.live), bool)
+        if filtering is not None:
+            origins = recent.origin, summaries.channels.signals.origin
+            filtering, info, wanted = update_filter(filtering, info, recent.adjusted, origins)
+        # Only the last row has seen the whole mini-batch.
+        known = (one.online.learners for one in (summaries, state.inputs))
+        learners = jax.tree.map(functools.partial(jnp.where, info.alarm[-1]), *known)
+        clues = Clues(*leading_unit(learners), wanted)
+        return State(explaining, summaries, memory, context, alarms, filtering), info, clues
+
+
+def after_alarm(state: State, rows: Float[Array, ""]) -> State:
+    """The state as if its last alarm had been raised so many rows ago, for a stream's replay."""
+    filtering = state.filter and state.filter._replace(waiting=0 * state.filter.waiting)
+    return state._replace(alarms=state.alarms._replace(since=rows), filter=filtering)
+
+
+_compiled_step = jax.jit(advance, static_argnames="given")
