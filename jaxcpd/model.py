@@ -15,6 +15,7 @@ from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
 _KIND, _FORMAT = "jaxcpd model", 3
+_MOST_BYTES = 64 * 2**20  # unpacked
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,6 +51,11 @@ class Model:
         """Read a file that `save` wrote. Nothing in it is run."""
         if not os.path.isfile(path):
             raise FileNotFoundError(f"There is no model file {path}. Make one with fit.")
+        if _unpacked_size(path) > _MOST_BYTES:
+            raise ValueError(
+                f"{path} unpacks to over {_MOST_BYTES // 2**20} MiB, which is the limit for a "
+                "model. Make one with fit."
+            )
         try:
             stored = load_weights(Path(path))
             header: Any = stored.settings
@@ -107,6 +113,15 @@ class Model:
         )
 
 
+def _unpacked_size(path: str | os.PathLike[str]) -> int:
+    """As the archive states it. `zipfile` reads no further than that."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except _UNREADABLE:
+        return os.path.getsize(path)
+
+
 def _from_format_1(weights: Weights) -> Weights:
     """Without the weights of the lowest level that format 1 held and never read."""
     for name, inputs in ("tracks_0", 56), ("joint_0", 104):  # those of a cell's rows
@@ -129,6 +144,7 @@ _UNREADABLE = (
     KeyError,
     TypeError,
     EOFError,
+    MemoryError,  # for an array that claims a huge shape
     NotImplementedError,
     RuntimeError,
     zipfile.BadZipFile,

@@ -42,4 +42,5 @@ def test_scores_are_given_for_each_change_and_for_each_row():
     series = pd.Series(np.random.default_rng(0).normal(size=300) + 5 * (np.arange(300) >= 200))
     detector, found = SktimeDetector().fit(series), jaxcpd.detect(series)
     assert detector.predict_scores(series).squeeze(axis=1).tolist() == [found.changes[0].strength]
-    np.testing.assert_array_equal(np.ravel(detector.transform_scores(series)), found.score)
+    expected = pd.DataFrame({"scores": found.score}, series.index)
+    pd.testing.assert_frame_equal(detector.transform_scores(series), expected)

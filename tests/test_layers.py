@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "kernel": set(),
     "running": {"kernel", "arrays"},
     "preparing": {"kernel", "arrays"},
-    "segmenting": {"kernel", "running", "preparing"},
+    "segmenting": {"kernel", "running", "preparing", "saving"},
     "deciding": {"kernel", "running", "preparing", "segmenting", "metrics"},
     "model": {"segmenting", "deciding"},
     "fitting": {"kernel", "deciding", "model", "reading", "progress", "text"},
@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "results": SHARED,
     "detecting": {"kernel", "deciding", "model", "reading", "results", *SHARED},
     "monitor": {"__init__", "kernel", "streaming", "reading", "results", *SHARED},
-    "command": {"reading", "results", "synthetic", "text", "progress", "metrics", *API},
+    "command": {"reading", "results", "synthetic", "text", "saving", "progress", "metrics", *API},
     "adapters": {"reading", *API},
     **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface")},
 }

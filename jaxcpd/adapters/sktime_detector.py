@@ -90,9 +90,9 @@ class SktimeDetector(BaseDetector):
         """The strength of each change that `predict` gives."""
         return pd.Series([one.strength for one in self._detect(X).changes], dtype="float64")
 
-    def _transform_scores(self, X: Any) -> pd.Series:
+    def _transform_scores(self, X: Any) -> pd.DataFrame:
         """The network's evidence at every row."""
-        return pd.Series(self._detect(X).score, index=X.index)
+        return pd.DataFrame({"scores": self._detect(X).score}, index=X.index)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -4,25 +4,43 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from jaxcpd.progress import progress
+from jaxcpd.saving import is_stream, replacing
 from jaxcpd.text import say
 
 if TYPE_CHECKING:
     from jaxcpd.results.detection import Detection
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_FORMATS = {".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json"}
+# Other endings, such as .out or a date, name no format.
+_NOT_WRITTEN = re.compile(
+    r"\.(x?html?|xml|md|rst|tex|rtf|ya?ml|toml|tsv|tab|xls[xmb]?|od[st]|docx?|pptx?|ipynb|parquet|pq"
+    r"|feather|arrow|orc|avro|np[yz]|pkl|pickle|h5|hdf5?|nc|mat|rds|dta|sav|sql|sqlite3?|db|gz|bz2"
+    r"|xz|zst|zip|7z|t(ar|gz)|png|svg|pdf|jpe?g|gif|webp|tiff?|bmp|e?ps)"
+)
+
+
+def output_format(output: str | None, asked: str | None) -> str | None:
+    """ "csv", "json", or None for a table. `asked` is that of --csv or --json."""
+    ending = os.path.splitext(output or "")[1].lower()
+    if _NOT_WRITTEN.fullmatch(ending):
+        cure = "Name a .csv, .jsonl or .txt"
+        raise _refusal("--output", f"results are written as text, not as {ending}. {cure}")
+    if asked and _FORMATS.get(ending, asked) != asked:
+        raise _refusal(
+            "--output", f"--{asked} does not write {ending}. Change the one or the other"
+        )
+    return asked or _FORMATS.get(ending)
 
 
 def check_destinations(output: str | None, plot: str | None, inputs: Sequence[str]) -> None:
     if output is not None:
         check_file(output, "--output", inputs)
-        if output.lower().endswith((".xlsx", ".parquet", ".npy", ".gz", *_PICTURES)):
-            raise _refusal("--output", "results are written as text. Name a .csv, .jsonl or .txt")
     if plot is not None and not _is_folder(plot):
         check_picture(plot, inputs, ", or / for a folder")
 
@@ -40,7 +58,8 @@ def write_text(text: str, output: str | None) -> None:
     else:
         # Without the byte-order mark, Excel garbles names that are not ASCII.
         marked = output.lower().endswith(".csv") and not text.isascii()
-        Path(output).write_text(text, "utf-8-sig" if marked else "utf-8")
+        with replacing(output) as file:
+            file.write(text.replace("\n", os.linesep).encode("utf-8-sig" if marked else "utf-8"))
         say(f"wrote {output}")
 
 
@@ -90,8 +109,10 @@ def check_file(path: str, option: str, inputs: Sequence[str]) -> None:
         raise _refusal(option, f"there is no folder '{folder}'. Create it first")
     if os.path.isfile(path) and any(_is_same_file(path, one) for one in inputs):
         raise _refusal(option, f"'{path}' is an input, and would be overwritten. Name another file")
-    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+    if os.path.exists(path) and not os.access(path, os.W_OK):
         raise _refusal(option, f"'{path}' cannot be written. Name another file")
+    if not is_stream(path) and not os.access(os.path.dirname(os.path.realpath(path)), os.W_OK):
+        raise _refusal(option, f"the folder of '{path}' cannot be written. Name another file")
 
 
 def _is_same_file(path: str, source: str) -> bool:

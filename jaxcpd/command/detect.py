@@ -8,7 +8,7 @@ import typer
 
 from jaxcpd.command import labelled
 from jaxcpd.command import reading_options as reading
-from jaxcpd.command.destinations import check_destinations, write_plots, write_text
+from jaxcpd.command.destinations import check_destinations, output_format, write_plots, write_text
 from jaxcpd.command.reading_options import Text, Texts, number_or_text, option
 
 Method = enum.StrEnum("Method", ["onnc", "onnr"])
@@ -63,9 +63,8 @@ def detect(
         raise typer.BadParameter("name a file, or try 'jaxcpd demo'.", param_hint="FILE")
     if as_json and as_csv:
         raise typer.BadParameter("pass one of them, not both.", param_hint="--json and --csv")
-    if output and not (as_json or as_csv):
-        as_json = output.lower().endswith((".json", ".jsonl"))
-        as_csv = output.lower().endswith(".csv")
+    form = output_format(output, "json" if as_json else "csv" if as_csv else None)
+    as_json, as_csv = form == "json", form == "csv"
     settings = _settings(
         false_alarm=false_alarm,
         lag=lag,

@@ -11,6 +11,7 @@ import typer
 from jaxcpd.command.destinations import check_file
 from jaxcpd.command.reading_options import Text, option
 from jaxcpd.reading.request import Request
+from jaxcpd.saving import replacing
 from jaxcpd.text import say
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def write_labels(path: str, answers: "Sequence[Answer]", arguments: Sequence[str
                 "a file and a name of its own."
             )
         lines[name] = f"  {json.dumps(name, ensure_ascii=False)}: {answer.found.change_points}"
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    partial.write_text("{\n" + ",\n".join(lines.values()) + "\n}\n", "utf-8", "backslashreplace")
-    partial.replace(path)
+    text = "{\n" + ",\n".join(lines.values()) + "\n}\n"
+    with replacing(path) as labels:
+        labels.write(text.encode(errors="backslashreplace"))
     say(f"wrote {path}")

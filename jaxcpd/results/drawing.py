@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxcpd.results.levels import ordinary_range
+from jaxcpd.saving import replacing
 from jaxcpd.text import printable
 
 SIGNAL, CHANGE, LEVEL, QUIET = "#6a9bcb", "#c8372d", "#1b1b1b", "#707070"
@@ -26,9 +27,14 @@ def new_figure(height: float, path: Destination) -> Figure:
 
 
 def finish(figure: Figure, path: Destination) -> Figure:
-    if path is not None:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        if isinstance(path, str | os.PathLike):
+            name, ending = os.path.splitext(path)
+            ending = ending[1:] or matplotlib.rcParams["savefig.format"]
+            with replacing(f"{name}.{ending}") as file:
+                figure.savefig(file, format=ending, dpi=110)
+        elif path is not None:  # an open file
             figure.savefig(path, dpi=110)
     return figure
 

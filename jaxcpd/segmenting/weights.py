@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import hashlib
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from flax import traverse_util
+
+from jaxcpd.saving import replacing
 
 SHIPPED = Path(__file__).with_name("weights.npz")
 _SETTINGS = "settings.json"
@@ -49,15 +50,8 @@ def save_weights(path: Path, weights: Weights) -> None:
     """An interruption leaves the old file or the new one, never a part."""
     arrays: dict[str, Any] = _flat(weights.params)
     arrays[_SETTINGS] = np.frombuffer(json.dumps(weights.settings).encode(), np.uint8)
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez_compressed(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        np.savez_compressed(file, **arrays)
 
 
 def load_weights(path: Path) -> Weights:

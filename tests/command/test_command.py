@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 import os
@@ -106,6 +107,9 @@ def test_output_and_plot_files(stand_in):
         (["--plot", "out.docx"], ".png"),
         (["-o", "out.xlsx"], "written as text"),
         (["-o", "out.svg", "--plot", "out.svg"], "written as text"),
+        (["-o", "out.html"], "not as .html"),
+        (["-o", "out.TSV", "--csv"], "not as .tsv"),
+        (["-o", "out.json", "--csv"], "--csv does not write .json"),
         (["--json", "--csv"], "not both"),
         (["--false-alarm", "5"], "--false-alarm is 5.0"),
         (["--lag", "0"], "--lag is 0"),
@@ -119,6 +123,26 @@ def test_mistakes_are_refused_before_any_work(stand_in, tmp_path, arguments, mes
     result = run("detect", "data", *arguments)
     assert result.exit_code == 2 and message in result.stderr
     assert not stand_in and (tmp_path / "data/a.csv").read_bytes() == before
+
+
+def test_an_ending_chooses_the_format_or_names_none(stand_in, tmp_path):
+    for name, start in ("r.ndjson", '{"name"'), ("r.2024-01-01", "data/a.csv: 1"), ("r", "data/"):
+        run("detect", "data/a.csv", "-o", name)
+        assert (tmp_path / name).read_text().startswith(start)
+
+
+@pytest.mark.parametrize(
+    "options", [["-o", "r.csv"], ["--plot", "r.png"], ["--overwrite-labels", "--labels-out", "r"]]
+)
+def test_a_failed_write_leaves_the_earlier_file(stand_in, tmp_path, monkeypatch, options):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (earlier := tmp_path / options[-1]).write_text("earlier")
+    monkeypatch.setattr("jaxcpd.saving._flush", full)
+    with pytest.raises(OSError, match="No space"):
+        run("detect", "data/a.csv", *options)
+    assert earlier.read_text() == "earlier" and sorted(os.listdir()) == ["data", earlier.name]
 
 
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(monkeypatch, capsys):
