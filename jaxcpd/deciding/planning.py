@@ -66,6 +66,11 @@ def _check_size(rows: int, varies: bool, settings: Settings) -> None:
                 f"it is too short for {name}={getattr(settings, name)}, with {rows} usable rows. "
                 f"Pass {name}={most} or less, or leave {name} out."
             )
+    if (own := getattr(settings.method, "history", 1)) > rows:
+        raise Unusable(
+            f"it is too short for a method with history={own}, with {rows} usable rows. "
+            f"Pass history={limits['history']} or less."
+        )
     if settings.n_changes and not varies:
         raise Unusable("it is constant, so it has no changes to place. Leave n_changes out.")
 
