@@ -19,6 +19,7 @@ EXPERIMENTS = {
     "scaling": "time and memory against length, for the paper's six methods",
     "stream": "Monitor's false alarms and delays, beside river",
     "memory": "peak memory on long streams and on batches larger than memory",
+    "reading": "how fast files and streams are read, beside pandas",
 }
 
 

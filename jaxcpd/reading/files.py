@@ -6,18 +6,24 @@ import numpy as np
 import pandas as pd
 
 from jaxcpd.reading.cells.formats import read_tables
-from jaxcpd.reading.cells.grid import matches
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.sources import read_bytes
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Columns, classify, group_rows, value_columns
+from jaxcpd.reading.columns.classifying import Columns, Judge
 from jaxcpd.reading.columns.codes import without_missing_words
-from jaxcpd.reading.columns.keys import likely_ids
-from jaxcpd.reading.columns.notices import SimilarIds, ids_notice, report_cells, summary_notice
+from jaxcpd.reading.columns.keys import group_rows
+from jaxcpd.reading.columns.notices import (
+    SimilarIds,
+    ids_notice,
+    other_columns,
+    report_cells,
+    with_units,
+)
 from jaxcpd.reading.columns.timeline import in_time_order, read_index
 from jaxcpd.reading.frames.given import GivenError, category_codes
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request, check_channels
+from jaxcpd.text import counted
 
 
 class Series(NamedTuple):
@@ -33,66 +39,71 @@ def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
 
 
 def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
-    table, columns, index, time_columns = _settled(table, request, notify)
-    values = value_columns(columns, request.each_column)
+    table.columns = {
+        name: without_missing_words(one, request) for name, one in table.columns.items()
+    }
+    table, judge, columns, index, times = _timed(table, request, notify)
+    if request.sort and index is None:
+        raise FileError("--sort needs a time column, and none was found. Pass --time.")
+    if not request.ids and (ids := columns.likely_ids(table, index)):
+        notify(ids_notice(ids))
+        columns = columns._replace(ids=ids)
+    groups = group_rows(table, columns.ids)
+    moved, faults = in_time_order(index, groups, table, columns, request.sort)
+    if moved or columns.ids:
+        judge.arrange(groups.values())
+        columns = judge.classify(columns.ids)._replace(time=columns.time)
+    values = columns.values(request.each_column)
     if not request.each_column:
         check_channels(len(values), ", or pass --each-column, or --transpose if time runs across")
-    notify(summary_notice(table, columns, values, time_columns))
+    used = [counted(table.length, "row"), f"using {with_units(values, columns, 12)}"]
+    notify("; ".join(used + other_columns(columns, values, times)))
     report_cells(table, columns, values, index, notify)
-    data = np.column_stack([columns.numbers[name].values for name in values])
-    given = {name: _given_values(table, columns, name) for name in columns.given}
-    groups = group_rows(table, columns.ids) if columns.ids else {"": np.arange(table.length)}
-    used = {*time_columns, *columns.ids}
-    texts = (name for name, role in columns.roles.items() if role is Role.TEXT)
-    skipped = () if columns.asked else tuple(name for name in texts if name not in used)
-    similar, told = SimilarIds(notify), set()
-
-    def tell(kind: str, text: str) -> None:
-        if kind not in told:  # the series of a long table tend to share their faults
-            told.add(kind)
-            notify(text)
-
-    series = []
-    for key, rows in groups.items():
-        similar.add(key, table.place(rows[0]))
-        if index is not None:
-            rows = in_time_order(index, rows, table, request.sort, tell)
-        elif request.sort:
-            raise FileError("--sort needs a time column, and none was found. Pass --time.")
-        times = None if index is None else index[rows]
+    for notice in [text for name in values for text in judge.codes[name].notices.values()] + faults:
+        notify(notice)
+    data = np.array([columns.numbers[name].values for name in values])
+    given = {name: _given_values(table, columns, name) for name in columns.having(Role.GIVEN)}
+    texts = (
+        () if columns.asked else tuple(one for one in columns.having(Role.TEXT) if one not in times)
+    )
+    similar, series = SimilarIds(notify), []
+    for key, order in groups.items():
+        similar.add(key, table.place(order.min()) if key else "")
+        rows = order if moved or columns.ids else slice(None)
+        own_index = None if index is None else index[rows]
         lines = None if table.lines is None else table.lines[rows]
-        block, own = data[rows], {name: column[rows] for name, column in given.items()}
+        block, own = data[:, rows].T, {name: column[rows] for name, column in given.items()}
         for place in range(len(values)) if request.each_column else [None]:
             chosen = slice(None) if place is None else slice(place, place + 1)
             parts = (table.part, key, None if place is None else values[place])
             name = "/".join(filter(None, parts)) or None
-            recording = Recording(block[:, chosen], values[chosen], times, name, own or None)
-            series.append(Series(recording, lines, skipped))
+            recording = Recording(block[:, chosen], values[chosen], own_index, name, own or None)
+            series.append(Series(recording, lines, texts))
     return series
 
 
-def _settled(
+def _timed(
     table: Table, request: Request, notify: Notify
-) -> tuple[Table, Columns, pd.Index | None, list[str]]:
+) -> tuple[Table, Judge, Columns, pd.Index | None, list[str]]:
     """The table less empty rows and totals, its columns' roles, its times and their columns."""
-    table = without_missing_words(table, request)
-    columns = classify(table, request)
-    if len(empty := _empty_rows(table)):
+
+    def judged(table: Table) -> tuple[Table, Judge, Columns]:
+        table.type_all()
+        judge = Judge(table, request)
+        return table, judge, judge.classify()
+
+    table, judge, columns = judged(table)
+    if len(empty := table.empty_rows()):
         # Without times, only its place says that a row of missing values was there.
         fate = "skipped" if columns.time or columns.ids else "counted as missing values"
         notify(f"empty rows are {fate}: {table.places(empty)}")
         if fate == "skipped":
-            table = table.take(np.delete(np.arange(table.length), empty))
-            columns = classify(table, request)
-    index, time_columns = read_index(table, columns, request, notify)
-    if index is not None and _ends_in_totals(index):
+            table, judge, columns = judged(table.take(np.delete(np.arange(table.length), empty)))
+    index, times = read_index(table, columns, request, notify)
+    if index is not None and np.flatnonzero(index.isna()).tolist() == [max(len(index), 3) - 1]:
         notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
-        table, index = table.take(np.arange(table.length - 1)), index[:-1]
-        columns = classify(table, request)
-    if not request.ids and (ids := likely_ids(table, columns, index)):
-        notify(ids_notice(ids))
-        columns = classify(table, request, ids)
-    return table, columns, index, time_columns
+        (table, judge, columns), index = judged(table.take(slice(-1))), index[:-1]
+    return table, judge, columns, index, times
 
 
 def _given_values(table: Table, columns: Columns, name: str) -> np.ndarray:
@@ -102,15 +113,3 @@ def _given_values(table: Table, columns: Columns, name: str) -> np.ndarray:
         return category_codes(table.columns[name].to_pylist(), name)
     except GivenError as error:
         raise FileError(f"--{error}") from None
-
-
-def _empty_rows(table: Table) -> np.ndarray:
-    empty = np.full(table.length, table.lines is not None and len(table.columns) > 1)
-    for cells in table.columns.values():
-        if empty.any():
-            empty &= matches(cells, "")
-    return np.flatnonzero(empty)
-
-
-def _ends_in_totals(index: pd.Index) -> bool:
-    return len(index) > 2 and np.flatnonzero(index.isna()).tolist() == [len(index) - 1]

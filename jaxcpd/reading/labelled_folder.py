@@ -6,13 +6,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxcpd.reading.cells.sources import files_in, without_endings
+from jaxcpd.reading.cells.sources import LABELS, files_in, without_endings
 from jaxcpd.reading.files import read_file
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request
 from jaxcpd.text import listed
 
-LABELS = "labels.json"
 _EXAMPLE = '{"pump": [120, 480], "valve": []}'
 
 

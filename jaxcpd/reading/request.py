@@ -40,6 +40,14 @@ class Request:
     dates: str | None = None  # "day-first" or "month-first"
 
 
+def check_bytes(size: int) -> None:
+    if size > MOST_BYTES:
+        raise FileError(
+            f"it holds over {MOST_BYTES / 2**30:g} GiB, which is the limit. Split it, or pass an "
+            "array to jaxcpd.detect in Python."
+        )
+
+
 def check_size(rows: int, columns: int) -> None:
     if columns > MOST_COLUMNS:
         raise FileError(

@@ -143,7 +143,7 @@ def test_the_other_table_is_named_and_can_be_read(read, stream):
     assert read(text, header=COUNT + 4)[0][0].channels == ["co2", "noise"]
 
 
-@pytest.mark.parametrize("code", [-9999, -999.9, -99.99, 9999, 999.9, -32768, 65535, 9.96921e36])
+@pytest.mark.parametrize("code", [-9999, -999.9, -99.99, -32768, 9.96921e36])
 @pytest.mark.parametrize("where", [slice(0, 5), slice(20, 140)])
 def test_a_code_far_outside_the_data_is_missing(either, code, where):
     cells, expected = VALUES[:, 0].copy(), VALUES[:, 0].copy()

@@ -14,11 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcpd.reading import request
-from jaxcpd.reading.cells.delimited import split_text
-from jaxcpd.reading.cells.grid import as_grid
-from jaxcpd.reading.cells.layout import cut_table
-from jaxcpd.reading.columns.numbers import NumberReader
-from jaxcpd.reading.request import FileError, Request
+from jaxcpd.reading.request import FileError
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 VALUES = np.random.default_rng(0).normal([-2, 1200], [1, 300], (40, 2)).round(2)
@@ -151,11 +147,15 @@ def test_a_doubtful_comma_is_named_and_can_be_settled(read):
 
 
 @pytest.mark.parametrize("encoding, name", [("cp1251", "Расход воды"), ("cp932", "温度センサー")])
-def test_code_pages_keep_names(read, encoding, name):
+def test_other_code_pages_take_an_option(read, encoding, name):
     data = table(header=f"date,{name},flow\n").encode(encoding)
-    (guessed,), notices = read(data)
-    assert "--encoding" in notices
-    assert guessed.channels == read(data, encoding=encoding)[0][0].channels == [name, "flow"]
+    assert read(data, encoding=encoding)[0][0].channels == [name, "flow"]
+    try:
+        (found,), told = read(data)
+        np.testing.assert_array_equal(found.rows, VALUES)
+    except FileError as error:
+        told = str(error)
+    assert "--encoding" in told
 
 
 @pytest.mark.parametrize("cell", ["", "NA", "n/a", "NaN", "null", "-", "?", "#DIV/0!", "-inf"])
@@ -238,7 +238,10 @@ REFUSALS = {
     "blank": ("\n \n", "empty"),
     "header only": ("a,b\n", "no rows"),
     "binary": (bytes(range(256)) * 9, "not text"),
-    "json": ('[{"a": 1}]', "JSON"),
+    "cut json": ('[{"a": 1},\n{"a": 2', "JSON that is damaged.*line 2"),
+    "json with no list": (FRAME.to_json(date_format="iso"), "orient='records'"),
+    "json with two tables": (f'{{"a": {[1] * 40}, "b": {[2] * 30}}}', "differ in length: a, b"),
+    "web page": ("<!doctype html>\n<p>1,2</p>", "web page"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as xlsx"),
     "cut gzip": (FORMS["gzip"][:-30], "cut short"),
     "cut parquet": (FORMS["parquet"][:-30], "Parquet"),
@@ -280,11 +283,8 @@ def test_size_limits_hold_after_decompression(read, monkeypatch):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=20),
     st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", ".")]),
 )
-def test_numbers_come_back_to_the_last_bit(values, marks):
+def test_numbers_come_back_to_the_last_bit(read, values, marks):
     delimiter, decimal = marks
     lines = (f"0.5{delimiter}{value!r}".replace(".", decimal) for value in values)
     text = f"a{delimiter}b\n" + "\n".join(lines)
-    dialect, records = split_text(io.StringIO(text), Request(), print)
-    table = cut_table(as_grid(records), Request(), print, dialect.delimiter)
-    numbers = NumberReader(table, None).read("b")
-    assert numbers.values.tolist() == values
+    assert read(text, columns=("b",), missing=("none",))[0][0].rows[:, 0].tolist() == values

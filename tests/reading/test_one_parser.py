@@ -2,15 +2,17 @@
 
 import csv
 import io
+import itertools
 import json
-import re
 
 import numpy as np
 import pandas as pd
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxcpd.reading.cells.delimited import Dialect, split_each_line, split_lines
+from jaxcpd.reading.cells.delimited import Splitter
+from jaxcpd.reading.cells.dialect import Dialect
+from jaxcpd.reading.cells.grid import joined
 
 ROWS = 330
 STEPS = np.arange(ROWS)
@@ -86,13 +88,27 @@ def test_a_stream_gives_what_the_file_gives(read, stream, case, step):
     np.testing.assert_array_equal(watched.rows, recording.rows)
 
 
+CELL = st.text('1a ,;\t#"\0\r', max_size=4)
+
+
+@settings(max_examples=400)
 @given(
-    st.lists(st.text('1a ,;\t#"\0', max_size=8), min_size=1, max_size=3),
+    st.lists(st.lists(CELL, min_size=1, max_size=2), min_size=1, max_size=3),
     st.sampled_from(",;\t "),
-    st.booleans(),
+    st.sampled_from(["\n", "\r\n"]),
+    st.integers(1, 2),
 )
-def test_lines_are_split_alike_one_at_a_time(lines, delimiter, closed):
-    dialect = Dialect(delimiter, 2, closed, False)
-    assume(all(line.count('"') == 0 or re.fullmatch('"[^"]*"', line) for line in lines))
-    expected = [fields for _, fields in split_lines([line + "\n" for line in lines], dialect)]
-    assert split_each_line(lines, dialect) == expected
+def test_arrow_splits_lines_as_python_does(rows, delimiter, ending, width):
+    text = "".join(delimiter.join(row) + ending for row in rows).encode()
+    found = []
+    for splitter in (Splitter, PythonSplitter):
+        broken = {}
+        parts = splitter(Dialect(delimiter, width, False, False), broken.setdefault)
+        grid = joined(itertools.chain(parts.split(text), parts.finish()))
+        found.append((grid.rows(0, 99), grid.lines.tolist(), grid.widths.tolist(), broken))
+    assert found[0] == found[1]
+
+
+class PythonSplitter(Splitter):
+    def _by_arrow(self, block):
+        return None

@@ -1,30 +1,31 @@
 """Tells a file's format from its first bytes, and reads it into tables."""
 
 import contextlib
-import datetime
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.decoding import open_text
-from jaxcpd.reading.cells.delimited import split_text
-from jaxcpd.reading.cells.grid import Record, as_grid
-from jaxcpd.reading.cells.json_lines import is_json_lines, read_json_lines
-from jaxcpd.reading.cells.layout import cut_table
-from jaxcpd.reading.cells.patterns import as_point_number
-from jaxcpd.reading.cells.sources import check_bytes
-from jaxcpd.reading.cells.table import Table, unique_names
-from jaxcpd.reading.request import FileError, Notify, Request, check_size
-from jaxcpd.text import listed
-
-_FEWEST_SHEET_ROWS = 10  # with a number or date; a sheet with fewer is taken for notes
+from jaxcpd.reading import request as limits
+from jaxcpd.reading.cells.delimited import Splitter
+from jaxcpd.reading.cells.dialect import find_dialect
+from jaxcpd.reading.cells.grid import joined
+from jaxcpd.reading.cells.json_records import (
+    JsonSplitter,
+    document_rows,
+    is_json_document,
+    is_json_lines,
+)
+from jaxcpd.reading.cells.layout import as_table, cut_table
+from jaxcpd.reading.cells.sources import as_utf8
+from jaxcpd.reading.cells.table import Table, and_more, unique_names
+from jaxcpd.reading.cells.workbooks import read_sheet
+from jaxcpd.reading.request import FileError, Notify, Request, check_bytes, check_size
 
 
 def read_tables(data: bytes, request: Request, notify: Notify) -> list[Table]:
@@ -35,28 +36,51 @@ def read_tables(data: bytes, request: Request, notify: Notify) -> list[Table]:
         with _damage_reported("npy"):
             return _read_npy(data, request)
     if data.startswith(b"PK\x03\x04"):
-        with _damage_reported("xlsx"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            grid = as_grid(_sheet_records(data, request.sheet, notify))
+        with _damage_reported("xlsx"):
+            grid = read_sheet(data, request.sheet, notify)
         return [cut_table(grid, request, notify)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError("it is an old or password-protected workbook. Save it as xlsx or CSV.")
-    return [_read_text(data, request, notify)]
+    return [_read_text(as_utf8(data, request.encoding, notify), request, notify)]
 
 
 def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
-    """Splitting is slow, so the cells are reckoned first, from the count of lines."""
-    text = open_text(data, request.encoding, notify)
-    head = list(itertools.islice(text, 50))
-    lines, length = itertools.chain(head, text), data.count(b"\n") or data.count(b"\r")
-    if is_json_lines(head):
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(data), "utf-8")
+
+    def check_cells(width: int) -> None:
+        if len(data) > limits.MOST_CELLS:  # before the work of splitting
+            check_size(data.count(b"\n") or data.count(b"\r"), width)
+
+    def reject(line: int, fault: str) -> None:
+        if not is_json and line <= max(map(data.rstrip().count, b"\r\n")):
+            raise FileError(f"line {line} {fault[3:]}. Mend that line, or pass --delimiter.")
+        broken.append(f"skipped line {line}{{}}: {fault}")
+
+    broken: list[str] = []
+    head = list(itertools.islice(lines(), 50))
+    is_document = is_json_document(head)
+    if is_json := is_document or is_json_lines(head):
         if request.transpose:
-            raise FileError("--transpose does not apply to JSON lines. Leave it out.")
-        check_size(length, len(read_json_lines(head, lambda _: None).columns))
-        return read_json_lines(lines, notify)
-    dialect, records = split_text(lines, request, notify)
-    check_size(length, dialect.width)
-    return cut_table(as_grid(records), request, notify, dialect.delimiter)
+            raise FileError("--transpose does not apply to JSON. Leave it out.")
+        splitter = JsonSplitter(reject)
+        if is_document:
+            check_size(data.count(b","), 1)
+            grid = splitter.grid(enumerate(document_rows(data.decode())))
+        else:
+            check_cells(JsonSplitter(lambda *_: None).split(enumerate(head)).cells.num_columns)
+            grid = splitter.split(enumerate(lines(), 1))
+        table = as_table(grid, splitter.names, ",")
+        table.lines = None if is_document else table.lines
+    else:
+        dialect = find_dialect(lines(), request, notify)
+        check_cells(dialect.width)
+        parts = Splitter(dialect, reject)
+        grid = joined(itertools.chain(parts.split(data), parts.finish()))
+        table = cut_table(grid, request, notify, dialect.delimiter)
+    if broken:
+        notify(broken[0].format(and_more(len(broken) - 1)))
+    return table
 
 
 @contextlib.contextmanager
@@ -75,22 +99,61 @@ def _read_parquet(data: bytes, request: Request) -> Table:
     if request.transpose:
         raise FileError("--transpose does not apply to Parquet. Leave it out.")
     file = pq.ParquetFile(pa.BufferReader(data))
-    check_size(file.metadata.num_rows, file.metadata.num_columns)
-    table = file.read()
-    if table.num_rows == 0 or table.num_columns == 0:
+    length, schema = file.metadata.num_rows, file.schema_arrow
+    check_size(length, file.metadata.num_columns)
+    if length == 0 or len(schema) == 0:
         raise FileError("it has no rows of data.")
+    # Lists and records are never analysed, so they need not be unpacked.
+    flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
+    _check_unpacked(data, file.metadata, flat)
+    table = file.read(flat)
+    read = iter(table.columns)
+    columns = [
+        _plain(next(read).combine_chunks()) if name in flat else pa.nulls(length)
+        for name in schema.names
+    ]
     # pandas stores its index last, under a name of its own if it had none.
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    order = sorted(range(table.num_columns), key=lambda i: table.column_names[i] not in index)
-    names = (re.sub(r"^__index_level_\d+__$", "index", table.column_names[i]) for i in order)
-    columns = (_plain(table.column(i).combine_chunks()) for i in order)
-    return Table(dict(zip(unique_names(names), columns, strict=True)))
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    order = sorted(range(len(schema)), key=lambda i: schema.names[i] not in index)
+    names = (re.sub(r"^__index_level_\d+__$", "index", schema.names[i]) for i in order)
+    return Table(dict(zip(unique_names(names), (columns[i] for i in order), strict=True)))
+
+
+def _check_unpacked(data: bytes, metadata: Any, names: list[str]) -> None:
+    """Parquet stores a text once however often it repeats, so its own sizes say too little."""
+    import pyarrow.parquet as pq
+
+    size = 0
+    for group, place in np.ndindex(metadata.num_row_groups, metadata.num_columns):
+        chunk = metadata.row_group(group).column(place)
+        name, stored = chunk.path_in_schema, chunk.total_uncompressed_size
+        if name not in names:
+            continue
+        if chunk.physical_type != "BYTE_ARRAY":
+            size += chunk.num_values * metadata.schema.column(place).length
+        else:
+            check_bytes(size + stored)
+            # Texts that are stored as differences have no dictionary, and come a few at a time.
+            coded = not any("DELTA_" in encoding for encoding in chunk.encodings)
+            file = pq.ParquetFile(
+                pa.BufferReader(data), metadata=metadata, read_dictionary=[name] if coded else None
+            )
+            rows = chunk.num_values if coded else max(2**27 // stored, 8)
+            for (cells,) in (one.columns for one in file.iter_batches(rows or 1, [group], [name])):
+                if pa.types.is_dictionary(cells.type):
+                    size += (
+                        pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+                    )
+                else:
+                    size += cells.nbytes
+                check_bytes(size)
+    check_bytes(size)
 
 
 def _plain(cells: Any) -> Any:
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
-    if pa.types.is_time(cells.type) or "string" in str(cells.type).split("<")[0]:
+    if pa.types.is_time(cells.type) or "string" in str(cells.type):
         return cells.cast(pa.string()).fill_null("")
     return cells
 
@@ -99,6 +162,7 @@ def _read_npy(data: bytes, request: Request) -> list[Table]:
     array = np.load(io.BytesIO(data), allow_pickle=False)
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     if array.dtype.names and array.ndim == 1:
+        check_size(len(array), len(array.dtype.names))
         columns = (_plain(pa.array(array[name])) for name in array.dtype.names)
         return [Table(dict(zip(unique_names(array.dtype.names), columns, strict=True)))]
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2, 3) or array.size == 0:
@@ -115,44 +179,3 @@ def _read_npy(data: bytes, request: Request) -> list[Table]:
         named = dict(zip(unique_names([""] * rows.shape[1]), columns, strict=True))
         tables.append(Table(named, part=str(place) if array.ndim == 3 else None))
     return tables
-
-
-def _sheet_records(data: bytes, wanted: str | None, notify: Notify) -> Iterator[Record]:
-    import openpyxl
-
-    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise FileError("it is a zip archive, but no xlsx workbook. Unpack it, or save it as CSV.")
-    check_bytes(sum(member.file_size for member in members))
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    for sheet in sheets.values():
-        sheet.reset_dimensions()  # many programs write a wrong size
-    if wanted is None:
-        visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        wanted = next((name for name in visible if _holds_data(sheets[name])), visible[0])
-        if others := [name for name in sheets if name != wanted]:
-            notify(f"read sheet '{wanted}'. Pass --sheet for another: {listed(others)}")
-    elif wanted not in sheets:
-        raise FileError(f"it has no sheet '{wanted}'. Pass one of: {listed(sheets)}.")
-    rows = [list(map(_as_text, row)) for row in sheets[wanted].iter_rows(values_only=True)]
-    # A sheet does not store the empty cells that end a row.
-    width = max(map(len, rows), default=0)
-    for line, row in enumerate(rows, 1):
-        yield line, row + [""] * (width - len(row))
-
-
-def _holds_data(sheet: Any) -> bool:
-    rows = sheet.iter_rows(max_row=200, values_only=True)
-    return sum(any(str(cell)[:1] in "-0123456789" for cell in row if cell) for row in rows) >= (
-        _FEWEST_SHEET_ROWS
-    )
-
-
-def _as_text(cell: Any) -> str:
-    """Sheets mix true numbers and dates with typed ones, so all go through the text parsers."""
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    text = "" if cell is None else str(cell)
-    return as_point_number(text) if isinstance(cell, float) else text

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.cells.grid import Row
+from jaxcpd.reading.cells.grid import Grid, Row
 from jaxcpd.reading.cells.patterns import Kind, is_comment, is_date, is_remark, kind_of, uncommented
 from jaxcpd.reading.cells.roles import is_named_time
 from jaxcpd.reading.cells.units import is_unit
@@ -31,9 +31,11 @@ class Top(NamedTuple):
     valued: np.ndarray  # which columns hold numbers or dates
 
 
-def find_top(rows: list[Row], lines: np.ndarray, header: int | None, search: bool) -> Top:
-    """`rows` are the first of a grid. Unless `search` is set, `header` is taken as given."""
-    kinds = np.array([[kind_of(cell) for cell in row] for row in rows])
+def find_top(grid: Grid, rows: list[Row], header: int | None, search: bool) -> Top:
+    """`rows` are those of `grid`. Unless `search` is set, `header` is taken as given."""
+    kinds = np.full((len(rows), len(rows[0])), Kind.VALUE)
+    odd = np.nonzero(~grid.matches(r"-?\d+\.?\d*"))
+    kinds[odd] = [kind_of(rows[row][at]) for row, at in np.transpose(odd).tolist()]
     later = slice(max(len(rows) // 2, (kinds == Kind.VALUE).any(1).argmax()), None)
     # 10m is a value above others like it, and a name above plain numbers.
     quantities = kinds == Kind.QUANTITY
@@ -55,7 +57,7 @@ def find_top(rows: list[Row], lines: np.ndarray, header: int | None, search: boo
         usual = list(itertools.compress(rows[later], clean[later])) or rows[later]
         used = np.array([any(column) for column in zip(*usual, strict=True)])
         named = ~has_value & words[:, used].any(1)
-        header = _worded_header(rows[:anchor], lines, named, clean, used, dated)
+        header = _worded_header(rows[:anchor], grid.lines, named, clean, used, dated)
         if header is None or _names_time(rows[anchor - 1], dated) > _names_time(
             rows[header], dated
         ):

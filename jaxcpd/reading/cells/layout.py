@@ -7,106 +7,111 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.grid import Grid, Row, mask, matches, transposed
+from jaxcpd.reading.cells.grid import Grid, Row, has_any, joined, mask, matches, packed
 from jaxcpd.reading.cells.header import find_top, header_names
 from jaxcpd.reading.cells.patterns import CLOCK, MISSING, Kind, is_date, kind_of
 from jaxcpd.reading.cells.roles import ROW_NAME, is_named_id, is_named_time
-from jaxcpd.reading.cells.sections import MOST_HEADING_ROWS, main_section
-from jaxcpd.reading.cells.table import Table, unique_names
-from jaxcpd.reading.request import FileError, Notify, Request, Unsettled
+from jaxcpd.reading.cells.sections import MOST_HEADING_ROWS, main_section, wordy_rows
+from jaxcpd.reading.cells.table import Table, and_more, unique_names
+from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_size
 from jaxcpd.text import printable
 
 _TOP_ROWS = 400
-_TOP_CELLS = 100_000
+_TOP_CELLS = 40_000
 _MOST_COMMENTS = 10_000
 _FOOTER_ROWS = 30
-TOTAL = re.compile(
-    r"(?i)((grand |sub)?totals?|sum(me|ma)?|gesamt|totale|average|avg|mean|median|min|max|count"
-    r"|std|stdev|итого|合计|合計):?"
+TOTAL = (
+    r"(?i:(grand |sub)?totals?|sum(me|ma)?|gesamt|totale|average|avg|mean|median|min|max|count"
+    r"|std|stdev|[Ии]того|ИТОГО|合计|合計):?"
 )
 # The lines that a database's console draws between rows.
-RULE = r"[-=]{2,}(?:\+[-=]+)+|\+[-=+]{3,}|[┌├└╞][─═┬┼┴╪]+[┐┤┘╡]"
+_RULE = r"[-=]{2,}(?:\+[-=]+)+|\+[-=+]{3,}|[┌├└╞][─═┬┼┴╪]+[┐┤┘╡]"
 
 
 class Layout(NamedTuple):
     names: Row  # as written, one for each field of a row; all blank where there is no header
     heading: list[Row]  # the header and the rows about it, which joined files repeat
-    valued: np.ndarray  # which columns hold numbers or dates
     first_line: int  # of the data
 
 
 def cut_table(grid: Grid, request: Request, notify: Notify, delimiter: str | None = None) -> Table:
     layout, body = find_layout(grid, request, notify)
-    body = _with_even_rows(without_extras(body, layout, notify), len(layout.names), notify)
-    return as_table(body, layout, delimiter)
+    return as_table(_with_even_rows(body, len(layout.names), notify), layout.names, delimiter)
 
 
-def without_extras(body: Grid, layout: Layout, notify: Notify) -> Grid:
-    keep = np.ones(len(body.lines), bool)
-    for reason, rows in (
-        ("as a comment", _comments(body)),
-        ("as a repeat of the header", _repeats(body, layout.heading)),
-        ("below the data", _footer(body, layout.valued)),
-    ):
-        _tell(body, np.flatnonzero(rows & keep).tolist(), reason, notify)
-        keep &= ~rows
-    if not keep.any():
-        raise Unsettled("it has no rows of data.")
-    return body if keep.all() else body.take(np.flatnonzero(keep))
-
-
-def as_table(body: Grid, layout: Layout, delimiter: str | None) -> Table:
-    named = zip(unique_names(layout.names), layout.names, body.columns, strict=False)
-    columns = {
-        name: cells
-        for name, written, cells in named
-        if written or pc.any(pc.not_equal(cells, "")).as_py()
-    }
-    if not columns:
+def as_table(body: Grid, names: Row, delimiter: str | None) -> Table:
+    """A column with neither a name nor a value is none."""
+    named = zip(unique_names(names), names, body.cells.columns, strict=False)
+    columns = {name: cells for name, written, cells in named if written or _filled(cells).any()}
+    if not columns or body.length == 0:
         raise Unsettled("it has no rows of data.")
     return Table(columns, body.lines, delimiter)
 
 
 def find_layout(grid: Grid, request: Request, notify: Notify) -> tuple[Layout, Grid]:
-    """What the columns are called, and the grid from the first row of data to the table's end."""
-    grid = _without_blank_lines(transposed(grid) if request.transpose else grid, notify)
-    given = _given_header(grid, request.header)
-    if given:
-        grid, given = grid.between(given), 0
-    start, _, stop = main_section(grid, take_first=request.header is not None)
+    """What the columns are called, and the rows of data."""
+    if grid.length and re.fullmatch("sep=.?", grid.cells[0][0].as_py()):
+        grid = grid.take(slice(1, None))
+    grid, wordy = _without_blank_lines(_transposed(grid) if request.transpose else grid, notify)
+    given = None
+    if request.header:
+        if request.header not in grid.lines:
+            raise FileError(
+                f"--header names line {request.header}, which is blank or past the end."
+            )
+        skipped, given = int(np.searchsorted(grid.lines, request.header)), 0
+        grid, wordy = grid.take(slice(skipped, None)), wordy[wordy >= skipped] - skipped
+    search = request.header is None
+    start, stop = main_section(grid, wordy, take_first=not search)
     other = "as another table. To read that one, pass --header with its header's line"
-    _tell(grid, range(stop, len(grid.lines)), other, notify)
-    if request.header is None:  # of a long run of comments, only the last may be the header
-        remarks = matches(grid.columns[0][start:stop][:_MOST_COMMENTS], "#.*").argmin()
+    _tell(grid, range(stop, grid.length), other, notify)
+    if search:  # of a long run of comments, only the last may be the header
+        remarks = matches(grid.cells[0][start:stop][:_MOST_COMMENTS], "#.*").argmin()
         start += max(0, int(remarks) - MOST_HEADING_ROWS)
-    whole, grid = grid, grid.between(start, stop)
-    top = grid.rows(0, max(30, min(_TOP_ROWS, _TOP_CELLS // len(grid.columns))))
-    header, first, valued = find_top(top, grid.lines, given, search=request.header is None)
-    body = grid.between(first)
-    if len(body.lines) == 0:
+    words = np.count_nonzero(wordy < start + _TOP_ROWS)
+    count = min(_TOP_ROWS, max(30, 2 * words, _TOP_CELLS // grid.cells.num_columns))
+    top = grid.take(slice(start, min(stop, start + count)))
+    rows = top.rows(0, count)
+    header, first, valued = find_top(top, rows, given, search)
+    body = grid.take(slice(start + first, stop))
+    if body.length == 0:
         raise Unsettled("it has no rows of data.")
-    width = int(np.bincount(body.widths).argmax())
-    if (
-        header is None
-        and request.header is None
-        and first
-        and re.fullmatch(r"\w\S*", top[first - 1][0])
-    ):
-        header = first - 1 if _has_row_names(top[first - 1][:1], body, width) else None
+    width = _usual(body.widths)
+    if header is None and search and first and re.fullmatch(r"\w\S*", rows[first - 1][0]):
+        header = first - 1 if _has_row_names(rows[first - 1][:1], body, width) else None
     names: Row = ("",) * width
+    heading = []
     if header is not None:
-        names = header_names(top, grid.lines, header, first)[: grid.widths[header]]
-        if _has_row_names(names, body, width):
-            names = (ROW_NAME, *names)
-        if request.header is None and Kind.VALUE in map(kind_of, names):
-            notify(f"took line {grid.lines[header]} as the header. If it is data, pass --header 0")
-    above = [
-        *range(start),
-        *(start + row for row in range(first) if row != header and any(top[row])),
-    ]
-    _tell(whole, above, "above the data", notify, ". If the header is there, pass --header LINE")
-    heading = whole.rows(max(0, start + first - MOST_HEADING_ROWS), start + first)
-    return Layout(names, heading if header is not None else [], valued, int(body.lines[0])), body
+        names = header_names(rows, top.lines, header, first)[: top.widths[header]]
+        names = (ROW_NAME, *names) if _has_row_names(names, body, width) else names
+        heading = grid.rows(max(0, start + first - MOST_HEADING_ROWS), start + first)
+        if search and Kind.VALUE in map(kind_of, names):
+            notify(f"took line {top.lines[header]} as the header. If it is data, pass --header 0")
+    above = [start + row for row in range(first) if row != header and any(rows[row])]
+    cure = "above the data. If the header is there, pass --header LINE"
+    _tell(grid, [*range(start), *above], cure, notify)
+    extras = {
+        "as a comment": comments(body),
+        "as a repeat of the header": repeats(body, heading),
+        "below the data": _footer(body, valued),
+    }
+    dropped = np.zeros(0, int)
+    for reason, found in extras.items():
+        _tell(body, np.setdiff1d(found, dropped).tolist(), reason, notify)
+        dropped = np.union1d(dropped, found)
+    return Layout(names, heading, int(body.lines[0])), body.without(dropped)
+
+
+def _transposed(grid: Grid) -> Grid:
+    """Columns become lines. Lines of one cell are titles, unless there is nothing else."""
+    check_size(grid.cells.num_columns, grid.length)
+    rows = grid.rows(0, grid.length)
+    rows = [row for row in rows if sum(map(bool, row)) > 1] or rows
+    return joined(packed(enumerate(map(list, zip(*rows, strict=True)), 1)))
+
+
+def _usual(widths: np.ndarray) -> int:
+    return int(np.bincount(widths[:: 1 + len(widths) // 10_000], minlength=1).argmax())
 
 
 def _has_row_names(names: Row, body: Grid, width: int) -> bool:
@@ -130,97 +135,95 @@ def _has_row_names(names: Row, body: Grid, width: int) -> bool:
     )
 
 
-def _filled(grid: Grid, start: int = 0) -> np.ndarray:
-    """Which rows have anything in the columns from `start` on."""
-    filled = np.zeros(len(grid.lines), bool)
-    for cells in grid.columns[start:]:
-        filled |= mask(pc.not_equal(cells, ""))
-    return filled
+def _filled(cells: object) -> np.ndarray:
+    return mask(pc.not_equal(cells, ""))
 
 
-def _without_blank_lines(grid: Grid, notify: Notify) -> Grid:
-    """A row of empty cells inside the data stays for now: it may be a row of missing values."""
-    narrow = np.flatnonzero(grid.widths == 1)
-    rules = narrow[matches(grid.columns[0].take(narrow), RULE)]
-    if len(rules):
-        grid = grid.take(np.delete(np.arange(len(grid.lines)), rules))
-    filled = _filled(grid)
-    if not filled.any():
+def rules(grid: Grid, wordy: np.ndarray) -> np.ndarray:
+    return wordy[(grid.widths[wordy] == 1) & matches(grid.cells[0].take(wordy), _RULE)]
+
+
+def _without_blank_lines(grid: Grid, notify: Notify) -> tuple[Grid, np.ndarray]:
+    """Also gives the wordy rows. A row of empty cells inside the data may be missing values."""
+    wordy = wordy_rows(grid)
+    empty, ruled = wordy[grid.take(wordy).matches("").all(1)], rules(grid, wordy)
+    bare = np.union1d(empty, ruled)
+    if len(bare) == grid.length:
         raise FileError("it is empty.")
-    one_column = np.median(grid.widths[filled]) == 1
-    inside = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
-    blank = ~filled & (grid.widths < (1 if one_column else 2))
-    if one_column and len(gaps := np.flatnonzero(blank & inside)):
+    if len(bare) == 0:
+        return grid, wordy
+    first, last = np.delete(np.arange(grid.length), bare)[[0, -1]]
+    one_column = _usual(np.delete(grid.widths, bare)) == 1
+    inside, blank = (empty > first) & (empty < last), grid.widths[empty] < 2 - one_column
+    if one_column and len(gaps := empty[blank & inside]):
         notify(
             f"blank lines are not counted as rows ({len(gaps):,}, from line {grid.lines[gaps[0]]})."
             " Write NA for a missing value"
         )
-    keep = inside & ~blank
-    return grid if keep.all() else grid.take(np.flatnonzero(keep))
+    dropped = np.union1d(empty[blank | ~inside], ruled)
+    wordy = np.setdiff1d(wordy, dropped)
+    return grid.without(dropped), wordy - np.searchsorted(dropped, wordy)
 
 
-def _given_header(grid: Grid, line: int | None) -> int | None:
-    if not line:
-        return None
-    if line not in grid.lines:
-        raise FileError(f"--header names line {line}, which is blank or past the end.")
-    return int(np.searchsorted(grid.lines, line))
-
-
-def _tell(grid: Grid, rows: Sequence[int], reason: str, notify: Notify, cure: str = "") -> None:
+def _tell(grid: Grid, rows: Sequence[int], reason: str, notify: Notify) -> None:
     if rows:
         text = printable(" ".join(filter(None, grid.rows(rows[0], rows[0] + 1)[0])), 40)
-        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-        notify(f"skipped line {grid.lines[rows[0]]} ('{text}'){more} {reason}{cure}")
+        notify(f"skipped line {grid.lines[rows[0]]} ('{text}'){and_more(len(rows) - 1)} {reason}")
 
 
-def _comments(grid: Grid) -> np.ndarray:
-    first = grid.columns[0]
-    marked = matches(first, "(?:#|```|//).*")
-    if not marked.any():
-        return marked
+def comments(grid: Grid) -> np.ndarray:
+    if not has_any(grid.cells[0], "#`/%"):
+        return np.zeros(0, int)
+    rows = np.flatnonzero(matches(grid.cells[0], "(?:#|```|//|% ).*"))
+    marked = grid.take(rows)
     # Names such as #12 may fill a column, and #N/A is a missing value.
-    return marked & ~matches(first, MISSING) & (matches(first, "# .*") | ~_filled(grid, 1))
+    is_prose = matches(marked.cells[0], "[#%] .*") | marked.matches("")[:, 1:].all(1)
+    return rows[is_prose & ~matches(marked.cells[0], MISSING)]
 
 
-def _repeats(grid: Grid, heading: list[Row]) -> np.ndarray:
+def repeats(grid: Grid, heading: list[Row]) -> np.ndarray:
     """Files joined end to end carry their headers along."""
-    repeats = np.zeros(len(grid.lines), bool)
+    found = [np.zeros(0, int)]
     for row in heading:
-        same = np.full(len(grid.lines), Kind.WORD in map(kind_of, row))
-        for cells, name in zip(grid.columns, row, strict=True):
-            if not same.any():
-                break
-            same &= mask(pc.equal(cells, name))
-        repeats |= same
-    return repeats
+        place = next((at for at, cell in enumerate(row) if kind_of(cell) == Kind.WORD), None)
+        if place is not None and place < grid.cells.num_columns:
+            rows = np.flatnonzero(mask(pc.equal(grid.cells[place], row[place])))
+            alike = grid.take(rows).rows(0, len(rows)) if len(rows) else []
+            same = [list(filter(None, one)) == list(filter(None, row)) for one in alike]
+            found.append(rows[np.array(same, bool)])
+    return np.unique(np.concatenate(found))
 
 
 def _footer(grid: Grid, valued: np.ndarray) -> np.ndarray:
     """The last rows, as far up as they are totals, remarks or empty."""
-    length = len(grid.lines)
-    footer = np.zeros(length, bool)
-    start = max(1, length - _FOOTER_ROWS)
-    for place, row in reversed(list(enumerate(grid.rows(start, length), start))):
-        kinds = {kind_of(cell) for cell, wanted in zip(row, valued, strict=True) if wanted}
+    end, is_total = grid.length, re.compile(TOTAL).fullmatch
+    while end > max(1, grid.length - _FOOTER_ROWS):
+        (row,) = grid.rows(end - 1, end)
         is_remark = (
-            valued.any() and kinds <= {Kind.WORD, Kind.MISSING} and kind_of(row[0]) == Kind.WORD
+            valued.any() and kind_of(row[0]) == Kind.WORD and (valued[0] or not any(row[1:]))
+        )
+        is_remark = is_remark and all(
+            kind_of(row[at]) in (Kind.WORD, Kind.MISSING) for at in np.flatnonzero(valued)
         )
         # In a long table, "Total" may be the name of a series.
-        is_total = any(
-            TOTAL.fullmatch(cell) and mask(pc.equal(cells, cell)).sum() == 1
-            for cell, cells in zip(row, grid.columns, strict=True)
-        )
-        if any(row) and not (is_total or (is_remark and (valued[0] or not any(row[1:])))):
+        totals = (pc.equal(grid.cells[at], cell) for at, cell in enumerate(row) if is_total(cell))
+        if any(row) and not (is_remark or any(same.true_count == 1 for same in totals)):
             break
-        footer[place] = True
-    return footer
+        end -= 1
+    return np.arange(end, grid.length)
+
+
+def too_long(grid: Grid, width: int) -> np.ndarray:
+    """Which rows have something beyond the table's columns."""
+    long = np.zeros(grid.length, bool)
+    for place in range(width, grid.cells.num_columns):
+        long |= _filled(grid.cells[place])
+    return long
 
 
 def _with_even_rows(body: Grid, width: int, notify: Notify) -> Grid:
     """A field too many shifts its neighbours into the wrong columns, so its row is not trusted."""
-    usual = int(np.bincount(body.widths).argmax())
-    long = _filled(body, width)
+    long = too_long(body, width)
     if long.any():
         row = long.argmax()
         fault = f"line {body.lines[row]} has {body.widths[row]} fields where {width} are expected"
@@ -230,10 +233,11 @@ def _with_even_rows(body: Grid, width: int, notify: Notify) -> Grid:
                 "delimiter, or pass --delimiter, or --header with the header's line (0 for none)."
             )
         notify(f"{fault}. Such lines ({long.sum():,}) count as rows of missing values")
-        body = body._replace(columns=[pc.if_else(long, "NA", cells) for cells in body.columns])
-    if len(short := np.flatnonzero(body.widths < min(usual, width))):
+        columns = [pc.if_else(long, "NA", cells) for cells in body.cells.columns]
+        body = body._replace(cells=body.cells.from_arrays(columns, schema=body.cells.schema))
+    if len(short := np.flatnonzero(body.widths < min(_usual(body.widths), width))):
         notify(
             f"line {body.lines[short[0]]} has too few fields. The last values of such lines "
             f"({len(short):,}) count as missing"
         )
-    return body._replace(columns=body.columns[:width])
+    return body

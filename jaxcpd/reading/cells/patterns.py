@@ -17,6 +17,7 @@ def _number(mark: str, group: str) -> str:
 
 POINT_NUMBER = _number(r"\.", ",")
 COMMA_NUMBER = _number(",", r"\.")
+ANY_NUMBER = f"{POINT_NUMBER}|{COMMA_NUMBER}"
 EITHER_NUMBER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 and 1.234 each have two readings
 MISSING = (
     r"(?i:|[-–—.?*]+|[+-]?nan|[+-]?(?:inf|infinity|∞)|na|n/a|n\.a\.?|<na>|nat|null|\(null\)|\\n"
@@ -38,11 +39,12 @@ DATE = (
 )
 TRUTH = r"(?i:true|false)"
 
-_VALUE = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{DATE}|{CLOCK}|{TRUTH}")
+_VALUE = re.compile(f"{ANY_NUMBER}|{DATE}|{CLOCK}|{TRUTH}")
 _DATE = re.compile(DATE)
 _COMMENT = re.compile(r"(?:#+|//|%+(?= )) *(?:(?i:columns|fields|names) *[:=] *)?")
 _MISSING = re.compile(MISSING)
-_ORNAMENT = re.compile(r"^'|^R\$|[$€£¥₹%]|(?<=\d)[*#†]$")
+_UNDETECTED = re.compile(r"(?i)< ?(lo[dqr]|lloq|m?[dr]l)|b[dq]l|blo?[dq]")
+_ORNAMENT = re.compile(r"^'|^[<>≤≥]=?(?= ?[-+$€£]?[.,]?\d)|^R\$|[$€£¥₹%]|(?<=\d)[*#†]$")
 
 
 class Kind(enum.IntEnum):
@@ -90,7 +92,9 @@ def as_point_number(text: str) -> str:
 
 
 def bare(cell: str) -> str:
-    """A number without its currency, percent or footnote sign, in ASCII digits, and (5) as -5."""
+    """A number without its sign of currency, percent, bound or footnote, and (5) as -5."""
+    if _UNDETECTED.fullmatch(cell):
+        return "0"
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("’", "'")
     cell = _ORNAMENT.sub("", cell).strip()
     cell = re.sub(r"^([+-]) +", r"\1", cell)

@@ -48,11 +48,17 @@ _ID = re.compile(r"(.* )?(id|uuid)|id .*|label|class|subject|unnamed 0|row (numb
 _PERHAPS_COUNTER = re.compile(
     r"|index|idx|i|n|nr|no|row|seq|sample|step|frame|record|rec num|scan|(.* )number"
 )
+_SOURCE = re.compile(
+    r"(.* )?(host|hostname|server|node|instance|pod|container|vm|machine|device|sensor|probe|meter"
+    r"|station|site|room|service|symbol|ticker|metric|series|channel|tag|topic|entity)"
+    r"( (id|name|no|number|code))?"
+)
+_TELLING = re.compile("|".join(one.pattern for one in (_ID, _CALENDAR, _PERHAPS_TIME)))
 ROW_NAME = "row name"
 _FEWEST_ROWS = 8  # for a shape to mean anything
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=4096)
 def words_of(name: str) -> str:
     """`SensorID` as `sensor id`, and `Time (s)` as `time`."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*[)\]]", "", name))
@@ -75,9 +81,25 @@ def is_named_id(name: str) -> bool:
     return bool(_ID.fullmatch(words_of(name)))
 
 
-@np.errstate(over="ignore", invalid="ignore")
+def is_named_source(name: str) -> bool:
+    """As a thing that reports readings."""
+    return bool(_SOURCE.fullmatch(words_of(name)))
+
+
 def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     """`may_be_time` is for the first column of numbers in a table with no dates."""
+    ups, downs = (
+        np.count_nonzero(values[1:] > values[:-1]),
+        np.count_nonzero(values[1:] < values[:-1]),
+    )
+    # Most columns go up and down so often that they can be nothing else.
+    if min(ups, downs) > len(values) / 10 and not _TELLING.fullmatch(words_of(name)):
+        return Role.SIGNAL
+    return _role_by_shape(name, values, may_be_time)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _role_by_shape(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     words = words_of(name)
     values = values[np.isfinite(values)]
     if len(values) == 0:
@@ -88,7 +110,7 @@ def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     moves = steps[steps != 0]
     # A clock may restart or be written backwards. A measured duration goes up and down.
     ordered = _order(moves) >= 0.9
-    whole = bool((values % 1 == 0).all())
+    whole = bool((values == values.round()).all())
     if _CALENDAR.fullmatch(words) and (whole or ordered):
         return Role.CALENDAR
     if _TIME.fullmatch(words) and not ordered and _is_unordered_clock(words, values, moves):
@@ -98,8 +120,12 @@ def role_of_numbers(name: str, values: np.ndarray, may_be_time: bool) -> Role:
     if _TIME.fullmatch(words):
         is_step = len(moves) < 3 and len(values) > 10 * _FEWEST_ROWS and not _STAMP.fullmatch(words)
         return Role.TIME if ordered and (not is_step or values.min() > 1e7) else Role.SIGNAL
-    if ordered and _is_time_like(words, moves):
-        return Role.TIME
+    # One step, as in a noiseless `response time`, is in order too, but is no clock.
+    if _PERHAPS_TIME.fullmatch(words) and len(moves) >= _FEWEST_ROWS:
+        if ordered:
+            return Role.TIME
+        if len(np.unique(values)) == len(values) > 3 * _FEWEST_ROWS and _is_regular(values):
+            return Role.UNORDERED_TIME
     if ordered and whole and _PERHAPS_COUNTER.fullmatch(words) and np.median(abs(moves)) == 1:
         return Role.COUNTER
     if name == "column 1" and len(values) > 2 and values[0] == 0 and (steps == 1).all():
@@ -151,8 +177,3 @@ def _is_unordered_clock(words: str, values: np.ndarray, moves: np.ndarray) -> bo
     if _STAMP.fullmatch(words) or (values.min() > 6e8 and np.ptp(values) < values.min() / 20):
         return True  # the latter is Unix time
     return len(values) < _FEWEST_ROWS or _order(moves) >= 0.75 or _is_regular(values)
-
-
-def _is_time_like(words: str, moves: np.ndarray) -> bool:
-    """One step, as in a noiseless `response time`, is in order too, but is no clock."""
-    return bool(_PERHAPS_TIME.fullmatch(words)) and len(moves) >= _FEWEST_ROWS

@@ -1,11 +1,12 @@
-"""Finds the table of data in a grid that holds several, one below another."""
+"""Finds where a table ends and the next begins, in a grid that holds several."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.reading.cells.grid import Grid, Row, matches
+from jaxcpd.reading.cells.grid import Grid, Row, look_numeric
 from jaxcpd.reading.cells.header import is_units
 from jaxcpd.reading.cells.patterns import Kind, is_comment, is_date, kind_of
 
@@ -15,21 +16,50 @@ _MOST_HEADINGS = 1000
 MOST_HEADING_ROWS = 10
 
 
-class Section(NamedTuple):
-    start: int  # the row of its heading
-    body: int
+class Heading(NamedTuple):
+    """The rows of words above a table."""
+
+    start: int
     stop: int
+    is_sure: bool = True  # otherwise it may be a remark with a broken line below it
 
 
-def main_section(grid: Grid, take_first: bool) -> Section:
-    """The first table that could be a series. Lists of settings above it are passed over."""
-    sections = _sections(grid)
-    longest = max(sections, key=lambda one: one.stop - one.body)
-    for section in sections[: sections.index(longest)]:
-        rows = grid.rows(section.body, min(section.stop, section.body + _FEWEST_ROWS))
-        if take_first or is_series(rows):
-            return section
-    return longest
+def wordy_rows(grid: Grid) -> np.ndarray:
+    """Those with no number or date."""
+    rows = np.flatnonzero(~look_numeric(grid.cells[0]))
+    for place in range(1, grid.cells.num_columns):
+        if len(rows) <= _FEWEST_ROWS:
+            break
+        rows = rows[~look_numeric(grid.cells[place].take(rows))]
+    return rows[~grid.take(rows).matches(r"[^A-Za-z#]{0,3}\d.*").any(1)] if len(rows) else rows
+
+
+def with_numbered_headers(grid: Grid, wordy: np.ndarray) -> np.ndarray:
+    """Adds rows such as `Country,2023,2024`: after a blank line, labels take the place of dates."""
+    if grid.lines[-1] - grid.lines[0] < grid.length:
+        return wordy
+    rows = np.flatnonzero(np.diff(grid.lines) > 1)[:_MOST_HEADINGS] + 1
+    above, own, below = (
+        grid.cells[0].take(np.minimum(rows + step, grid.length - 1)).to_pylist()
+        for step in (-1, 0, 1)
+    )
+    found = [
+        is_date(date) and kind_of(name) == Kind.WORD and not is_date(label)
+        for date, name, label in zip(above, own, below, strict=True)
+    ]
+    return np.union1d(wordy, rows[np.array(found, bool)])
+
+
+def main_section(grid: Grid, wordy: np.ndarray, take_first: bool) -> tuple[int, int]:
+    """The rows of the first table that could be a series. Lists of settings are passed over."""
+    found = list(headings(grid, with_numbered_headers(grid, wordy)))
+    found = found if found and found[0].start == 0 else [Heading(0, 0), *found]
+    sections = list(itertools.pairwise([*found, Heading(grid.length, grid.length)]))
+    longest = max(sections, key=lambda pair: pair[1].start - pair[0].stop)
+    for top, below in sections[: sections.index(longest)]:
+        if take_first or is_series(grid.rows(top.stop, min(below.start, top.stop + _FEWEST_ROWS))):
+            return top.start, below.start
+    return longest[0].start, longest[1].start
 
 
 def is_series(rows: Sequence[Row]) -> bool:
@@ -40,24 +70,29 @@ def is_series(rows: Sequence[Row]) -> bool:
     return len(rows) >= _FEWEST_ROWS and len(labels) < 0.8 * len(rows)
 
 
-def starts_table(
-    heading: Sequence[Row], words: Sequence[Row], above: Row, below: Row, apart: bool
-) -> bool:
-    """Whether `words`, rows with no number between two rows of data, head another table.
-
-    `heading` is that of the table so far, and `apart` says that a blank line comes before `below`.
-    """
-    known = {_filled(row) for row in heading}
-    headers = [_filled(row) for row in words if _could_be_names(row)]
-    if not headers or headers[-1] in known:
-        return False
-    if _differ(above, below):
-        return True
-    names = {name for row in known for name in row}
-    apart = apart or any(len(_filled(row)) < 2 for row in words)
-    is_whole = len(headers[-1]) >= len(_filled(below)) - (not words[-1][0])
-    # A remark has words where the data have numbers too, but it seldom fills every column.
-    return is_whole and (apart or not names.isdisjoint(headers[-1]))
+def headings(grid: Grid, wordy: np.ndarray, known: Sequence[Row] = ()) -> Iterator[Heading]:
+    """The runs of `wordy` rows that head a table. `known` heads the one that the grid starts in."""
+    starts = wordy[np.diff(wordy, prepend=-2) > 1][:_MOST_HEADINGS]
+    stops = wordy[np.diff(wordy, append=grid.length + 1) > 1] + 1
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=False):
+        words = grid.rows(max(start, stop - MOST_HEADING_ROWS), stop)
+        headers = [_filled(row) for row in words if _could_be_names(row)] if start else []
+        if start == 0:
+            yield Heading(start, stop)
+            known = known or words
+        elif stop < grid.length and headers and headers[-1] not in map(_filled, known):
+            above, below = (
+                grid.rows(row, row + 1)[0][: grid.widths[row]] or ("",) for row in (start - 1, stop)
+            )
+            parted = grid.lines[stop] - grid.lines[start - 1] > stop - start + 1
+            parted = parted or not all(map(any, words))
+            apart = parted or any(len(_filled(row)) < 2 for row in words)
+            shares_names = not set(itertools.chain(*known)).isdisjoint(headers[-1])
+            # A remark has words where the data have numbers too, but it seldom fills every column.
+            is_whole = len(headers[-1]) >= len(_filled(below)) - (not words[-1][0])
+            if _differ(above, below) or (is_whole and (apart or shares_names)):
+                yield Heading(start, stop, parted or grid.widths[stop - 1] == len(below))
+                known = words
 
 
 def _filled(row: Row) -> Row:
@@ -80,44 +115,3 @@ def _differ(above: Row, below: Row) -> bool:
         ):
             return True
     return len(above) != len(below)
-
-
-def _numbered_headers(grid: Grid) -> np.ndarray:
-    """Rows such as `Country,2023,2024`: after a blank line, labels take the place of dates."""
-    rows = np.flatnonzero(np.diff(grid.lines[:-1]) > 1)[:_MOST_HEADINGS] + 1
-    above, own, below = (grid.columns[0].take(rows + step).to_pylist() for step in (-1, 0, 1))
-    found = [
-        is_date(date) and kind_of(name) == Kind.WORD and not is_date(label)
-        for date, name, label in zip(above, own, below, strict=True)
-    ]
-    return rows[np.array(found, bool)]
-
-
-def _sections(grid: Grid) -> list[Section]:
-    length = len(grid.lines)
-    wordy = np.arange(length)
-    for cells in grid.columns:
-        cells = cells if len(wordy) == length else cells.take(wordy)
-        wordy = wordy[~matches(cells, r"[^A-Za-z#]{0,3}\d.*")]
-        if len(wordy) == 0:
-            break
-    wordy = np.union1d(wordy, _numbered_headers(grid))
-    if len(wordy) == 0:
-        return [Section(0, 0, length)]
-    breaks = np.flatnonzero(np.diff(wordy) > 1)
-    starts, stops = wordy[np.r_[0, breaks + 1]], wordy[np.r_[breaks, -1]] + 1
-
-    def written(row: int) -> Row:
-        return grid.rows(row, row + 1)[0][: grid.widths[row]] or ("",)
-
-    sections, start, body, heading = [], 0, 0, []
-    for top, end in zip(starts[:_MOST_HEADINGS].tolist(), stops.tolist(), strict=False):
-        words = grid.rows(max(top, end - MOST_HEADING_ROWS), end)
-        if top == 0:
-            body, heading = end, words
-        elif end < length and any(map(_could_be_names, words)):
-            apart = grid.lines[end] - grid.lines[top - 1] > end - top + 1
-            if starts_table(heading, words, written(top - 1), written(end), apart):
-                sections.append(Section(start, body, top))
-                start, body, heading = top, end, words
-    return [*sections, Section(start, body, length)]

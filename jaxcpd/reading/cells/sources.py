@@ -1,23 +1,27 @@
-"""Finds the files that the arguments name, and gives their bytes, decompressed."""
+"""Finds the files that the arguments name, and gives their bytes, decompressed and in UTF-8."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import sys
 import zlib
-from pathlib import Path
+from collections import Counter
 from typing import Any
 
-from jaxcpd.reading import request
-from jaxcpd.reading.request import FileError, Notify
+from jaxcpd.reading.request import FileError, Notify, check_bytes, check_size
 from jaxcpd.text import counted, listed
 
 STANDARD_INPUT = "-"
+LABELS = "labels.json"
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+_MOST_HELD = 2**28  # bytes, of a file that is not yet known to be within the limits
 _TABLE_NAME = re.compile(
-    r"\.(csv|tsv|tab|txt|dat|data|tbl|jsonl|ndjson|parquet|pq|xlsx|xlsm|npy)(\.(gz|bz2|xz))?$",
+    r"\.(csv|tsv|tab|txt|dat|data|tbl|jsonl?|ndjson|parquet|pq|xlsx|xlsm|npy)(\.(gz|bz2|xz))?$",
     re.IGNORECASE,
 )
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -42,10 +46,13 @@ def files_in(argument: str, notify: Notify) -> list[str]:
         for name in names:
             if not name.startswith((".", "~$")):  # hidden files and Excel's locks
                 (tables if _TABLE_NAME.search(name) else others).append(os.path.join(folder, name))
+    # Beside other tables, a .json file holds their details or their results.
+    details = [path for path in tables if re.search(r"(?i)\.json(\.(gz|bz2|xz))?$", path)]
+    if len(details) == len(tables):
+        details = [path for path in tables if os.path.basename(path) == LABELS]
+    tables, others = list(set(tables) - set(details)), others + details
     if not tables:
-        raise FileError(
-            "the folder holds no CSV, TSV, text, JSON lines, Parquet, xlsx or npy file."
-        )
+        raise FileError("the folder holds no CSV, TSV, text, JSON, Parquet, xlsx or npy file.")
     if others:
         notify(f"passed over {counted(len(others), 'other file')}: {listed(sorted(others), 3)}")
     return sorted(tables)
@@ -62,7 +69,7 @@ def read_bytes(path: str) -> bytes:
         if path == STANDARD_INPUT:
             data = _read_to_limit(sys.stdin.buffer)
         else:
-            check_bytes(Path(path).stat().st_size)
+            check_bytes(os.stat(path).st_size)
             with open(path, "rb") as file:
                 data = _read_to_limit(file)
     except FileNotFoundError:
@@ -80,17 +87,51 @@ def read_bytes(path: str) -> bytes:
     return data
 
 
-def check_bytes(size: int) -> None:
-    if size > request.MOST_BYTES:
-        raise FileError(
-            f"it holds over {request.MOST_BYTES / 2**30:g} GiB, which is the limit. Split it, or "
-            "pass an array to jaxcpd.detect in Python."
-        )
-
-
 def _read_to_limit(file: Any) -> bytes:
-    data = io.BytesIO()
+    """A large file is measured before it is kept, if it can be read twice."""
+    blocks = [file.read(_MOST_HELD)]
+    check_bytes(size := len(blocks[0]))
+    if size < _MOST_HELD:
+        return blocks[0]
+    cells = Counter({mark: blocks[0].count(mark) for mark in b"\n,;\t"})
     while block := file.read(2**22):
-        data.write(block)
-        check_bytes(data.tell())
-    return data.getvalue()
+        check_bytes(size := size + len(block))
+        cells.update({mark: block.count(mark) for mark in cells})
+        check_size(max(cells.values()), 1)
+        blocks = [] if file.seekable() else [*blocks, block]
+    if blocks:
+        return b"".join(blocks)
+    file.seek(file.tell() - size)
+    return file.read(size)
+
+
+def encoding_of(data: bytes, notify: Notify) -> str | None:
+    from charset_normalizer import from_bytes
+
+    def rank(name: str) -> tuple[float, int]:
+        text = data[:4000].decode(name, "ignore")
+        return -len(re.findall(r"[0-9\r\n]", text)) / (len(text) or 1), _ENCODINGS.index(name)
+
+    # The library judges by prose, and would refuse a column of "20 °C". A table is mostly digits.
+    fitting = from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    found = min((match.encoding for match in fitting), key=rank, default=None)
+    if found == "cp1252":
+        notify("it is not UTF-8, so it is read as cp1252. If names look wrong, pass --encoding")
+    return found
+
+
+def as_utf8(data: bytes, encoding: str | None, notify: Notify) -> bytes:
+    found = encoding or encoding_of(data, notify)
+    if found is None:
+        raise FileError(
+            "it is not text in UTF-8, UTF-16 or cp1252, nor Parquet, xlsx or npy. Save it as one "
+            "of those, or pass --encoding."
+        )
+    if encoding or found != "utf_8":
+        text = data.decode(found, "replace")
+        if "\ufffd" in text:
+            notify(f"some bytes are not {found}. If names look wrong, pass another --encoding")
+        data = text.encode(errors="replace")
+    return data.removeprefix(codecs.BOM_UTF8)

@@ -1,17 +1,28 @@
 """A table whose header is known: what every format is turned into."""
 
+import contextlib
+import dataclasses
 import unicodedata
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcpd.reading.cells.grid import mask
+
+_MANY_ROWS = 5000
 
 
-class Table(NamedTuple):
+@dataclasses.dataclass
+class Table:
     columns: dict[str, Any]  # Arrow arrays by name: text, or the types that the file declared
     lines: np.ndarray | None = None  # each row's line in a text file or a sheet
     delimiter: str | None = None
     part: str | None = None  # which series of a file that holds several
+    _typed: dict[str, Any] = dataclasses.field(default_factory=dict, init=False)
 
     @property
     def length(self) -> int:
@@ -22,14 +33,73 @@ class Table(NamedTuple):
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
 
     def places(self, rows: np.ndarray) -> str:
-        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-        return self.place(rows[0]) + more
+        return self.place(rows[0]) + and_more(len(rows) - 1)
 
-    def take(self, rows: np.ndarray) -> "Table":
-        columns = {name: cells.take(rows) for name, cells in self.columns.items()}
-        return self._replace(
-            columns=columns, lines=None if self.lines is None else self.lines[rows]
+    def take(self, rows: np.ndarray | slice) -> "Table":
+        columns = {
+            name: cells[rows] if isinstance(rows, slice) else cells.take(rows)
+            for name, cells in self.columns.items()
+        }
+        lines = None if self.lines is None else self.lines[rows]
+        return Table(columns, lines, self.delimiter, self.part)
+
+    def select(self, names: Iterable[str]) -> "Table":
+        return Table({name: self.columns[name] for name in names}, self.lines, self.delimiter)
+
+    def records(self) -> list[dict[str, Any]]:
+        rows = zip(
+            *(cells.to_numpy(zero_copy_only=False) for cells in self.columns.values()), strict=True
         )
+        return [dict(zip(self.columns, row, strict=True)) for row in rows]
+
+    def empty_rows(self) -> np.ndarray:
+        """Of a text file or a sheet with several columns."""
+        may_be = self.lines is not None and len(self.columns) > 1
+        if not may_be or not all(is_text(self.typed(name)) for name in self.columns):
+            return np.zeros(0, int)
+        return np.flatnonzero(np.all([mask(pc.equal(one, "")) for one in self.columns.values()], 0))
+
+    def below(self, upper: "Table") -> "Table":
+        """The rows of `upper`, then these. Columns that it lacks are empty there."""
+        blank = pa.repeat("", upper.length)
+        columns = {
+            name: pa.concat_arrays([upper.columns.get(name, blank), cells])
+            for name, cells in self.columns.items()
+        }
+        return Table(columns, np.r_[upper.lines, self.lines], self.delimiter)
+
+    def typed(self, name: str) -> Any:
+        """A column of text as numbers or dates if all its cells are plain ones, or as it is."""
+        if name not in self._typed:
+            kinds = (pa.float64(), pa.timestamp("us"))
+            casts = (
+                cast(self.columns[name], kind) for kind in kinds if is_text(self.columns[name])
+            )
+            self._typed[name] = next((one for one in casts if one is not None), self.columns[name])
+        return self._typed[name]
+
+    def type_all(self) -> None:
+        """Long columns side by side, as this is half of the work of reading."""
+        if self.length > _MANY_ROWS:
+            with ThreadPoolExecutor(pa.cpu_count()) as pool:
+                list(pool.map(self.typed, self.columns))
+
+
+def is_text(cells: Any) -> bool:
+    return bool(pa.types.is_string(cells.type))
+
+
+def cast(cells: Any, kind: pa.DataType) -> Any:
+    """None if some cell is not of that kind."""
+    with contextlib.suppress(pa.ArrowInvalid):
+        if len(cells) > _MANY_ROWS:
+            cells[:100].cast(kind)  # Arrow goes on to the end, and each failure is slow
+        return cells.cast(kind)
+    return None
+
+
+def and_more(count: int) -> str:
+    return f" and {count:,} more" if count > 0 else ""
 
 
 def unique_names(names: Iterable[str]) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcpd.reading.cells.roles import words_of
-from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.numbers import Numbers, is_text
+from jaxcpd.reading.cells.table import Table, is_text
+from jaxcpd.reading.columns.numbers import Numbers
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -55,7 +55,8 @@ def find_parts(
         known |= {"date": date} if date else {}
         if spelling.after and known.keys().isdisjoint(spelling.after):
             continue
-        for name in (name for name in words if name not in known.values()):
+        fitting = re.compile(f"{spelling.names}|{spelling.short_names}").fullmatch
+        for name in (one for one in words if fitting(words[one]) and one not in known.values()):
             beside = any(abs(places[name] - places[other]) == 1 for other in known.values())
             beside |= part == "year" and _heads_a_date(name, words)
             names = spelling.names + f"|{spelling.short_names}" * beside

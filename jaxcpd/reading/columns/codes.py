@@ -1,14 +1,12 @@
-"""Numbers that stand for a missing value, such as -9999."""
+"""Numbers and words that stand for a missing value, such as -9999."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.numbers import is_text
+from jaxcpd.reading.cells.table import is_text
 from jaxcpd.reading.request import Request
 from jaxcpd.text import listed
 
@@ -36,64 +34,65 @@ def missing_words(request: Request) -> list[str]:
     return [text for text in _named(request) if text != _NO_GUESS and not _NUMBER.fullmatch(text)]
 
 
-def without_missing_words(table: Table, request: Request) -> Table:
-    """The table with `NA` for each word that `--missing` names."""
-    if not (words := missing_words(request)):
-        return table
-    columns = {
-        name: pc.if_else(pc.is_in(cells, pa.array(words)), "NA", cells) if is_text(cells) else cells
-        for name, cells in table.columns.items()
-    }
-    return table._replace(columns=columns)
+def without_missing_words(cells: pa.Array, request: Request) -> pa.Array:
+    """With `NA` for each word that `--missing` names."""
+    if not (words := missing_words(request)) or not is_text(cells):
+        return cells
+    return pc.if_else(pc.is_in(cells, pa.array(words)), "NA", cells)
 
 
 class CodeFilter:
-    """Takes a table's rows, whole or a block at a time, and remembers each column's range."""
+    """Takes a column's values, whole or a block at a time, and remembers their range."""
 
-    def __init__(self, width: int, request: Request) -> None:
+    def __init__(self, name: str, request: Request) -> None:
         named = _named(request)
-        given = [float(text) for text in named if _NUMBER.fullmatch(text)]
-        with np.errstate(over="ignore"):
-            self._given = given + [float(np.float32(code)) for code in given if code % 1]
-        self._guess = _NO_GUESS not in named
-        self._low, self._high = np.full(width, np.inf), np.full(width, -np.inf)
+        self._given = [float(text) for text in named if _NUMBER.fullmatch(text)]
+        self._given += [float(np.float32(code)) for code in self._given if code % 1]
+        self._name, self._guess = name, _NO_GUESS not in named
+        self._low, self._high = np.inf, -np.inf
+        self.notices: dict[
+            bool, str
+        ] = {}  # of codes that count as missing, and of those that don't
 
-    def clean(self, rows: np.ndarray) -> dict[int, list[float]]:
-        """Turns codes into NaN in place. Gives those that were guessed, by column."""
+    def clean(self, values: np.ndarray) -> np.ndarray:
+        """With NaN for codes and infinities."""
         if self._given:
-            rows[np.isin(rows, self._given)] = np.nan
-        guessed = {}
-        lows = np.fmin.reduce(rows, axis=0, initial=np.inf)
-        highs = np.fmax.reduce(rows, axis=0, initial=-np.inf)
-        least, most = lows.tolist(), highs.tolist()
-        suspect = self._guess and not _CODES.isdisjoint(least + most)
-        for place, ends in enumerate(zip(least, most, strict=True) if suspect else ()):
-            if not _CODES.isdisjoint(ends):
-                column = rows[:, place]
-                coded = np.isin(column, list(_CODES))
-                lows[place] = np.fmin.reduce(column[~coded], initial=self._low[place])
-                highs[place] = np.fmax.reduce(column[~coded], initial=self._high[place])
-                found = np.unique(column[coded]).tolist()
-                if far := [code for code in found if _is_far(code, lows[place], highs[place])]:
-                    column[np.isin(column, far)] = np.nan
-                    guessed[place] = far
-        self._low, self._high = np.minimum(self._low, lows), np.maximum(self._high, highs)
-        return guessed
+            values = np.where(np.isin(values, self._given), np.nan, values)
+        low, high = _range(values)
+        if low == -np.inf or high == np.inf:
+            return self.clean(np.where(np.isinf(values), np.nan, values))
+        codes: list[float] = []
+        if self._guess and (low in _CODES or high in _CODES):
+            coded = np.isin(values, list(_CODES))
+            codes, (low, high) = np.unique(values[coded]).tolist(), _range(values[~coded])
+        low, high = self._low, self._high = min(low, self._low), max(high, self._high)
+        if missing := [code for code in codes if _is_no_reading(code, low, high)]:
+            values = np.where(np.isin(values, missing), np.nan, values)
+            self._note(True, missing, "so it counts as missing. If it is a value", _NO_GUESS)
+        if far := [code for code in codes if 0 < 2 * high < code < 1e20 and code > 999]:
+            self._note(False, far, "and is read as a value. If it is missing", _shown(far[-1]))
+        return values
+
+    def _note(self, is_missing: bool, codes: list[float], fate: str, option: str) -> None:
+        self.notices.setdefault(
+            is_missing,
+            f"column '{self._name}': {listed(map(_shown, codes))} is far outside the other values, "
+            f"{fate}, pass --missing {option}",
+        )
 
 
-def _is_far(code: float, low: float, high: float) -> bool:
-    """Whether a code lies far outside the other values. Among values near 999, 999 is one too."""
-    if low > high:  # there are no others
-        return code <= -999 or code >= 9999
-    gap, spread = max(low - code, code - high), high - low
-    if 0 < code < 999:  # 99.9 is also a common percentage
-        return 0 < 3 * spread < gap and code > 2 * high
-    return code < 0 <= low or gap > max(spread, abs(code) / 2)
+def _range(values: np.ndarray) -> tuple[float, float]:
+    return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
 
 
-def code_notice(name: str, codes: Sequence[float]) -> str:
-    shown = listed(f"{code:.7g}" if code % 1 else f"{code:.12g}" for code in codes)
-    return (
-        f"column '{name}': {shown} is far outside the other values, so it counts as missing. "
-        "If it is a value, pass --missing none"
-    )
+def _is_no_reading(code: float, low: float, high: float) -> bool:
+    """A timeout or a price may well be 9999, and a weak signal -99 dBm. Those are readings."""
+    if code >= 1e20:
+        return code > 1000 * high
+    if low > high:  # there are no other values
+        return code <= -999
+    return code < min(0, low * (3 if high > 0 else 10))
+
+
+def _shown(code: float) -> str:
+    return f"{code:.7g}" if code % 1 else f"{code:.12g}"

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import re
 import warnings
 import zoneinfo
@@ -13,17 +14,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from jaxcpd.reading.cells.grid import matches
+from jaxcpd.reading.cells.grid import has_any, mask, matches
 from jaxcpd.reading.cells.patterns import CLOCK, DATE
 from jaxcpd.reading.cells.roles import is_named_date, words_of
-from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.cells.table import Table, cast, is_text
 from jaxcpd.reading.columns.calendar import monday_of
-from jaxcpd.reading.columns.numbers import is_text, sample_of
+from jaxcpd.reading.columns.numbers import sample_of
 from jaxcpd.reading.request import FileError, Notify
 
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
 _OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"
 _DAYS = r"(?:(\d+) days?,? )?"
+_CLOCK_PARTS = (
+    r"^(?:(?P<days>\d+) days?\.? )?(?P<hours>\d{1,3}):(?P<minutes>\d\d)"
+    r"(?::(?P<seconds>\d\d(?:\.\d+)?))?(?: ?(?P<half>[ap])m)?$"
+)
 _WEEK = r"^(?P<year>\d{4})[- ]?[Ww](?P<week>\d\d?)-?(?P<day>[1-7]?)$"
 # Spellings that pandas does not know, and the same in ISO 8601.
 _RESPELLINGS = (
@@ -51,8 +56,7 @@ def holds_dates(cells: Any) -> bool:
 def holds_clock_times(cells: Any) -> bool:
     if not is_text(cells):
         return bool(pa.types.is_duration(cells.type))
-    has_colons = pc.any(pc.match_substring(cells, ":")).as_py()
-    return bool(has_colons) and _mostly(cells, _DAYS + CLOCK)
+    return has_any(cells, ":") and _mostly(cells, _DAYS + CLOCK)
 
 
 def _mostly(cells: Any, pattern: str) -> bool:
@@ -62,12 +66,21 @@ def _mostly(cells: Any, pattern: str) -> bool:
 
 def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd.Index:
     """Cells that are no date become NaT."""
-    cells = table.columns[name]
+    cells = table.typed(name)
     if not is_text(cells):
         return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
-    with contextlib.suppress(pa.ArrowInvalid):  # the quick way, for plain ISO 8601
-        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
+    instants = cast(cells, pa.timestamp("us", "UTC"))  # the quick way, for ISO 8601 with one offset
+    ending = instants and re.search(r"Z$|[+-]\d\d:\d\d$", cells[0].as_py())
+    if ending and pc.all(pc.ends_with(cells, ending[0])).as_py():
+        zone = datetime.datetime.strptime(ending[0], "%z").tzinfo
+        return pd.DatetimeIndex(instants.to_pandas()).tz_convert(zone)
+    distinct = cells.dictionary_encode()  # the series of a long table share their times
+    cells = distinct.dictionary
     cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
+    return _spelled_dates(cells, name, notify).take(distinct.indices.to_numpy())
+
+
+def _spelled_dates(cells: Any, name: str, notify: Notify) -> pd.DatetimeIndex:
     sample = sample_of(cells).to_pylist()
     for spelling, plain in _RESPELLINGS:
         if any(re.search(spelling, cell) for cell in sample):
@@ -98,12 +111,14 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
 def read_clock_times(cells: Any) -> pd.Index:
     if not is_text(cells):
         return pd.TimedeltaIndex(cells.to_pandas())
-    texts = pc.if_else(matches(cells, _DAYS + CLOCK), cells, "").to_pandas().str.replace(",", ".")
-    parts = texts.str.lower().str.extract(_DAYS + r"(\d+):(\d+)(?::([\d.]+))? ?([ap])?")
-    days, hours, minutes, seconds = (pd.to_numeric(parts[part]).astype(float) for part in range(4))
-    hours = hours.where(parts[4].isna(), hours % 12 + 12 * (parts[4] == "p"))
-    total = 86_400 * days.fillna(0) + 3600 * hours + 60 * minutes + seconds.fillna(0)
-    return pd.TimedeltaIndex(pd.to_timedelta(total, unit="s")).round("us")
+    parts = pc.extract_regex(pc.replace_substring(pc.ascii_lower(cells), ",", "."), _CLOCK_PARTS)
+    *numbers, half = (one.fill_null("nan") for one in parts.flatten())
+    days, hours, minutes, seconds = (
+        pc.utf8_lpad(one, 1, "0").cast(pa.float64()).to_numpy() for one in numbers
+    )
+    hours = np.where(mask(pc.equal(half, "")), hours, hours % 12 + 12 * mask(pc.equal(half, "p")))
+    total = 86_400 * days + 3600 * hours + 60 * minutes + seconds
+    return pd.TimedeltaIndex((total * 1e6).round().astype("m8[us]"))
 
 
 def dates_from_numbers(numbers: pd.Index, name: str) -> tuple[pd.Index, str] | None:
@@ -146,9 +161,10 @@ def _year_first(cells: Any, table: Table, name: str, order: str | None) -> Any:
         if not (day_first or month_first) and parts.field("mark")[0].as_py() == ".":
             day_first = True  # no custom writes the month first with dots
         if day_first == month_first:
-            row = int(year_last.argmax())
+            cell = cells[int(year_last.argmax())]
+            place = table.place(table.columns[name].index(cell).as_py())
             raise FileError(
-                f"'{cells[row]}' in column '{name}', {table.place(row)}, may have the day or the "
+                f"'{cell}' in column '{name}', {place}, may have the day or the "
                 "month first, and the other dates do not settle it. Pass --dates day-first or "
                 "--dates month-first."
             )
@@ -188,9 +204,13 @@ def _zone(instants: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:
         return datetime.timezone(offsets[0].to_pytimedelta())
     firsts = np.flatnonzero(~offsets.duplicated())
     probes = [(instants[row].to_pydatetime(warn=False), offsets[row]) for row in firsts]
-    for key in sorted(zoneinfo.available_timezones()):
-        zone = zoneinfo.ZoneInfo(key)
+    for zone in _zones():
         fits = all(time.astimezone(zone).utcoffset() == offset for time, offset in probes)
         if fits and (instants.tz_convert(zone).tz_localize(None) == wall).all():
             return zone
     return None
+
+
+@functools.cache
+def _zones() -> list[zoneinfo.ZoneInfo]:
+    return list(map(zoneinfo.ZoneInfo, sorted(zoneinfo.available_timezones())))

@@ -1,76 +1,133 @@
-"""Long tables: which columns say what series a row belongs to."""
+"""Long tables: which columns say what series a row belongs to, and the rows of each series."""
 
+import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.cells.roles import Role, is_named_time
-from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Columns
-from jaxcpd.reading.columns.numbers import is_text
+from jaxcpd.reading.cells.roles import Role, is_named_source, is_named_time
+from jaxcpd.reading.cells.table import Table, is_text
+from jaxcpd.reading.columns.turns import takes_turns
+from jaxcpd.reading.request import FileError
+from jaxcpd.text import listed
 
-_FEWEST_ROWS = 8  # in a series, on average
+FEWEST_ROWS = 8  # in a series, on average
+_LABELS = (Role.ID, Role.TEXT)
 
 
-def label_columns(table: Table, columns: Columns) -> list[str]:
-    """The columns that could be keys: words and ids first, then whole numbers."""
-    named = [name for name, role in columns.roles.items() if role in (Role.ID, Role.TEXT)]
-    named.sort(key=lambda name: name in columns.numbers)
-    whole = [
-        name
-        for name, numbers in columns.numbers.items()
-        if name not in named and (np.nan_to_num(numbers.values) % 1 == 0).all()
-    ]
-    return [
-        name
-        for name in named + whole
-        if name not in (columns.time, *columns.asked)
-        and columns.roles[name] not in (Role.CALENDAR, Role.GIVEN)
-        and not is_named_time(name)
-        and (is_text(table.columns[name]) or name in columns.numbers)
-    ]
+def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
+    """The rows of each series, by name, in order of first appearance."""
+    if not ids:
+        return {"": np.arange(table.length)}
+    try:
+        coded = [_coded(table.columns[name]) for name in ids]
+    except NotImplementedError:
+        raise FileError(f"{listed(ids)} cannot name a series. Pass another --id.") from None
+    joint = _joint([codes for codes, _ in coded])
+    in_order = np.argsort(joint.astype(np.min_scalar_type(joint.max())), kind="stable")
+    groups = np.split(in_order, np.bincount(joint).cumsum()[:-1])
+    keys = [tuple(texts[codes[rows[0]]] for codes, texts in coded) for rows in groups]
+    names = list(map(series_name, keys))
+    return dict(
+        zip(names if len(set(names)) == len(keys) else map(repr, keys), groups, strict=True)
+    )
+
+
+def series_name(key: Sequence[str]) -> str:
+    return unicodedata.normalize("NFC", "/".join(part or "(blank)" for part in key))
+
+
+def _coded(cells: Any) -> tuple[np.ndarray, list[str]]:
+    """Each cell's code, and each code's text. An accent may be part of its letter, or follow it."""
+    distinct = cells.cast("string").fill_null("").dictionary_encode()
+    texts = [unicodedata.normalize("NFC", text) for text in distinct.dictionary.to_pylist()]
+    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    return np.array([codes[text] for text in texts])[distinct.indices.to_numpy()], list(codes)
+
+
+def _joint(codes: Sequence[np.ndarray]) -> np.ndarray:
+    """One code for each distinct row of several columns of codes."""
+    joint = codes[0]
+    for more in codes[1:]:
+        joint = pd.factorize(joint * (int(more.max()) + 1) + more)[0]
+    return joint
 
 
 def likely_ids(
-    table: Table, columns: Columns, index: pd.Index | None, fewest_rows: int = _FEWEST_ROWS
+    table: Table,
+    roles: dict[str, Role],
+    numbers: dict[str, np.ndarray],
+    index: pd.Index | None,
+    fewest_rows: int = FEWEST_ROWS,
 ) -> list[str]:
-    """In a long table times repeat, but never for one key."""
+    """Of the columns in `roles`, those that name series. `numbers` are the values of some."""
     counter = None
     if index is None:  # a step or a day's number that starts again serves as well
         counting = (Role.COUNTER, Role.CALENDAR)
-        counter = next((name for name, role in columns.roles.items() if role in counting), None)
-        if counter not in columns.numbers:
-            return []
-        index = pd.Index(columns.numbers[counter].values)
-    if index.is_unique or index.duplicated().mean() < 0.3:
-        return []
-    times, most = _codes(index), table.length / fewest_rows
-    labels = {
-        name: codes
-        for name in label_columns(table, columns)
-        if name != counter and 0 < (codes := _codes(table.columns[name].to_pandas())).max() < most
-        if counter is None or columns.roles[name] in (Role.ID, Role.TEXT)
-    }
+        counter = next((name for name in numbers if roles.get(name) in counting), None)
+    times = index if counter is None else pd.Index(numbers[counter])
+    repeat = times is not None and not times.is_unique and times.duplicated().mean() >= 0.3
+
+    def is_label(name: str) -> bool:
+        if roles[name] in _LABELS:
+            return name in numbers or is_text(table.columns[name])
+        if name not in numbers or roles[name] is Role.CALENDAR or name == counter:
+            return False
+        if not ((repeat and counter is None) or is_named_source(name)):
+            return False
+        values = np.nan_to_num(numbers[name])
+        return bool((values == values.round()).all())
+
+    labels = {}
+    for name in sorted(
+        filter(is_label, roles), key=lambda n: (roles[n] not in _LABELS, n in numbers)
+    ):
+        coded = table.columns[name].dictionary_encode("encode")
+        if 1 < len(coded.dictionary) < table.length / fewest_rows + 1 and not is_named_time(name):
+            labels[name] = coded.indices.to_numpy().astype(np.int64)
+    ids = []
+    if repeat and labels:
+        codes = pd.factorize(times, use_na_sentinel=False)[0]
+        ids = _sharing_times(codes, labels, roles, numbers, table.length / fewest_rows)
+    # The finest comes first, as a host implies its region.
+    for name in sorted(labels.keys() - ids, key=lambda one: (-labels[one].max(), one)):
+        keys = _joint([labels[one] for one in (*ids, name)])
+        within = _joint([labels[one] for one in ids]) if ids else None
+        if keys.max() < table.length / fewest_rows and takes_turns(
+            name, keys, index, within, may_be_value=roles[name] not in _LABELS
+        ):
+            ids.append(name)
+    return [name for name in table.columns if name in ids]
+
+
+def _sharing_times(
+    times: np.ndarray,
+    labels: dict[str, np.ndarray],
+    roles: dict[str, Role],
+    numbers: dict[str, np.ndarray],
+    most: float,
+) -> list[str]:
+    """Where times repeat, the labels for one value of which they do not."""
 
     def repeats(names: Sequence[str]) -> float:
-        return 1 - _count([times, *(labels[name] for name in names)]) / table.length
+        return 1 - (_joint([times, *(labels[name] for name in names)]).max() + 1) / len(times)
 
     def fills(series: int, share: float) -> bool:
         """Whether that many series would each have a row at that share of the times."""
-        return bool(series * (times.max() + 1) * share <= table.length)
+        return bool(series * (times.max() + 1) * share <= len(times))
 
     # A measurement in whole numbers also tells rows apart, but its values come and go.
     for name, codes in labels.items():
         steady = fills(codes.max() + 1, 0.5) or (np.diff(codes) >= 0).all()
-        if (steady or columns.roles[name] is not Role.SIGNAL) and repeats([name]) < 0.01:
+        if (steady or roles[name] is not Role.SIGNAL) and repeats([name]) < 0.01:
             return [name]
     ids: list[str] = []
-    in_turn = sorted(labels, key=lambda n: (columns.roles[n] is Role.SIGNAL, labels[n].max()))
-    for name in in_turn:
-        series = _count([labels[one] for one in (*ids, name)])
+    for name in sorted(labels, key=lambda n: (roles[n] is Role.SIGNAL, labels[n].max())):
+        series = _joint([labels[one] for one in (*ids, name)]).max() + 1
         # The series share most of their times. Kinds of event in a log do not.
-        shared = fills(series, 0.5 if name in columns.numbers else 0.25)
+        shared = fills(series, 0.5 if name in numbers else 0.25)
         if series <= most and shared and repeats([*ids, name]) < repeats(ids):
             ids.append(name)
             if repeats(ids) < 0.01:
@@ -80,16 +137,4 @@ def likely_ids(
     for name in list(ids):  # a region, say, that the shop implies
         if repeats(others := [one for one in ids if one != name]) < 0.01:
             ids = others
-    return [name for name in table.columns if name in ids]
-
-
-def _codes(values: pd.Index | pd.Series) -> np.ndarray:
-    return pd.factorize(values, use_na_sentinel=False)[0]
-
-
-def _count(codes: Sequence[np.ndarray]) -> int:
-    """How many distinct rows the columns of codes have together."""
-    joint = codes[0]
-    for more in codes[1:]:
-        joint = pd.factorize(joint * (int(more.max()) + 1) + more)[0]
-    return int(joint.max()) + 1
+    return ids

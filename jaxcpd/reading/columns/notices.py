@@ -6,47 +6,47 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.cells.grid import matches
-from jaxcpd.reading.cells.patterns import COMMA_NUMBER, MISSING, POINT_NUMBER
+from jaxcpd.reading.cells.grid import has_any, matches
+from jaxcpd.reading.cells.patterns import ANY_NUMBER, MISSING
 from jaxcpd.reading.cells.roles import Role
-from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.cells.table import Table, and_more, is_text
 from jaxcpd.reading.columns.classifying import Columns
-from jaxcpd.reading.columns.codes import code_notice
-from jaxcpd.reading.columns.numbers import Style, is_text, sample_of
+from jaxcpd.reading.columns.numbers import sample_of
 from jaxcpd.reading.request import Notify
-from jaxcpd.text import counted, listed, printable
+from jaxcpd.text import listed, printable
 
 _MOST_STRAYS_SHOWN = 5
 
 
-def with_unit(name: str, style: Style) -> str:
-    return f"{name} (in {style.unit})" if style.unit else name
-
-
 def ids_notice(ids: list[str]) -> str:
     keys = " and ".join(f"'{name}'" for name in ids)
-    return f"times repeat, so each value of {keys} is a series. If not, pass --id none"
+    return f"each value of {keys} is taken for a series. If it is not, pass --id none"
 
 
-def summary_notice(
-    table: Table, columns: Columns, values: list[str], time_columns: list[str]
-) -> str:
-    shown = (with_unit(name, columns.numbers[name].style) for name in values)
-    parts = [f"{counted(table.length, 'row')}", f"using {listed(shown, 12)}"]
-    if columns.given:
-        parts.append(f"given {listed(columns.given)}")
-    if time_columns:
-        parts.append(f"time from {listed(time_columns)}")
-    if columns.ids:
-        parts.append(f"a series for each {listed(columns.ids)}")
-    return "; ".join([*parts, *left_out(columns, {*values, *time_columns})])
+def with_units(names: list[str], columns: Columns, most: int) -> str:
+    units = {name: numbers.style.unit for name, numbers in columns.numbers.items()}
+    return listed(
+        (f"{name} (in {units[name]})" if units.get(name) else name for name in names), most
+    )
 
 
-def left_out(columns: Columns, used: set[str]) -> list[str]:
-    """A clause that names the other columns, if there are any."""
-    used = used | {*columns.ids, *columns.given}
-    left = [f"{name} ({role.value})" for name, role in columns.roles.items() if name not in used]
-    return [f"left out {listed(left, 30)}"] if left else []
+def other_columns(columns: Columns, used: list[str], times: list[str]) -> list[str]:
+    """A clause for each kind of column beside those `used`."""
+    given = columns.having(Role.GIVEN)
+    taken = {*used, *times, *columns.ids, *given}
+    left = [f"{name} ({role.value})" for name, role in columns.roles.items() if name not in taken]
+    kinds = {"given": given, "time from": times, "a series for each": columns.ids, "left out": left}
+    return [f"{kind} {listed(names, 30)}" for kind, names in kinds.items() if names]
+
+
+def bounds_notice(table: Table, name: str) -> str | None:
+    cells = table.typed(name)
+    if not is_text(cells) or not has_any(cells, "<"):
+        return None
+    if not len(rows := np.flatnonzero(matches(cells, r"<\W*\d.*"))):
+        return None
+    cell = printable(cells[rows[0]], 30)
+    return f"column '{name}': '{cell}' ({table.place(rows[0])}) counts as half of that bound"
 
 
 def report_cells(
@@ -55,42 +55,41 @@ def report_cells(
     gaps = []
     for name in values:
         numbers, strays, _ = columns.numbers[name]
-        if name in columns.codes:
-            notify(code_notice(name, columns.codes[name]))
+        if notice := bounds_notice(table, name):
+            notify(notice)
         if len(strays):
-            cells = table.columns[name]
-            shown = [
-                f"'{printable(cells[row], 30)}' on {table.place(row)}"
+            shown = ", ".join(
+                f"'{printable(table.columns[name][row], 30)}' on {table.place(row)}"
                 for row in strays[:_MOST_STRAYS_SHOWN]
-            ]
-            more = f" and {len(strays) - len(shown):,} more" if len(strays) > len(shown) else ""
-            notify(
-                f"column '{name}': not a number, so counted as missing: {', '.join(shown)}{more}"
             )
-        if missing := int((~np.isfinite(numbers)).sum()) - len(strays):
+            more = and_more(len(strays) - _MOST_STRAYS_SHOWN)
+            notify(f"column '{name}': not a number, so counted as missing: {shown}{more}")
+        if missing := np.count_nonzero(np.isnan(numbers)) - len(strays):
             gaps.append(f"{missing:,} in {name}")
     if gaps:
         notify(f"missing values: {listed(gaps)}")
     if index is not None and len(unknown := np.flatnonzero(index.isna())):
         cell = printable(table.columns[index.name][unknown[0]], 30)
         notify(f"no valid time ('{cell}') at {table.places(unknown)}. Such rows are kept in place")
-    for name, role in columns.roles.items():
-        if role is Role.TEXT and not columns.asked and name not in (columns.time, *columns.ids):
-            _report_numbers_among_words(table, name, notify)
-        if role is Role.ID and not columns.ids and name not in values:
-            count = len(table.columns[name].unique())
-            if 1 < count <= table.length / 8:
-                notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")
-
-
-def _report_numbers_among_words(table: Table, name: str, notify: Notify) -> None:
-    cells, number = table.columns[name], f"{POINT_NUMBER}|{COMMA_NUMBER}"
-    if is_text(cells) and matches(sample_of(cells), number).mean() > 0.05:
-        row = int(matches(cells, f"{number}|{MISSING}").argmin())
-        notify(
-            f"column '{name}' has numbers, but mostly words, such as '{printable(cells[row], 30)}' "
-            f"on {table.place(row)}. To use it, with the words as missing values, pass --column"
-        )
+    for name in columns.having(Role.TEXT) if not columns.asked else ():
+        cells = table.columns[name]
+        if (
+            name != columns.time
+            and is_text(cells)
+            and matches(sample_of(cells), ANY_NUMBER).mean() > 0.05
+        ):
+            row = int(matches(cells, f"{ANY_NUMBER}|{MISSING}").argmin())
+            cell = printable(cells[row], 30)
+            notify(
+                f"column '{name}' has numbers, but mostly words, such as '{cell}' on "
+                f"{table.place(row)}. To use it, with the words as missing values, pass --column"
+            )
+    for name in columns.having(Role.ID) if not columns.ids else ():
+        if (
+            name not in values
+            and 1 < (count := len(table.columns[name].unique())) <= table.length / 8
+        ):
+            notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")
 
 
 class SimilarIds:

@@ -5,6 +5,7 @@ cell's value depends on that cell alone.
 """
 
 import functools
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -13,17 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.reading.cells import patterns
-from jaxcpd.reading.cells.grid import matches
-from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.cells.grid import has_any, matches
+from jaxcpd.reading.cells.table import Table, cast, is_text
 from jaxcpd.reading.cells.units import column_unit, conversion, seconds_of, split_unit
 from jaxcpd.reading.request import Unsettled
 
-_PLAIN = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_ANY_NUMBER = f"{patterns.POINT_NUMBER}|{patterns.COMMA_NUMBER}"
 _POINT, _COMMA = re.compile(patterns.POINT_NUMBER), re.compile(patterns.COMMA_NUMBER)
-_AROUND_NUMBER = r"^\D+|\D+$"
+_PLAIN = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SAMPLE = 500
 _FIRST = 30  # cells that usually settle a style
+_NO_ROWS = np.zeros(0, int)
 
 
 class Style(NamedTuple):
@@ -32,13 +32,9 @@ class Style(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    values: np.ndarray  # NaN where a cell is missing, infinite or stray
+    values: np.ndarray  # NaN where a cell is missing or stray
     strays: np.ndarray  # the rows of cells that are neither numbers nor missing values
     style: Style
-
-
-def is_text(cells: Any) -> bool:
-    return bool(pa.types.is_string(cells.type))
 
 
 def sample_of(cells: Any) -> Any:
@@ -51,39 +47,73 @@ def sample_of(cells: Any) -> Any:
     return sample[:: 1 + len(sample) // _SAMPLE]
 
 
-def holds_numbers(name: str, cells: Any) -> bool:
+def holds_numbers(table: Table, name: str) -> bool:
     """A column of numbers stays one with many stray words, or it would be dropped unseen."""
+    cells, types = table.typed(name), pa.types
     if not is_text(cells):
-        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-        kinds += (pa.types.is_boolean, pa.types.is_duration)  # type: ignore[assignment]
-        return any(is_kind(cells.type) for is_kind in kinds)
-    if _plain_numbers(cells[:: 1 + len(cells) // _SAMPLE]) is not None:
-        return True
-    sample = sample_of(cells)
-    if len(sample) == 0:
+        kinds = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean)
+        return any(is_kind(cells.type) for is_kind in (*kinds, types.is_duration))
+    if len(sample := sample_of(cells)) == 0:
         return False
     return len(read_numbers(sample, Style(".", _unit(name, sample))).strays) <= len(sample) / 2
 
 
 def read_numbers(cells: Any, style: Style) -> Numbers:
-    """The one place where text becomes numbers. The values are the caller's to change."""
-    strays = np.zeros(0, int)
+    """The one place where text becomes numbers."""
     if pa.types.is_duration(cells.type):
-        values = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
-    elif not is_text(cells):
-        values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    elif style.decimal == "," or (values := _plain_numbers(cells)) is None:
-        readable, missing = matches(cells, _PLAIN), matches(cells, patterns.MISSING)
-        changes = None
-        if style.decimal == "," or not (readable | missing).all():
-            cells, changes = _undressed(cells, missing, style.unit)
-            cells = _in_plain_form(cells, style.decimal)
-            readable = matches(cells, _PLAIN)
-        values = pc.if_else(readable, cells, "nan").cast(pa.float64()).to_numpy()
-        if changes is not None:
-            values = values * changes[:, 0] + changes[:, 1]
-        strays = np.flatnonzero(~readable & ~missing)
-    return Numbers(np.where(np.isfinite(values), values, np.nan), strays, style)
+        seconds = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
+        return Numbers(seconds, _NO_ROWS, style)
+    if not is_text(cells):
+        plain = cells if pa.types.is_float64(cells.type) else cells.cast(pa.float64(), safe=False)
+        return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
+    texts = cells
+    if style.decimal == ",":  # a point may then part the thousands
+        texts = pc.if_else(pc.match_substring(cells, "."), "", cells)
+        texts = pc.replace_substring(texts, ",", ".")
+    if (plain := cast(texts, pa.float64())) is not None:
+        return Numbers(plain.to_numpy(), _NO_ROWS, style)
+    is_plain = matches(texts, _PLAIN)
+    values = pc.if_else(is_plain, texts, "nan").cast(pa.float64()).to_numpy().copy()
+    rows = np.flatnonzero(~is_plain)
+    distinct = cells.take(rows).dictionary_encode()
+    codes, missing = distinct.indices.to_numpy(), matches(distinct.dictionary, patterns.MISSING)
+    values[rows] = _dressed_numbers(distinct.dictionary, style)[codes]
+    return Numbers(values, rows[np.isnan(values[rows]) & ~missing[codes]], style)
+
+
+def _dressed_numbers(cells: Any, style: Style) -> np.ndarray:
+    """Those with thousands separators go through Arrow, as a column may hold a million."""
+    grouped = np.zeros(len(cells), bool)
+    values = np.empty(len(cells))
+    if style.decimal and len(cells) > _SAMPLE:
+        own = patterns.POINT_NUMBER if style.decimal == "." else patterns.COMMA_NUMBER
+        grouped = matches(cells, f"[$€£]?{own}%?")
+        digits = pc.replace_substring_regex(cells.filter(grouped), rf"[^-\deE{style.decimal}]", "")
+        values[grouped] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+    values[~grouped] = [_quantity(text, style) for text in cells.filter(~grouped).to_pylist()]
+    return values
+
+
+def _quantity(cell: str, style: Style) -> float:
+    text = patterns.bare(cell)
+    number, unit = split_unit(text)
+    if unit and (change := conversion(unit, style.unit)):
+        value = _number(number, style.decimal) * change[0] + change[1]
+    elif (seconds := seconds_of(text)) is not None and (change := conversion("s", style.unit)):
+        value = seconds * change[0]
+    else:
+        value = _number({"true": "1", "false": "0"}.get(text.lower(), text), style.decimal)
+    # Half of a detection limit is the usual stand-in for what lies below it.
+    return value / 2 if cell.startswith(("<", "≤")) and value > 0 else value
+
+
+def _number(text: str, decimal: str | None) -> float:
+    """A text with one reading gets it. Only those with two follow the column's mark."""
+    point, comma = _POINT.fullmatch(text), _COMMA.fullmatch(text)
+    if comma and (decimal == "," or not point):
+        return float(re.sub("[. ']", "", text).replace(",", "."))
+    is_open = comma and decimal is None and "," in text  # 1,234 cannot be read yet
+    return float(re.sub("[, ']", "", text)) if point and not is_open else math.nan
 
 
 class NumberReader:
@@ -94,36 +124,42 @@ class NumberReader:
         self._decimal = decimal
 
     def read(self, name: str) -> Numbers:
-        return read_numbers(self._table.columns[name], self.style(name))
+        style, typed = self.style(name), self._table.typed(name)
+        is_read = style.decimal != "," and pa.types.is_floating(typed.type)
+        return read_numbers(typed if is_read else self._table.columns[name], style)
 
     def style(self, name: str) -> Style:
         cells = self._table.columns[name]
         if not is_text(cells):
             return Style(".", "s" if pa.types.is_duration(cells.type) else "")
-        plain = _plain_numbers(cells[:: 1 + len(cells) // _SAMPLE]) is not None
-        return Style(self._decimal or self._mark(name, cells), "" if plain else _unit(name, cells))
+        plain = not is_text(self._table.typed(name))
+        mark = self._decimal or self._mark(name, cells, plain)
+        return Style(mark, "" if plain else _unit(name, cells))
 
-    def _mark(self, name: str, cells: Any) -> str | None:
-        first = [re.sub(_AROUND_NUMBER, "", cell) for cell in cells[:_FIRST].to_pylist()]
-        votes = sum(bool(_POINT.fullmatch(cell)) - bool(_COMMA.fullmatch(cell)) for cell in first)
-        if votes:
-            return "." if votes > 0 else ","
-        marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
-        if len(marked) == 0:
+    def _mark(self, name: str, cells: Any, plain: bool) -> str | None:
+        if not has_any(cells, ".,"):
             return None
-        numbers = pc.replace_substring_regex(marked, _AROUND_NUMBER, "")
-        either = matches(numbers, patterns.EITHER_NUMBER)
-        if votes := _votes_for_point(numbers) or (self._votes_of_table if either.any() else 0):
-            return "." if votes > 0 else ","
-        if not either.any():
+        delimiter = self._table.delimiter
+        if plain and delimiter != ";" and self._votes_of_table >= 0:
+            values = self._table.typed(name).to_numpy()
+            if delimiter == "," or not ((abs(values) >= 100) & (values == values.round())).any():
+                return "."
+        for some in (cells[:_FIRST], cells):
+            marked = some.filter(matches(some, ".*[.,].*"))
+            numbers = pc.replace_substring_regex(marked, r"^\D+|\D+$", "")
+            if votes := _votes_for_point(numbers):
+                return "." if votes > 0 else ","
+        if not (either := matches(numbers, patterns.EITHER_NUMBER)).any():
             return None
+        if self._votes_of_table:
+            return "." if self._votes_of_table > 0 else ","
         cell = marked[int(either.argmax())]
         # Beside 987, a 1.012 may well be a thousand and twelve.
-        hundreds = matches(cells, r"\D*\d{3}\D*").any() and not self._has_several_units(cells)
-        doubtful = self._table.delimiter == ";" or hundreds
-        if "." in cell.as_py() and (self._table.delimiter == "," or not doubtful):
+        units = {split_unit(text)[1] for text in sample_of(cells).to_pylist()}
+        hundreds = matches(cells, r"\D*\d{3}\D*").any() and len(units) < 2
+        if delimiter == "," and (hundreds or "." in cell.as_py()):
             return "."
-        if self._table.delimiter == "," and hundreds:
+        if "." in cell.as_py() and delimiter != ";" and not hundreds:
             return "."
         raise Unsettled(
             f"'{cell}' in column '{name}', {self._table.place(cells.index(cell).as_py())}, may "
@@ -131,22 +167,11 @@ class NumberReader:
             "--decimal . or --decimal ,"
         )
 
-    @staticmethod
-    def _has_several_units(cells: Any) -> bool:
-        return len({split_unit(cell)[1] for cell in sample_of(cells).to_pylist()}) > 1
-
     @functools.cached_property
     def _votes_of_table(self) -> int:
-        columns = self._table.columns.values()
-        return sum(_votes_for_point(cells[:_SAMPLE]) for cells in columns if is_text(cells))
-
-
-def _plain_numbers(cells: Any) -> Any:
-    """The quick way, for a column that needs no cleaning. Otherwise None."""
-    try:
-        return cells.cast(pa.float64()).to_numpy()
-    except pa.ArrowInvalid:
-        return None
+        texts = [cells for cells in self._table.columns.values() if is_text(cells)]
+        rows = max(min(_SAMPLE, 20 * _SAMPLE // len(texts)), 5)
+        return _votes_for_point(pa.concat_arrays([cells[:rows] for cells in texts]))
 
 
 def _votes_for_point(cells: Any) -> int:
@@ -157,43 +182,6 @@ def _votes_for_point(cells: Any) -> int:
 def _unit(name: str, cells: Any) -> str:
     sample = pa.concat_arrays([cells[:_FIRST], sample_of(cells)])
     sample = sample.filter(~matches(sample, patterns.MISSING))
-    if matches(sample, _ANY_NUMBER).sum() >= len(sample) / 2:
+    if matches(sample, patterns.ANY_NUMBER).sum() >= len(sample) / 2:
         return ""
     return column_unit(name, [patterns.bare(text) for text in sample.to_pylist()])
-
-
-def _in_plain_form(cells: Any, decimal: str | None) -> Any:
-    """A cell with one reading gets it. Only those with two follow the column's mark."""
-    point, comma = matches(cells, patterns.POINT_NUMBER), matches(cells, patterns.COMMA_NUMBER)
-    if decimal is None:  # 1,234 cannot be read yet
-        point, comma = point & ~(comma & matches(cells, ".*,.*")), comma & ~point
-    from_point = pc.replace_substring_regex(cells, r"^\+|[, ']", "")
-    from_comma = pc.replace_substring_regex(cells, r"^\+|[. ']", "")
-    from_comma = pc.replace_substring(from_comma, ",", ".")
-    by_comma = comma if decimal == "," else comma & ~point
-    return pc.if_else(by_comma, from_comma, pc.if_else(point, from_point, ""))
-
-
-def _undressed(cells: Any, missing: np.ndarray, unit: str) -> tuple[Any, np.ndarray | None]:
-    """The cells without signs of currency or units, and each one's factor and offset to `unit`."""
-    odd = ~matches(cells, _ANY_NUMBER) & ~missing
-    if not odd.any():
-        return cells, None
-    distinct = cells.filter(odd).dictionary_encode()
-    texts, found = zip(
-        *(_undress(text, unit) for text in distinct.dictionary.to_pylist()), strict=True
-    )
-    changes = np.tile([1.0, 0.0], (len(cells), 1))
-    changes[odd] = np.array(found)[distinct.indices.to_numpy()]
-    numbers = pa.array(texts).take(distinct.indices)
-    return pc.replace_with_mask(cells, pa.array(odd), numbers), changes
-
-
-def _undress(text: str, target: str) -> tuple[str, tuple[float, float]]:
-    text = patterns.bare(text)
-    number, unit = split_unit(text)
-    if unit and (change := conversion(unit, target)):
-        return number, change
-    if (seconds := seconds_of(text)) is not None and (change := conversion("s", target)):
-        return "0", (1.0, seconds * change[0])
-    return {"true": "1", "false": "0"}.get(text.lower(), text), (1.0, 0.0)

@@ -1,16 +1,13 @@
 """Builds the time index of a table, and checks the order and spacing of its rows."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.cells.grid import matches
-from jaxcpd.reading.cells.roles import Role, is_named_time
-from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.cells.roles import Role, is_named_time, words_of
+from jaxcpd.reading.cells.table import Table, cast, is_text
 from jaxcpd.reading.columns import calendar, dates
 from jaxcpd.reading.columns.classifying import Columns
-from jaxcpd.reading.columns.numbers import is_text
+from jaxcpd.reading.columns.order import as_ticks, time_order
 from jaxcpd.reading.request import Notify, Request
 from jaxcpd.text import counted, time_texts
 
@@ -36,7 +33,7 @@ def read_index(
         index = dates.read_clock_times(cells)
     else:
         index = pd.Index(cells.to_pandas())
-    if index.isna().mean() > 0.5 and is_text(cells):
+    if np.count_nonzero(index.isna()) > len(index) / 2 and is_text(cells):
         notify(f"most of column '{name}' cannot be read as times, so it is kept as labels")
         index = pd.Index(cells.to_pandas())
     if index.dtype.kind == "M" and (clock := _time_of_day(table, columns, index)):
@@ -48,7 +45,7 @@ def _time_of_day(
     table: Table, columns: Columns, days: pd.Index
 ) -> tuple[pd.Index, list[str]] | None:
     """What other columns add to whole days, and which they are."""
-    clocks = [name for name, role in columns.roles.items() if role in _CLOCKS]
+    clocks = columns.having(*_CLOCKS)
     found = calendar.time_of_day(columns.parts)
     if not (clocks or found) or (days.dropna() != days.dropna().normalize()).any():
         return None
@@ -62,10 +59,10 @@ def _time_of_day(
 def _from_numbers(table: Table, columns: Columns, name: str, notify: Notify) -> pd.Index:
     cells, values = table.columns[name], columns.numbers[name].values
     index = pd.Index(values)
-    if (index % 1 == 0).all() and abs(values).max() < 2**63:
+    if (values == values.round()).all() and (size := abs(values).max()) < 2**63:
         # Nanoseconds since 1970 have more digits than a float holds.
-        exact = not is_text(cells) or matches(cells, r"-?\d+").all()
-        index = pd.Index(cells.cast("int64").to_numpy() if exact else values.astype(np.int64))
+        exact = cast(cells, "int64") if size > 2**53 else None
+        index = pd.Index(values.astype(np.int64) if exact is None else exact.to_numpy())
     if is_named_time(name) and (found := dates.dates_from_numbers(index, name)):
         notify(f"read column '{name}' as {found[1]}")
         return found[0]
@@ -73,54 +70,62 @@ def _from_numbers(table: Table, columns: Columns, name: str, notify: Notify) -> 
 
 
 def in_time_order(
-    index: pd.Index, rows: np.ndarray, table: Table, sort: bool, tell: Callable[[str, str], None]
-) -> np.ndarray:
-    """One series' rows in the order to analyse them. `tell` takes a kind of fault and its text."""
-    if index.dtype.kind not in "iufmM":
-        return rows
-    times = index[rows].to_series().ffill().bfill()
-    times = times.to_numpy("datetime64[ns]") if index.dtype.kind == "M" and index.tz else times
-    steps = np.diff(np.asarray(times))
-    zero = steps[:1] * 0
-    if (steps < zero).any() and (sort or not (steps > zero).any()):
-        rows = rows if sort and (steps > zero).any() else rows[::-1]
-        rows = rows[index[rows].to_series().ffill().bfill().argsort(kind="stable").to_numpy()]
-        tell("order", "put the rows in time order. Row numbers count from the earliest")
-    rows_with_time = rows[index[rows].notna()]
-    known = index[rows_with_time]
-    if len(known) > 2:
-        _check_steps(known[1:] - known[:-1], rows_with_time[1:], table, tell)
-    return rows
+    index: pd.Index | None,
+    groups: dict[str, np.ndarray],
+    table: Table,
+    columns: Columns,
+    sort: bool,
+) -> tuple[bool, list[str]]:
+    """Puts each series' rows in the order to analyse them. Says if any moved, and what is amiss."""
+    if index is None or index.dtype.kind not in "iufmM":
+        return False, []
+    # Times of day may be those of many days, and Ts may be a temperature.
+    sure = index.dtype.kind == "M" or not (
+        columns.roles[str(columns.time)] in _CLOCKS or words_of(str(columns.time)) == "ts"
+    )
+    notices: dict[str, str] = {}  # one of each kind, as the series of a table share their faults
+    for key, rows in groups.items():
+        times = index.take(rows) if columns.ids else index
+        if (order := time_order(as_ticks(times), sort=sort, sure=sure)) is not None:
+            groups[key] = rows = rows[order]
+            times = times.take(order)
+            notices["order"] = "put the rows in time order. Row numbers count from the earliest"
+        if times.hasnans:
+            times, rows = times.dropna(), rows[times.notna()]
+        if len(times) > 2:
+            notices = _faults(times, rows[1:], table) | notices
+    return "order" in notices, list(notices.values())
 
 
-def _check_steps(
-    steps: pd.Index, rows: np.ndarray, table: Table, tell: Callable[[str, str], None]
-) -> None:
-    zero = steps[0] * 0
-    if len(back := rows[steps < zero]):
-        tell(
-            "backwards",
+def _faults(times: pd.Index, rows: np.ndarray, table: Table) -> dict[str, str]:
+    """`rows` are those that end each step."""
+    steps, faults = np.diff(as_ticks(times)), {}
+    if 0 < steps.max() <= _GAP * steps.min():
+        return faults
+    if len(back := rows[steps < 0]):
+        faults["backwards"] = (
             f"time runs backwards at {table.places(back)}. Rows are analysed in the file's "
-            "order; pass --sort for time order, or --id if the file holds several series",
+            "order; pass --sort for time order, or --id if the file holds several series"
         )
-    if len(same := rows[steps == zero]):
-        tell(
-            "repeats",
+    if len(same := rows[steps == 0]):
+        faults["repeats"] = (
             f"a time repeats at {table.places(same)}. Every row is kept; pass --id if the file "
-            "holds several series",
+            "holds several series"
         )
-    forward = steps[steps > zero].sort_values()
-    if len(forward):
-        usual = forward[len(forward) // 2]
-        uneven = (steps > usual * _GAP) | ((steps > zero) & (steps < usual / _GAP))
-        if uneven.any():
-            shown = [
-                one if hasattr(one, "days") else float(f"{one:.4g}") for one in (usual, forward[-1])
-            ]
-            step, longest = time_texts(shown)
-            tell(
-                "spacing",
-                f"times are unevenly spaced: {counted(int(uneven.sum()), 'step')} unlike the usual "
-                f"{step}, the longest {longest} at {table.place(rows[steps.argmax()])}. Gaps "
-                "count as time that passed",
+    if len(forward := steps[steps > 0]):
+        usual = np.quantile(forward, 0.5, method="higher")
+        if uneven := np.count_nonzero((forward > usual * _GAP) | (forward < usual / _GAP)):
+            step, longest = time_texts(
+                [
+                    pd.Timedelta(one, times.unit)
+                    if times.dtype.kind in "mM"
+                    else float(f"{one:.4g}")
+                    for one in (usual, forward.max())
+                ]
             )
+            faults["spacing"] = (
+                f"times are unevenly spaced: {counted(uneven, 'step')} unlike the usual {step}, "
+                f"the longest {longest} at {table.place(rows[steps.argmax()])}. Gaps count as "
+                "time that passed"
+            )
+    return faults

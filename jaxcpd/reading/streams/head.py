@@ -1,35 +1,36 @@
 """Reads a stream's first lines as if they were a file, which settles how the rest is read."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from jaxcpd.reading.cells.delimited import Dialect, split_text
-from jaxcpd.reading.cells.grid import as_grid
-from jaxcpd.reading.cells.json_lines import JsonSplitter, is_json_lines
-from jaxcpd.reading.cells.layout import Layout, as_table, find_layout, without_extras
-from jaxcpd.reading.cells.patterns import is_remark
-from jaxcpd.reading.cells.roles import Role, role_of_numbers
+from jaxcpd.reading.cells.delimited import Line, Splitter
+from jaxcpd.reading.cells.dialect import Dialect, find_dialect
+from jaxcpd.reading.cells.grid import joined, matches
+from jaxcpd.reading.cells.json_records import JsonSplitter, is_json_lines
+from jaxcpd.reading.cells.layout import Layout, as_table, find_layout, too_long
+from jaxcpd.reading.cells.roles import Role, is_named_source, role_of_numbers
 from jaxcpd.reading.cells.sections import is_series
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Columns, classify, value_columns
+from jaxcpd.reading.columns.classifying import Columns, Judge
 from jaxcpd.reading.columns.codes import without_missing_words
-from jaxcpd.reading.columns.keys import likely_ids
 from jaxcpd.reading.columns.notices import ids_notice
+from jaxcpd.reading.columns.order import as_seconds
 from jaxcpd.reading.columns.timeline import read_index
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
-from jaxcpd.reading.streams.lines import Line
 
 Channels = int | tuple[str, ...]
+SAMPLE = 100  # rows; by default no alarm comes in the first hundred anyway
 _FEWEST_TIMES = 3  # that show the keys of a long table
+_LONGEST_ROUND = 3600  # seconds, in which each series has had its turn
 
 
 class Head(NamedTuple):
-    splitter: Dialect | JsonSplitter
+    dialect: Dialect | None  # None for JSON
     layout: Layout
     table: Table
     columns: Columns
@@ -37,112 +38,112 @@ class Head(NamedTuple):
     times: list[str]  # the columns that make the time
     time_index: pd.Index | None
     is_series: bool  # otherwise the rows may be settings above the data
-    awaits_keys: bool  # the rows may be the first times of a long table
+    may_have_keys: bool  # a label may yet turn out to name series
+    awaits_keys: bool  # that is likely enough to hold rows back for
 
 
 def read_head(
-    lines: Sequence[Line], request: Request, saved: Channels | None, notify: Notify
+    lines: Sequence[Line], request: Request, saved: Channels | None, last: bool, notify: Notify
 ) -> Head:
     """`saved` are the channels of a resumed monitor. Raises `Unsettled` if more lines may help."""
-    splitter, layout, table = _as_file(lines, request, notify)
-    table = without_missing_words(table, request)
-    columns = classify(table, request)
+    dialect, layout, table = _as_file(lines, request, notify)
+    table.columns = {
+        name: without_missing_words(one, request) for name, one in table.columns.items()
+    }
+    judge = Judge(table, request)
+    columns = judge.classify()
     # The order of day and month may be settled later, by `StreamTimes`.
     either = dataclasses.replace(request, dates="day-first")
     try:
         index, times = read_index(table, columns, request, lambda _: None)
     except FileError:
         index, times = read_index(table, columns, either, lambda _: None)
-    searching = not request.ids and index is not None
-    if not request.ids and (ids := likely_ids(table, columns, index, _FEWEST_TIMES - 1)):
-        notify(ids_notice(ids))
-        columns = classify(table, request, ids)
+    labels, awaits = [], False
+    if not request.ids:
+        ids = columns.likely_ids(table, index, _FEWEST_TIMES - 1)
+        labels = [name for name in columns.having(Role.TEXT, Role.ID) if name not in ids]
+        labels = [name for name in labels if name != columns.time and _is_restless(table, name)]
+        awaited = [name for name in labels if _is_awaited(table, name, index)]
+        is_early = index is not None and index.has_duplicates and index.nunique() < _FEWEST_TIMES
+        # A state of one series shows that there are no keys to wait for.
+        awaits = bool(awaited or (ids and is_early)) and saved is None
+        if ids := ids or [name for name in awaited if last and is_named_source(name)][:1]:
+            notify(ids_notice(ids))
+            columns = judge.classify(ids)
     if isinstance(index, pd.DatetimeIndex) and not columns.ids:
-        if searching and index.dropna().duplicated().sum() > len(index) / 3:
+        if not request.ids and index.dropna().duplicated().sum() > len(index) / 3:
             notify("times repeat; pass --id if the stream holds several series")
         elif index[-1] < index[0]:
             notify(
                 "time runs backwards, and a stream is watched as it comes. jaxcpd detect can sort"
             )
-    watched = _watched(columns, layout, saved)
-    watched += [name for name in columns.given if name not in watched]
-    if columns.given and not isinstance(saved, tuple):
+    watched, given = _watched(columns, layout, saved), columns.having(Role.GIVEN)
+    watched += [name for name in given if name not in watched]
+    if given and not isinstance(saved, tuple):
         watched.sort(key=list(columns.roles).index)
     check_channels(len(watched), "")
-    labels = [name for name, role in columns.roles.items() if role in (Role.TEXT, Role.ID)]
-    awaits_keys = (
-        searching
-        and index is not None
-        and index.has_duplicates
-        and index.nunique() < _FEWEST_TIMES
-        and any(len(table.columns[name].unique()) > 1 for name in labels)
-    )
     first = [cells[:20].to_pylist() for cells in list(table.columns.values())[:5]]
     sure = index is not None or is_series(list(zip(*first, strict=True)))
-    return Head(splitter, layout, table, columns, watched, times, index, sure, awaits_keys)
+    return Head(dialect, layout, table, columns, watched, times, index, sure, bool(labels), awaits)
+
+
+def as_bytes(lines: Sequence[Line]) -> bytes:
+    return "\n".join([*(text for _, text in lines), ""]).encode(errors="replace")
 
 
 def _as_file(
     lines: Sequence[Line], request: Request, notify: Notify
-) -> tuple[Dialect | JsonSplitter, Layout, Table]:
-    if is_json_lines([text for _, text in lines]):
-        splitter = JsonSplitter()
-        grid = as_grid(splitter.split(lines, lambda _: None))
-        names = tuple(splitter.names) if splitter.named else ("",) * len(grid.columns)
-        table = Table(dict(zip(splitter.names, grid.columns, strict=True)), grid.lines, ",")
-        return splitter, Layout(names, [], np.ones(len(names), bool), 0), table
-    # One open quote must not swallow the lines below it.
+) -> tuple[Dialect | None, Layout, Table]:
     texts = [text + "\n" for _, text in lines]
-    try:
-        dialect, records = split_text(texts, request, lambda _: None)
-        as_grid(records)
-    except FileError:
-        texts = [text if text.count('"') % 2 == 0 else "\n" for text in texts]
-    dialect, records = split_text(texts, request, notify)
-    offset = lines[0][0] - 1
-    grid = as_grid((offset + number, fields) for number, fields in records)
+    if is_json_lines(texts):
+        records = JsonSplitter(lambda *_: None)
+        grid = records.split(lines)
+        return None, Layout(records.names, [], 0), as_table(grid, records.names, ",")
+    dialect = find_dialect(texts, request, notify)
+    parts = Splitter(dialect, lambda *_: None)
+    grid = joined(itertools.chain(parts.split(as_bytes(lines), lines[0][0]), parts.finish()))
     layout, body = find_layout(grid, request, notify)
-    body = without_extras(body, layout, lambda _: None)
     width = len(layout.names)
-    fits = [
-        not any(row[width:]) and not is_remark(row[:2]) for row in body.rows(0, len(body.lines))
-    ]
-    if sum(fits) <= len(fits) / 2:
+    unfit = too_long(body, width) | matches(body.cells[0], r"(?:#+|//)[^\dN].*")
+    if unfit.mean() >= 0.5:
         raise Unsettled(
             f"most lines do not have the {width} fields of the header. Pass --delimiter, or "
             "--header with the header's line (0 for none)."
         )
-    body = body.take(np.flatnonzero(fits))
-    blank = [pa.repeat("", len(body.lines))] * (width - len(body.columns))
-    return (
-        dialect,
-        layout,
-        as_table(body._replace(columns=body.columns + blank), layout, dialect.delimiter),
-    )
+    body = joined([body.without(np.flatnonzero(unfit))], width)
+    return dialect, layout, as_table(body, layout.names, dialect.delimiter)
+
+
+def _is_restless(table: Table, name: str) -> bool:
+    """Whether a label changes from row to row, as a key does, but too few rounds have come."""
+    codes = table.columns[name].dictionary_encode().indices.to_numpy()
+    return 2 * np.count_nonzero(np.diff(codes)) >= len(codes) and len(codes) <= 8 * codes.max() + 8
+
+
+def _is_awaited(table: Table, name: str, index: pd.Index | None) -> bool:
+    """A label that is new in every row, such as a message, must not hold the rows back for long."""
+    if table.length < SAMPLE or (index is not None and index.nunique() < _FEWEST_TIMES):
+        return True
+    comes_back = len(table.columns[name].unique()) < table.length / 1.5
+    is_soon = isinstance(index, pd.DatetimeIndex) and np.ptp(as_seconds(index)) < _LONGEST_ROUND
+    return is_named_source(name) and bool(comes_back or is_soon)
 
 
 def _watched(columns: Columns, layout: Layout, saved: Channels | None) -> list[str]:
     """A file's channels, and the constant columns too: a stream's may yet move."""
-    if columns.asked:
-        if any(layout.names) or all(name in columns.numbers for name in columns.asked):
-            return columns.asked  # one with no numbers so far may be a sensor that is starting
-        return value_columns(columns, each_column=True)
-    if isinstance(saved, tuple) and set(saved) <= set(columns.roles):
+    if columns.asked and any(layout.names):
+        return list(columns.asked)  # one with no numbers so far may be a sensor that is starting
+    if not columns.asked and isinstance(saved, tuple) and set(saved) <= set(columns.roles):
         return list(saved)
-    watched = [
-        name
-        for name in value_columns(columns, each_column=True)
-        if columns.roles[name] is not Role.CONSTANT or _could_be_signal(name, columns)
-    ]
+    watched = list(columns.values(each_column=True))
+    if columns.asked:
+        return watched
+    for name in set(watched) & set(columns.having(Role.CONSTANT)):
+        # A few equal values prove nothing, so a constant column is judged by its name.
+        role = role_of_numbers(name, columns.numbers[name].values[:1], False)
+        if role not in (Role.SIGNAL, Role.EMPTY):
+            watched.remove(name)
     count = len(saved) if isinstance(saved, tuple) else saved
     if not watched or (count == len(columns.numbers) and not any(layout.names)):
         return list(columns.numbers)
     return watched
-
-
-def _could_be_signal(name: str, columns: Columns) -> bool:
-    """A few equal values prove nothing, so a constant column is judged by its name."""
-    return role_of_numbers(name, columns.numbers[name].values[:1], False) in (
-        Role.SIGNAL,
-        Role.EMPTY,
-    )

@@ -1,16 +1,21 @@
 """Which series each row of a stream belongs to."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.grid import PADDING, Record, Row
+from jaxcpd.reading.cells.grid import Row, mask
 from jaxcpd.reading.cells.roles import Role
-from jaxcpd.reading.columns.classifying import series_name
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.keys import group_rows, series_name
 from jaxcpd.reading.columns.notices import SimilarIds
 from jaxcpd.reading.request import Notify, Request
 from jaxcpd.reading.streams.head import Head
 
+Cells = dict[str, str]  # one row's, by column
 _MOST_LABELS = 3  # in the first rows: this series, the next, and a slip in typing
 
 
@@ -20,81 +25,93 @@ class SeriesKeys:
     The next begins where the time starts again and a label that was steady changes.
     """
 
-    def __init__(self, head: Head, names: list[str], request: Request, notify: Notify) -> None:
-        self._notify = notify
-        self._ids = [names.index(name) for name in head.columns.ids]
-        roles, cells = head.columns.roles, head.table.columns
-        searching = (
-            not request.ids and head.time_index is not None and head.time_index.dtype.kind != "m"
-        )
+    def __init__(self, head: Head, request: Request, notify: Notify) -> None:
+        self._head, self._notify, index = head, notify, head.time_index
+        searching = not request.ids and index is not None and index.dtype.kind != "m"
         # Numbered times may yet turn out to be measurements, so they get less trust.
-        dated = isinstance(head.time_index, pd.DatetimeIndex)
+        dated = isinstance(index, pd.DatetimeIndex)
         kinds = (Role.TEXT, Role.ID, Role.CONSTANT) if dated else (Role.TEXT, Role.ID)
-        self._labels = {
-            names.index(name): role is not Role.CONSTANT
-            for name, role in roles.items()
-            if searching and role in kinds and name not in head.columns.ids
-            if len(cells[name].unique()) <= (_MOST_LABELS if dated else 1)
-        }
-        self._times_to_keep = head.table.length if dated else 1
-        self._first_times: dict[Row, int] = {}  # and the place of each among them
-        self._latest: list[str] | None = None
-        self._naming: list[int] = []  # the labels that have told series apart so far
+        self._labels = [
+            name
+            for name in head.columns.having(*kinds)
+            if searching and name not in head.columns.ids
+            if len(head.table.columns[name].unique()) <= (_MOST_LABELS if dated else 1)
+        ]
+        times = (head.table.columns[name].to_pylist() for name in head.times)
+        self._first_times = list(zip(*times, strict=True))[: None if dated else 1]
+        self._is_first_time = set(self._first_times).__contains__
+        self._latest = head.table.take(slice(1))
+        self._naming: list[str] = []  # the labels that have told series apart so far
         self._current: Row = ()
-        self._left: dict[Row, list[str]] = {}  # a row of each earlier series, by its key
-        self._by_labels: dict[Row, Row] = {}  # their keys, by their cells in `_naming`
-        self._names: dict[Row, str] = {}
+        self._left: dict[Row, Cells] = {}  # a row of each earlier series, by its key
+        self._numbers: dict[str | None, int] = {}  # of each series' name
         self._similar = SimilarIds(notify)
 
-    def keys(self, records: Sequence[Record], times: list[int]) -> list[str | None]:
-        if not (self._ids or self._labels):
-            return [None] * len(records)
-        keys = []
-        for line, fields in records:
-            if (latest := self._latest) and any(fields[at] != latest[at] for at in self._labels):
-                self._follow_labels(line, fields, latest, times)
-            if self._times_to_keep:
-                self._times_to_keep -= 1
-                self._first_times.setdefault(_cells(fields, times), len(self._first_times))
-            self._latest = fields
-            key = (*self._current, *_cells(fields, self._ids))
-            if key and key not in self._names:
-                self._names[key] = series_name(key)
-                self._similar.add(self._names[key], f"line {line}")
-            keys.append(self._names.get(key))
-        return keys
+    @property
+    def names(self) -> list[str | None]:
+        return list(self._numbers)
 
-    def _follow_labels(
-        self, line: int, fields: list[str], latest: list[str], times: list[int]
-    ) -> None:
-        changed = [at for at in self._labels if _cells(fields, [at]) != _cells(latest, [at])]
-        now = _cells(fields, times)
+    def numbers(self, table: Table) -> np.ndarray:
+        """Each row's series, as its place among `names`."""
+        numbers = np.empty(table.length, int)
+        edges = [*self._starts(table).items(), (table.length, ())]
+        for (start, key), (stop, _) in itertools.pairwise(edges):
+            part = table.select(self._head.columns.ids or list(table.columns)[:1])
+            for own, rows in group_rows(
+                part.take(slice(start, stop)), self._head.columns.ids
+            ).items():
+                name = "/".join(filter(None, (series_name(key), own))) or None
+                if name and name not in self._numbers:
+                    self._similar.add(name, table.place(start + rows[0]))
+                numbers[start + rows] = self._numbers.setdefault(name, len(self._numbers))
+        return numbers
+
+    def _starts(self, table: Table) -> dict[int, Row]:
+        """The rows at which a series takes over, with its key."""
+        starts = {0: self._current}
+        if self._labels:
+            both = table.select([*self._labels, *self._head.times]).below(self._latest)
+            self._latest = both.take(slice(-1, None))
+            labels = (both.columns[name] for name in self._labels)
+            changes = [mask(pc.not_equal(cells[1:], cells[:-1])) for cells in labels]
+            rows = np.flatnonzero(np.any(changes, axis=0))
+            pairs = (both.take(rows + step).records() for step in (0, 1)) if len(rows) else ()
+            for row, before, after in zip(rows, *pairs, strict=True):
+                if self._follow(before, after, table.lines[row]):
+                    starts[row] = self._current
+        return starts
+
+    def _follow(self, before: Cells, after: Cells, line: int) -> bool:
+        """Whether another series takes over between two rows whose labels differ."""
+        now = _picked(after, self._head.times)
         # The end of summer time goes back too, and changes the zone's label, but by an hour only.
-        place = self._first_times.get(now)
-        is_start = place == 0 if self._times_to_keep else place is not None
-        restarts = bool(changed) and is_start and now != _cells(latest, times)
-        if restarts:
-            # Words make the better name. Numbers join them if the words do not tell it apart.
-            self._name_by([at for at in changed if self._labels[at]])
-            if _cells(fields, self._naming) in (*self._by_labels, _cells(latest, self._naming)):
-                self._name_by(changed)
-        labels, before = _cells(fields, self._naming), _cells(latest, self._naming)
-        is_known = labels in self._by_labels
-        if labels == before or not (is_known or restarts):
-            return
-        self._left[self._current], self._by_labels[before] = latest, self._current
-        self._current = self._by_labels.get(labels, labels)
-        if not is_known:
+        in_head = line <= self._head.table.lines[-1]
+        restarts = now == self._first_times[0] if in_head else self._is_first_time(now)
+        restarts = restarts and now != _picked(before, self._head.times)
+        if not (restarts or self._naming):
+            return False
+        changed = [name for name in self._labels if before[name] != after[name]]
+        # Words make the better name. Numbers join them if the words do not tell it apart.
+        words = [name for name in changed if self._head.columns.roles[name] is not Role.CONSTANT]
+        for more in (words, changed) if restarts else ():
+            self._naming = [name for name in self._labels if name in (*self._naming, *more)]
+            taken = [_picked(row, self._naming) for row in (before, *self._left.values())]
+            if _picked(after, self._naming) not in taken:
+                break
+        labels = _picked(after, self._naming)
+        if labels == _picked(before, self._naming):
+            return False
+        known = [key for key, row in self._left.items() if _picked(row, self._naming) == labels]
+        if not (known or restarts):
+            return False
+        self._left[self._current], self._current = before, known[-1] if known else labels
+        if not known:
             self._notify(
                 f"time starts again at line {line}, so another series begins there. "
                 "If not, pass --id none"
             )
-
-    def _name_by(self, labels: list[int]) -> None:
-        if not set(labels) <= set(self._naming):
-            self._naming = sorted({*self._naming, *labels})
-            self._by_labels = {_cells(row, self._naming): key for key, row in self._left.items()}
+        return True
 
 
-def _cells(fields: list[str], places: list[int]) -> Row:
-    return tuple([fields[at].strip(PADDING) for at in places])
+def _picked(cells: Cells, names: Iterable[str]) -> Row:
+    return tuple(cells[name] for name in names)

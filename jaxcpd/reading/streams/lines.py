@@ -4,20 +4,18 @@ import codecs
 import functools
 import os
 import queue
-import re
 import sys
 import threading
 from collections.abc import Iterator
 
-from jaxcpd.reading.cells.decoding import guessed_encoding, marked_encoding
-from jaxcpd.reading.request import FileError
+from jaxcpd.reading.cells.delimited import Line
+from jaxcpd.reading.cells.sources import encoding_of
 from jaxcpd.text import say
 
-Line = tuple[int, str]
 LONGEST_LINE = 2**20
 TOO_LONG = f"it is too long: the limit is {LONGEST_LINE:,} characters"
-_BLOCK = 2**16
-_BLOCKS_AFTER_STOP = 8  # more than the queue and a pipe hold, but an endless writer cannot delay us
+_BLOCK = 2**21  # the most bytes that are given at once
+_READS = 32  # that make a block, as a pipe gives little at a time
 _IDLE_SECONDS = 0.2
 
 
@@ -26,29 +24,35 @@ def read_lines(encoding: str | None, stop: threading.Event) -> Iterator[list[Lin
 
     What was written before `stop` is still read, except for a line that is not complete.
     """
-    blocks: queue.Queue[bytes | OSError] = queue.Queue(2)
-    threading.Thread(target=_pump, args=(blocks,), daemon=True).start()
-    splitter, blocks_left = LineSplitter(encoding), _BLOCKS_AFTER_STOP
-    while blocks_left:
+    reads: queue.Queue[bytes | OSError] = queue.Queue(_READS)
+    threading.Thread(target=_pump, args=(reads,), daemon=True).start()
+    # More than the queue and a pipe hold, but an endless writer cannot delay us.
+    splitter, reads_left = LineSplitter(encoding), _READS + 8
+    while reads_left > 0:
         stopping = stop.is_set()
-        blocks_left -= stopping
         try:
-            block = blocks.get(timeout=_IDLE_SECONDS)
+            arrived = [reads.get(timeout=_IDLE_SECONDS)]
         except queue.Empty:
             if stopping:
                 return
             yield []
             continue
-        if isinstance(block, OSError):
-            raise block
+        arrived += [reads.get() for _ in range(min(reads.qsize(), _READS - 1))]
+        reads_left -= stopping * len(arrived)
+        block = b"".join(one for one in arrived if isinstance(one, bytes))
+        lines = splitter.feed(block) if block else []
         # Ctrl-C also ends the writer, perhaps in the middle of a number.
-        if (block or not stop.is_set()) and (lines := splitter.feed(block)):
+        if arrived[-1] == b"" and not stop.is_set():
+            lines += splitter.feed(b"")
+        if lines:
             yield lines
-        if not block:
+        if isinstance(arrived[-1], OSError):
+            raise arrived[-1]
+        if not arrived[-1]:
             return
 
 
-def _pump(blocks: queue.Queue[bytes | OSError]) -> None:
+def _pump(reads: queue.Queue[bytes | OSError]) -> None:
     """A thread, because not every system can wait on a pipe with a time limit."""
     try:
         # Python cannot exit while a thread waits inside a buffered reader.
@@ -56,59 +60,53 @@ def _pump(blocks: queue.Queue[bytes | OSError]) -> None:
     except (AttributeError, OSError, ValueError):  # closed, or no real file
         read = functools.partial(sys.stdin.buffer.read if sys.stdin else lambda _: b"")
     try:
-        while block := read(_BLOCK):
-            blocks.put(block)
-        blocks.put(b"")
+        while data := read(_BLOCK // _READS):
+            reads.put(data)
+        reads.put(b"")
     except OSError as error:
-        blocks.put(OSError(error.errno, error.strerror, "standard input"))
+        reads.put(OSError(error.errno, error.strerror, "standard input"))
 
 
 class LineSplitter:
     """Takes bytes cut anywhere. An empty block is the end."""
 
     def __init__(self, encoding: str | None) -> None:
-        self._encoding = encoding
-        self._code_page: str | None = None  # for lines that are not UTF-8
+        self._decoder = _decoder(encoding)
         self._overlong = False  # the line in hand has been given already
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._head, self._rest, self._count, self._after_return = b"", "", 0, False
+        self._bytes, self._rest, self._count, self._after_return = b"", "", 0, False
 
     def feed(self, block: bytes) -> list[Line]:
-        final = not block
-        if self._decoder is None:
-            block = self._head = self._head + block
-            if len(block) < 4 and not final:
-                return []
-            encoding = self._encoding or marked_encoding(block) or "utf-8"
-            guessed = self._encoding is None and encoding == "utf-8"
-            errors = "surrogateescape" if guessed else "replace"
-            self._decoder = codecs.getincrementaldecoder(encoding)(errors=errors)
-        text = self._decoder.decode(block, final)
-        if text:
+        if text := self._decoded(block):
             halved = self._after_return and text.startswith("\n")
             text, self._after_return = text[halved:], text.endswith("\r")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
         # Joined files have a byte-order mark each.
-        text = self._rest + text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-        *lines, rest = text.split("\n")
+        *lines, rest = (self._rest + text.replace("\ufeff", "")).split("\n")
         if self._overlong and lines:
             lines, self._overlong = lines[1:], False
         # A line over the limit is given at once, as it may never end.
-        if not self._overlong and (len(rest) > LONGEST_LINE or (final and rest)):
+        if not self._overlong and (len(rest) > LONGEST_LINE or (rest and not block)):
             lines.append(rest)
             self._overlong = True
         self._rest = "" if self._overlong else rest
         first, self._count = self._count + 1, self._count + len(lines)
-        if text.isascii():
-            return list(enumerate(lines, first))
-        return [(number, self._legible(number, line)) for number, line in enumerate(lines, first)]
+        return list(enumerate(lines, first))
 
-    def _legible(self, number: int, line: str) -> str:
-        if line.isascii() or not re.search("[\udc80-\udcff]", line):
-            return line
-        data = line.encode("utf-8", "surrogateescape")
-        if self._code_page is None:
-            try:
-                self._code_page = guessed_encoding(data, lambda text: say(f"line {number}: {text}"))
-            except FileError:  # noise on the line, which says nothing of the encoding
-                return data.decode("utf-8", "replace")
-        return data.decode(self._code_page, "replace")
+    def _decoded(self, block: bytes) -> str:
+        """The first whole lines that are not ASCII settle the encoding."""
+        if self._decoder:
+            return self._decoder.decode(block, not block)
+        data = self._bytes + block
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        lines = data[:end] if block and len(data) - end <= LONGEST_LINE else data
+        if not lines.isascii() or b"\0" in lines:
+            # The zeros that end a line of UTF-16 may be yet to come.
+            padding = bytes(-len(lines) % 4 if b"\0" in lines else 0)
+            self._decoder = _decoder(encoding_of(lines + padding, say))
+        self._bytes = data[len(lines) :]
+        return self._decoder.decode(data) if self._decoder else lines.decode(errors="replace")
+
+
+def _decoder(encoding: str | None) -> codecs.IncrementalDecoder | None:
+    return codecs.getincrementaldecoder(encoding)("replace") if encoding else None

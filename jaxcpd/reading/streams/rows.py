@@ -1,33 +1,34 @@
 """A stream's lines as rows of numbers, by the rules and the code that read files."""
 
-import collections
+import json
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.delimited import check_width
-from jaxcpd.reading.cells.grid import PADDING, Record
-from jaxcpd.reading.cells.table import unique_names
-from jaxcpd.reading.columns.notices import left_out, with_unit
+from jaxcpd.reading.cells.delimited import Line
+from jaxcpd.reading.cells.dialect import check_width
+from jaxcpd.reading.cells.json_records import document_rows, is_json_document
+from jaxcpd.reading.cells.roles import Role
+from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.notices import other_columns, with_units
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
 from jaxcpd.reading.streams.channels import StreamColumns
-from jaxcpd.reading.streams.head import Channels, Head, read_head
+from jaxcpd.reading.streams.head import SAMPLE, Channels, Head, read_head
 from jaxcpd.reading.streams.keys import SeriesKeys
-from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG, Line
+from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG
 from jaxcpd.reading.streams.records import RecordFilter
 from jaxcpd.reading.streams.times import StreamTimes
 from jaxcpd.text import counted, listed
 
-# Lines with a digit in them. By default no alarm comes in the first hundred rows anyway.
-_SAMPLE = 100
-_FEWEST = 10  # that will do when the writer pauses
+_FEWEST = 10  # rows that will do when the writer pauses
 _MOST_HELD = 5000  # lines of any kind
 _MOST_HELD_CHARACTERS = 2**24
 _KEPT_CELLS = 1_000_000
 _MOST_KEPT = 5000  # rows that are given again when a channel is added
-_DIGIT = re.compile(r"(?!#)\D*\d")
+_DIGIT = re.compile(r"(?!#)\D*\d")  # a line with one counts as a row
 
 
 class Block(NamedTuple):
@@ -50,6 +51,7 @@ class RowReader:
         self._request, self._saved, self._notify = request, saved, notify
         self._held: list[Line] = []
         self._held_rows = self._held_characters = self._tried = 0
+        self._is_document = False  # of JSON, which is whole only at its end
         self._body: _Body | None = None
 
     @property
@@ -57,129 +59,150 @@ class RowReader:
         return 0 if self._body is None else self._body.filter.bad_lines
 
     def feed(self, lines: Sequence[Line]) -> list[Block]:
-        """The rows that these lines complete. No lines mean that the writer is pausing."""
+        """The rows that these lines complete, in one block a series.
+
+        No lines mean that the writer is pausing.
+        """
         if self._body is not None:
-            return self._body.blocks(lines)
+            return self._body.blocks(lines) if lines else []
         for place, (number, text) in enumerate(lines):
-            if len(text) > LONGEST_LINE and self._held_rows < 2:
-                raise FileError(f"line {number}: {TOO_LONG}. Pass one row a line.")
-            if self._held_rows < 2:
-                check_width(text)
             is_long = len(text) > LONGEST_LINE
+            if is_long and self._held_rows < 2:
+                raise FileError(f"line {number}: {TOO_LONG}. Pass one row a line.")
+            if self._held_rows < 2 and not is_json_document([text]):
+                check_width(text)
             self._held.append((number, text))
             self._held_rows += bool(_DIGIT.match(text))
             self._held_characters += len(text)
+            if self._held_characters > _MOST_HELD_CHARACTERS and self._is_document:
+                raise FileError("it is too long a JSON document to hold. Pass one record a line.")
             full = len(self._held) >= _MOST_HELD or self._held_characters > _MOST_HELD_CHARACTERS
-            if full or is_long or self._held_rows >= max(_SAMPLE, 2 * self._tried):
-                blocks = self._settle(last=full, paused=is_long)
-                if self._body is not None:
-                    return blocks + self._body.blocks(lines[place + 1 :])
+            is_due = full or is_long or self._held_rows >= max(SAMPLE, 2 * self._tried)
+            if is_due and not self._is_document:
+                at_hand = len(lines) - place > self._held_rows
+                if body := self._settle(last=full, paused=is_long, at_hand=at_hand):
+                    return self._release(body, lines[place + 1 :])
         # A resumed monitor may be about to raise an alarm. A new one is a lag from its first.
-        if not lines and self._held_rows >= max(self._tried + 1, 1 if self._saved else _FEWEST):
-            return self._settle(last=False, paused=True)
-        return []
+        if lines or self._held_rows < max(self._tried + 1, 1 if self._saved else _FEWEST):
+            return []
+        return self._release(self._settle(last=False, paused=True))
 
     def flush(self) -> list[Block]:
         """At the end of the input: settle on what has come, and give the rows that were held."""
-        if self._body is not None or not any(text.strip() for _, text in self._held):
+        if self._body is not None:
+            return self._body.blocks([], last=True)
+        if not any(text.strip() for _, text in self._held):
             return []
-        return self._settle(last=True, paused=True)
+        if self._holds_document():
+            rows = document_rows("\n".join(text for _, text in self._held))
+            self._held = list(enumerate(map(json.dumps, rows or [[]]), 1))
+        return self._release(self._settle(last=True, paused=True), last=True)
 
-    def _settle(self, last: bool, paused: bool) -> list[Block]:
+    def _holds_document(self) -> bool:
+        """A lone line is a row, unless it is a long list."""
+        texts = [text for _, text in self._held[:SAMPLE] if text.strip()]
+        is_row = len(texts) == 1 and (self._saved or texts[0].count(",") < _FEWEST)
+        return is_json_document(texts) and not (
+            is_row and texts[0].count("[") + texts[0].count("{") == 1
+        )
+
+    def _settle(self, last: bool, paused: bool, at_hand: bool = False) -> "_Body | None":
+        """`at_hand` says that more lines have come, so that waiting for them costs nothing."""
         self._tried = self._held_rows
+        if not (last and paused) and self._holds_document():
+            self._is_document = self._held_rows >= _FEWEST
+            return None
         notices: list[str] = []
         lines = [(number, "" if len(text) > LONGEST_LINE else text) for number, text in self._held]
         try:
-            head = read_head(lines, self._request, self._saved, notices.append)
+            head = read_head(lines, self._request, self._saved, last, notices.append)
         except Unsettled:
-            if last or (paused and self._held_rows >= _SAMPLE):
+            if last or (paused and self._held_rows >= SAMPLE):
                 raise
-            return []
-        if not last and (head.awaits_keys or not (paused or head.is_series)):
-            return []
+            return None
+        waits = head.awaits_keys or (head.may_have_keys and at_hand)
+        if not last and (waits or not (paused or head.is_series)):
+            return None
         for notice in notices:
             self._notify(notice)
-        self._body = _Body(head, self._request, self._saved is not None, self._notify)
-        held, self._held = self._held, []
-        return self._body.blocks(held)
+        return _Body(head, self._request, self._saved is not None, self._notify)
+
+    def _release(
+        self, body: "_Body | None", more: Sequence[Line] = (), last: bool = False
+    ) -> list[Block]:
+        if body is None:
+            return []
+        self._body, held, self._held = body, self._held, []
+        return body.blocks([*held, *more], last)
 
 
 class _Body:
     """Reads lines once the layout is settled."""
 
     def __init__(self, head: Head, request: Request, resumed: bool, notify: Notify) -> None:
-        self._resumed, self._notify = resumed, notify
+        self._head, self._resumed, self._notify = head, resumed, notify
         self.filter = RecordFilter(head, request, notify)
-        names = unique_names(head.layout.names)
-        self._columns = StreamColumns(head, names, request, notify)
-        self._series = SeriesKeys(head, names, request, notify)
-        self._dates, self._given = StreamTimes(head, names, request), head.columns.given
-        self._named = any(head.layout.names)
-        self._times = {name: names.index(name) for name in head.times}
-        kept = min(_MOST_KEPT, _KEPT_CELLS // len(names))
-        self._kept: collections.deque[tuple[Record, str | None]] = collections.deque(maxlen=kept)
-        numbers = head.columns.numbers
-        shown = [
-            with_unit(n, numbers[n].style) if n in numbers else n
-            for n in head.watched
-            if n not in self._given
-        ]
-        left = left_out(head.columns, {*head.watched, *head.times})
-        if self._named or len(shown) < len(names):
-            watching = f"watching {counted(len(shown), 'channel')} ({listed(shown, 30)})"
-            given = [f"given {listed(self._given)}"] * bool(self._given)
-            notify("; ".join([watching, *given, *left]))
+        self._columns = StreamColumns(head, request, notify)
+        self._series = SeriesKeys(head, request, notify)
+        self._dates, self._times = StreamTimes(head, request), head.times
+        self._given, self._named = head.columns.having(Role.GIVEN), any(head.layout.names)
+        # The latest rows and their series, for as long as a column may yet join the channels.
+        self._kept, self._kept_series = head.table.take(slice(0)), np.zeros(0, int)
+        shown = [name for name in head.watched if name not in self._given]
+        if self._named or len(shown) < len(head.layout.names):
+            channels = f"{counted(len(shown), 'channel')} ({with_units(shown, head.columns, 30)})"
+            others = other_columns(head.columns, shown, head.times)
+            notify("; ".join([f"watching {channels}", *others]))
 
-    def blocks(self, lines: Sequence[Line]) -> list[Block]:
-        records = self.filter.records(lines) if lines else []
-        if not records:
+    def blocks(self, lines: Sequence[Line], last: bool = False) -> list[Block]:
+        table, again = self.filter.table(lines, last), 0
+        if not table.columns or table.length == 0:
             return []
-        keys = self._series.keys(records, list(self._times.values()))
-        woken = self._columns.woken(records, self.filter.names)
-        earlier = list(self._kept) if self._add(woken, records[-1][0]) else []
-        self._kept.extend(zip(records, keys, strict=True))
-        records, keys = [one for one, _ in earlier] + records, [key for _, key in earlier] + keys
-        values = self._columns.values(records, len(earlier))
-        watched = self._columns.watched
+        series = self._series.numbers(table)
+        if self._head.dialect is None or self._columns.open(table):
+            both, numbers = table.below(self._kept), np.r_[self._kept_series, series]
+            if self._adds_channels(both.take(slice(-table.length - SAMPLE, None))):
+                table, series, again = both, numbers, self._kept.length
+            latest = slice(-min(_MOST_KEPT, _KEPT_CELLS // len(both.columns)), None)
+            self._kept, self._kept_series = both.take(latest), numbers[latest]
+        watched, names = self._columns.watched, self._series.names
         channels = tuple(watched) if self._named else len(watched)
-        numbers, times = [line for line, _ in records], self._written_times(records)
         given = tuple(name if self._named else watched.index(name) for name in self._given)
-        index = self._dates.read(records)
-        if keys.count(keys[0]) == len(keys):
-            return [Block(keys[0], channels, values, numbers, times, len(earlier), given, index)]
-        groups = collections.defaultdict(list)
-        for row, key in enumerate(keys):
-            groups[key].append(row)
+        values, times = self._columns.values(table, again), self._written_times(table)
+        index = self._dates.read(table) if self._times else None
+        order = np.argsort(series.astype(np.min_scalar_type(len(names))), kind="stable")
         return [
             Block(
-                series=key,
+                series=names[series[rows[0]]],
                 channels=channels,
                 values=values[rows],
-                lines=[numbers[row] for row in rows],
-                times=[times[row] for row in rows],
-                again=int(np.searchsorted(rows, len(earlier))),
+                lines=table.lines[rows].tolist(),
+                times=times[rows].tolist(),
+                again=int(np.searchsorted(rows, again)),
                 given=given,
-                index=None if index is None else index[rows],
+                index=None if index is None else index.take(rows),
             )
-            for key, rows in groups.items()
+            for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
         ]
 
-    def _written_times(self, records: Sequence[Record]) -> list[str | None]:
-        parts = [[row[at].strip(PADDING) for _, row in records] for at in self._times.values()]
-        if not parts:
-            return [None] * len(records)
-        return [time.strip() or None for time in map(" ".join, zip(*parts, strict=True))]
+    def _written_times(self, table: Table) -> np.ndarray:
+        if not self._times:
+            return np.full(table.length, None)
+        parts = (table.columns[name] for name in self._times)
+        texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+        return pc.if_else(pc.equal(texts, ""), None, texts).to_numpy(zero_copy_only=False)
 
-    def _add(self, woken: list[str], line: int) -> bool:
-        if not woken:
+    def _adds_channels(self, table: Table) -> bool:
+        is_news = table.length > min(self._head.table.length, SAMPLE - 1)
+        if not (is_news and self._columns.open(table) and (woken := self._columns.woken(table))):
             return False
-        found = f"by line {line}, {listed(woken)} turned out to hold measurements"
+        found = f"by {table.place(-1)}, {listed(woken)} turned out to hold measurements"
         if self._resumed:
             self._notify(f"{found}, but the state was saved without. Pass another --state")
             return False
-        self._columns.watch(woken)
-        self._dates.drop(woken)
-        check_channels(len(self._columns.watched), "")
-        self._times = {name: at for name, at in self._times.items() if name not in woken}
+        watched = {*self._columns.watched, *woken}
+        check_channels(len(watched), "")
+        self._columns.watched = [name for name in table.columns if name in watched]
+        self._times = [name for name in self._times if name not in woken]
         self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")
         return True

@@ -1,28 +1,20 @@
 """A stream's times as dates. They are read below its first rows, which settled how to read them."""
 
+import contextlib
 import dataclasses
-from collections.abc import Sequence
 
 import pandas as pd
-import pyarrow as pa
 
-from jaxcpd.reading.cells.grid import PADDING, Record
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import classify
+from jaxcpd.reading.columns.classifying import Judge
 from jaxcpd.reading.columns.timeline import read_index
 from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.streams.head import Head
 
-_ORDERS = ("day-first", "month-first")
-
 
 class StreamTimes:
-    def __init__(self, head: Head, names: list[str], request: Request) -> None:
-        dated = head.time_index is not None and head.time_index.dtype.kind in "mM"
-        used = [*head.times, *head.columns.ids] if dated else []
-        self._places = {name: names.index(name) for name in used}
-        self._first = {name: head.table.columns[name].to_pylist() for name in used}
-        self._delimiter, self._times = head.table.delimiter, head.times
+    def __init__(self, head: Head, request: Request) -> None:
+        self._head = head
         self._request = Request(
             time=head.columns.time if request.time else None,
             ids=tuple(head.columns.ids) or ("none",),
@@ -30,43 +22,27 @@ class StreamTimes:
             dates=request.dates,
         )
 
-    def drop(self, names: Sequence[str]) -> None:
-        """These columns have turned out to hold no times."""
-        if not set(names).isdisjoint(self._places):
-            self._places = {}
-
-    def read(self, records: Sequence[Record]) -> pd.Index | None:
+    def read(self, table: Table) -> pd.Index | None:
         """None if the stream has no dates, or while the order of day and month is in doubt."""
-        if not self._places:
+        head, count = self._head, table.length
+        if head.time_index is None or head.time_index.dtype.kind not in "mM":
             return None
-        cells = {
-            name: pa.array([*self._first[name], *(row[at].strip(PADDING) for _, row in records)])
-            for name, at in self._places.items()
-        }
-        table = Table(cells, None, self._delimiter)
-        try:
-            index = self._index(table, self._request)
-        except FileError:
-            index = self._settle_order(table)
-        return None if index is None else index[-len(records) :]
+        table = table.select([*head.times, *head.columns.ids]).below(head.table)
+        with contextlib.suppress(FileError):
+            return self._index(table, self._request, count)
+        # From one day to the next is a shorter time than from one month to the next.
+        orders = [
+            dataclasses.replace(self._request, dates=f"{one}-first") for one in ("day", "month")
+        ]
+        with contextlib.suppress(FileError):
+            both = [self._index(table, request, table.length) for request in orders]
+            spans = [pd.NaT if index is None else index.max() - index.min() for index in both]
+            if spans[0] < spans[1] or spans[1] < spans[0]:
+                self._request = orders[int(spans[1] < spans[0])]
+                return self._index(table, self._request, count)
+        return None
 
-    def _settle_order(self, table: Table) -> pd.Index | None:
-        """From one day to the next is a shorter time than from one month to the next."""
-        requests = [dataclasses.replace(self._request, dates=order) for order in _ORDERS]
-        try:
-            both = [self._index(table, request) for request in requests]
-        except FileError:
-            return None
-        spans = [pd.NaT if index is None else index.max() - index.min() for index in both]
-        if not (spans[0] < spans[1] or spans[1] < spans[0]):
-            return None
-        self._request = requests[shorter := int(spans[1] < spans[0])]
-        return both[shorter]
-
-    def _index(self, table: Table, request: Request) -> pd.Index | None:
-        index, used = read_index(table, classify(table, request), request, lambda _: None)
-        return (
-            index
-            if index is not None and index.dtype.kind in "mM" and used == self._times
-            else None
-        )
+    def _index(self, table: Table, request: Request, count: int) -> pd.Index | None:
+        index, used = read_index(table, Judge(table, request).classify(), request, lambda _: None)
+        is_dated = index is not None and index.dtype.kind in "mM" and used == self._head.times
+        return index[-count:] if index is not None and is_dated else None
