@@ -17,7 +17,7 @@ from jaxcpd.model import Model
 from jaxcpd.reading.frames.converting import given_by_name, split_batch
 from jaxcpd.reading.frames.given import GivenError, as_names
 from jaxcpd.reading.frames.lengths_of_time import duration_seconds, index_seconds
-from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
+from jaxcpd.reading.recording import Recording, as_recording, in_time_order
 from jaxcpd.results.detection import Detection
 from jaxcpd.text import listed
 
@@ -43,7 +43,8 @@ def detect(
     Args:
         x: numbers of shape `(rows,)` or `(rows, channels)`: an array, list, Series or
             DataFrame. NaN and infinities count as missing. A pandas index and column names
-            come back in the result.
+            come back in the result. Rows are analysed in the order of a time index, and the
+            result's rows still count those of `x`.
         false_alarm: the chance that a series with no change gets any report.
         lag: the rows between the two windows that a network compares. Several are used
             unless one is given.
@@ -79,8 +80,7 @@ def detect(
         direction=direction,
         model=model,
     )
-    recording = as_recording(x, given=as_names(given))
-    warn_of_disorder([recording])
+    (recording,) = in_time_order([as_recording(x, given=as_names(given))])
     (found,) = detect_recordings([recording], settings, copy=not isinstance(x, np.memmap))
     if found.problem is not None:
         rows, channels = recording.rows.shape
@@ -149,8 +149,7 @@ def detect_many(
             recordings[place] = recording if keys is None else recording._replace(name=name)
     if unfit and not recordings:  # the fault is the argument's
         raise unfit[0]
-    usable = list(recordings.values())
-    warn_of_disorder(usable)
+    usable = in_time_order(list(recordings.values()))
     settings = share_false_alarm(settings, false_alarm_per, len(usable))
     copy = not any(isinstance(one, np.memmap) for one in (series, *batch))
     results.update(zip(recordings, detect_recordings(usable, settings, copy=copy), strict=True))

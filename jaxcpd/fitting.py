@@ -16,7 +16,7 @@ from jaxcpd.model import Model
 from jaxcpd.progress import progress as progress_bar
 from jaxcpd.reading.frames.converting import split_batch
 from jaxcpd.reading.frames.lengths_of_time import index_seconds
-from jaxcpd.reading.recording import Recording, as_recording, warn_of_disorder
+from jaxcpd.reading.recording import Recording, as_recording, in_time_order
 from jaxcpd.text import listed, say
 
 _FEWEST_ALONE = 40  # rows of a lone series, whose halves must check each other
@@ -48,9 +48,11 @@ def fit(series: Any, change_points: Any, *, seed: int = 0, progress: bool = True
 
 def fit_recordings(named: Mapping[Any, tuple[Recording, Any]], seed: int, progress: bool) -> Model:
     random_seed(seed)
-    recordings = [recording for recording, _ in named.values()]
-    warn_of_disorder(recordings)
-    examples = [_example(name, *pair) for name, pair in named.items()]
+    recordings = in_time_order([recording for recording, _ in named.values()])
+    examples = [
+        _example(name, recording, named[name][1])
+        for name, recording in zip(named, recordings, strict=True)
+    ]
     if not any(len(one.changes) for one in examples):
         raise ValueError("No series has a change point. Mark the changes of at least one.")
     if len(examples) == 1 and len(examples[0].table) < _FEWEST_ALONE:
@@ -132,7 +134,9 @@ def _row(name: Hashable, recording: Recording, label: Any) -> int:
         label = label.item()
     number = isinstance(label, numbers.Real) and not isinstance(label, bool | np.timedelta64)
     if number and float(label).is_integer():
-        return int(label)
+        if recording.order is None or not 0 <= int(label) < len(recording.order):
+            return int(label)
+        return int(np.argmax(recording.order == int(label)))
     if recording.index is None:
         raise ValueError(
             f"Series {name!r} has a change at {label!r}, and no index to look it up in. Pass whole "

@@ -6,8 +6,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxcpd.reading.cells.sources import LABELS, files_in, without_endings
-from jaxcpd.reading.files import read_file
+from jaxcpd.reading.files import Series, read_file
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request
 from jaxcpd.text import listed
@@ -51,7 +53,7 @@ def read_labelled_folder(
         )
     series = {}
     for name in sorted(files):
-        recording = _read_series(files[name], request or Request(), notify)._replace(name=name)
+        recording, lines, _ = _read_series(files[name], request or Request(), notify)
         rows = len(recording.rows)
         if outside := [row for row in labels[name] if not 0 < row < rows]:
             raise FolderError(
@@ -59,7 +61,13 @@ def read_labelled_folder(
                 f"has {rows} rows. A change point is the first row of a new segment, counted "
                 f"from 0: pass 1 to {rows - 1}, and leave out the series' start and end."
             )
-        series[name] = LabelledSeries(recording, labels[name])
+        if lines is not None and (np.sort(lines) != lines)[labels[name]].any():
+            raise FolderError(
+                f"{files[name]} is not in time order, so a label could count its rows in the "
+                "file's order or in time order. Save it with the oldest row first, and count the "
+                "rows that way."
+            )
+        series[name] = LabelledSeries(recording._replace(name=name), labels[name])
     return series
 
 
@@ -112,7 +120,7 @@ def _find_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-def _read_series(path: Path, request: Request, notify: Notify | None) -> Recording:
+def _read_series(path: Path, request: Request, notify: Notify | None) -> Series:
     def tell(text: str) -> None:
         if notify:
             notify(f"{path}: {text}")
@@ -126,10 +134,4 @@ def _read_series(path: Path, request: Request, notify: Notify | None) -> Recordi
             f"{path} holds {len(series)} series, and its labels can describe only one. Save each "
             "series in a file of its own."
         )
-    recording, lines, _ = series[0]
-    if lines is not None and (lines[1:] < lines[:-1]).any():
-        raise FolderError(
-            f"{path} is not in time order, so a label could count its rows in the file's order or "
-            "in time order. Save it with the oldest row first, and count the rows that way."
-        )
-    return recording
+    return series[0]

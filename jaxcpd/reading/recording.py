@@ -1,5 +1,6 @@
 """A series with the names that came with it: its own, its channels' and its rows'."""
 
+import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcpd.arrays import as_rows
+from jaxcpd.reading.cells.roles import is_named_time
+from jaxcpd.reading.columns.order import as_ticks, time_order
 from jaxcpd.reading.frames.converting import as_one_series, is_pandas
 from jaxcpd.reading.frames.given import find_given, given_values
 from jaxcpd.reading.frames.labelled_arrays import is_data_array
+from jaxcpd.reading.frames.lengths_of_time import time_index
 
 
 class Recording(NamedTuple):
@@ -18,6 +22,7 @@ class Recording(NamedTuple):
     index: Any = None  # a pandas Index, or None where rows have only their numbers
     name: Hashable | None = None
     given: Mapping[Any, np.ndarray] | None = None  # channels that explain, and are not watched
+    order: np.ndarray | None = None  # each row's place in what the caller passed, if it was moved
 
 
 def as_recording(
@@ -25,7 +30,7 @@ def as_recording(
 ) -> Recording:
     """Split an array, a list or any frame into numbers and names."""
     name = series.name if is_data_array(series) else None
-    series = as_one_series(series, subject)
+    series = as_one_series(series, subject, given)
     if not given:
         return _as_recording(series, subject, name)
     if is_pandas(series) and series.ndim == 2 and series.columns.is_unique:
@@ -58,22 +63,43 @@ def _as_recording(series: Any, subject: str, name: Hashable | None) -> Recording
     return Recording(as_rows(series, subject), tuple(series.columns), _labels(series.index), name)
 
 
-def warn_of_disorder(recordings: Sequence[Recording]) -> None:
-    """Rows are analysed as given, so "before" and "after" mislead if time runs backwards."""
+def in_time_order(recordings: Sequence[Recording]) -> list[Recording]:
+    """As the rows of a file. Those of a clock that was reset are left, with a warning."""
+    ordered, warned = [], False
     for recording in recordings:
-        index = recording.index
-        if index is None or index.dtype.kind not in "mM" or index.is_monotonic_increasing:
-            continue
-        if not index.dropna().is_monotonic_increasing:
+        ticks = _ticks(recording.index)
+        if ticks is not None and (order := time_order(ticks)) is not None:
+            rows, channels, index, name, given, _ = recording
+            given = given and {one: values[order] for one, values in given.items()}
+            recording = Recording(rows[order], channels, index[order], name, given, order)
+            ticks = ticks[order]
+        if ticks is not None and not warned and (ticks[1:] < ticks[:-1]).any():
+            warned = True
             warnings.warn(
-                "The time index runs backwards in places, and rows are analysed in the order "
-                "given. Call sort_index() first to analyse them in time order.",
+                "The time index runs backwards in places, as after the reset of a clock, so rows "
+                "are analysed in the order given. Call sort_index() first for time order.",
                 stacklevel=3,
             )
-            return
+        ordered.append(recording)
+    return ordered
+
+
+def _ticks(index: Any) -> np.ndarray | None:
+    """Plain numbers are times only if they are named so, as they may be the rows' old places."""
+    if index is None or index.nlevels > 1 or not len(index):
+        return None
+    if isinstance(index[0], str) and re.match(r"\d{4}-\d\d", index[0]):
+        import pandas as pd
+
+        index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+    if index.dtype.kind in "iuf" and is_named_time(str(index.name)):
+        return as_ticks(index)
+    return None if (times := time_index(index)) is None else as_ticks(times)
 
 
 def _labels(index: Any) -> Any:
+    if index.dtype.kind in "mM" and len(index):
+        return time_index(index)  # in pandas' own form, if Arrow held it
     plain = getattr(index, "start", None) == 0 and index.step == 1 and index.name is None
     return None if plain else index
 

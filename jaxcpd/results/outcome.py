@@ -14,7 +14,10 @@ from jaxcpd.results.protocols import Decision, Recording, Settings
 
 
 class Outcome:
-    """The data of a `Detection`. Its private attributes are shared within this folder."""
+    """The data of a `Detection`. Its private attributes are shared within this folder.
+
+    Those count rows in time order, as the recording does. Public ones count the caller's.
+    """
 
     def __init__(self, recording: Recording, decision: Decision, settings: Settings) -> None:
         self._recording = recording
@@ -24,14 +27,14 @@ class Outcome:
 
     @property
     def change_points(self) -> list[int]:
-        """The first row of each new segment, counted from 0, in order."""
-        return [int(finding.row) for finding in self._findings]
+        """The first row of each new segment, counted from 0, in time order."""
+        return self._as_passed(self._cuts)
 
     @property
     def times(self) -> list[Any]:
         """The timestamps or labels of the change points; their rows if there was no index."""
         index = self._recording.index
-        return self.change_points if index is None else index[self.change_points].tolist()
+        return self._cuts if index is None else index[self._cuts].tolist()
 
     @functools.cached_property
     def changes(self) -> tuple[Change, ...]:
@@ -39,16 +42,16 @@ class Outcome:
         names = self.channels
         changes = []
         # A change that was not asked for still ends the segment that this one is measured on.
-        rows = sorted([*self.change_points, *self._decision.unwanted])
+        rows = sorted([*self._cuts, *self._decision.unwanted])
         measures = self._measure(rows) if self._decision.unwanted else self._levels_and_spreads
-        for finding, time in zip(self._findings, self.times, strict=True):
+        for finding, row, time in zip(self._findings, self.change_points, self.times, strict=True):
             place = bisect.bisect_left(rows, finding.row)
             levels, spreads = measures[:, place : place + 2]
             moved = contrast(levels, spreads)
             changed = sorted(finding.channels, key=moved.__getitem__, reverse=True)
             changes.append(
                 Change(
-                    row=int(finding.row),
+                    row=row,
                     time=time,
                     p_value=min(1.0, 10.0 ** -float(finding.strength)),
                     strength=float(finding.strength),
@@ -58,7 +61,7 @@ class Outcome:
                     spread_before=dict(zip(names, spreads[0].tolist(), strict=True)),
                     spread_after=dict(zip(names, spreads[1].tolist(), strict=True)),
                     kind=finding.kind,
-                    row_interval=finding.interval,
+                    row_interval=finding.interval and self._extent(*finding.interval),
                 )
             )
         return tuple(changes)
@@ -72,7 +75,7 @@ class Outcome:
     @property
     def left_out(self) -> list[int]:
         """The rows of significant changes that were too small, or went the other way."""
-        return sorted([*self._decision.smaller, *self._decision.unwanted])
+        return self._as_passed(self._left_out)
 
     @property
     def seasons(self) -> tuple[float, ...]:
@@ -82,7 +85,8 @@ class Outcome:
     @property
     def score(self) -> np.ndarray:
         """One value a row: the network's evidence for a change there, as a strength."""
-        return self._decision.score
+        order = self._recording.order
+        return self._decision.score if order is None else self._decision.score[np.argsort(order)]
 
     @property
     def threshold(self) -> float:
@@ -131,11 +135,36 @@ class Outcome:
 
     def to_ruptures(self) -> list[int]:
         """The breakpoints as ruptures lists them: the change points, then the length."""
-        return [*self.change_points, self.n_rows]
+        edges = itertools.pairwise([0, *self._cuts, self.n_rows])
+        extents = sorted(self._extent(start, stop - 1) for start, stop in edges)
+        if any(one[1] > other[0] for one, other in itertools.pairwise(extents)):
+            raise ValueError(
+                "The rows were not in time order, so no breakpoints part their segments. Call "
+                "sort_index() before detect."
+            )
+        return [last + 1 for _, last in extents]
+
+    @property
+    def _cuts(self) -> list[int]:
+        return [int(finding.row) for finding in self._findings]
+
+    @property
+    def _left_out(self) -> list[int]:
+        return sorted([*self._decision.smaller, *self._decision.unwanted])
+
+    def _as_passed(self, rows: list[int]) -> list[int]:
+        return rows if self._recording.order is None else self._recording.order[rows].tolist()
+
+    def _extent(self, first: int, last: int) -> tuple[int, int]:
+        """The lowest and highest of the caller's rows, among those from `first` to `last`."""
+        if self._recording.order is None:
+            return first, last
+        rows = self._recording.order[first : last + 1]
+        return int(rows.min()), int(rows.max())
 
     @functools.cached_property
     def _levels_and_spreads(self) -> np.ndarray:
-        return self._measure(self.change_points)
+        return self._measure(self._cuts)
 
     @property
     def _rows_without_seasons(self) -> np.ndarray:

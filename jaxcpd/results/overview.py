@@ -62,7 +62,7 @@ def _draw_strip(axes: Any, found: Outcome, place: int) -> None:
     heights = np.clip((up - low) / (high - low), 0, 1)
     colour = SIGNAL if found.change_points else QUIET
     axes.plot(across, place + 0.45 - 0.9 * heights, color=colour, linewidth=0.5)
-    axes.vlines(shares[found.change_points], place - 0.45, place + 0.45, CHANGE, zorder=3)
+    axes.vlines(shares[found._cuts], place - 0.45, place + 0.45, CHANGE, zorder=3)
 
 
 def _title(results: list[Outcome], shown: int) -> str:

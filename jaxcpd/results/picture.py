@@ -44,7 +44,7 @@ def draw(
         ranges = [places[list(one.interval)] for one in found._findings if one.interval]
         bars = [(first, last - first) for first, last in ranges]
         axes.broken_barh(bars, (0, 1), color=CHANGE, alpha=0.15, linewidth=0, transform=span)
-        axes.vlines(places[found.change_points], 0, 1, CHANGE, linewidth=1, transform=span)
+        axes.vlines(places[found._cuts], 0, 1, CHANGE, linewidth=1, transform=span)
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_title(label(headline(found), 110), loc="left", fontsize=11)
     panels[-1].set_xlim(places[0], places[-1])
@@ -72,7 +72,7 @@ def _draw_channel(axes: Any, found: Outcome, places: np.ndarray, channel: int) -
     values = found._recording.rows[:, channel]
     levels = found._levels_and_spreads[0, :, channel]
     plain = drawing.finite(found._rows_without_seasons[:, channel])
-    parts = np.split(plain, found.change_points)
+    parts = np.split(plain, found._cuts)
     trend = np.concatenate([fitted_trend(part) for part in parts])
     axes.plot(*drawing.outline(places, values), color=SIGNAL, linewidth=0.6)
     if found._decision.seasonal and not np.array_equal(
@@ -81,7 +81,7 @@ def _draw_channel(axes: Any, found: Outcome, places: np.ndarray, channel: int) -
         fitted = values + (trend - plain) * found._decision.seasonal[1][:, channel]
         axes.plot(*drawing.outline(places, fitted), color=SEASON, linewidth=0.5, alpha=0.7)
     # A few hundred points draw the trend, with both sides of every change among them.
-    cuts = np.array(found.change_points, int)
+    cuts = np.array(found._cuts, int)
     rows = np.unique(np.r_[np.linspace(0, len(plain) - 1, 500).astype(int), cuts - 1, cuts])
     spreads = np.array([level_and_spread(part)[1] for part in np.split(plain - trend, cuts)])
     band = spreads[np.searchsorted(cuts, rows, "right")]
@@ -123,7 +123,7 @@ def _draw_map(axes: Any, found: Outcome, places: np.ndarray) -> None:
 
 
 def _draw_score(axes: Any, found: Outcome, places: np.ndarray) -> None:
-    axes.plot(*drawing.outline(places, found.score), color=QUIET, linewidth=0.9)
+    axes.plot(*drawing.outline(places, found._decision.score), color=QUIET, linewidth=0.9)
     # On a linear scale one strong change would flatten the weak ones and the threshold.
     axes.set_yscale(
         "function", functions=(lambda y: np.sign(y) * abs(y) ** 0.5, lambda y: y * abs(y))
@@ -134,7 +134,7 @@ def _draw_score(axes: Any, found: Outcome, places: np.ndarray) -> None:
         beside = axes.get_yaxis_transform()
         axes.text(1.005, found.threshold, "threshold", transform=beside, va="center", fontsize=8)
     span = axes.get_xaxis_transform()
-    axes.vlines(places[found.left_out], 0, 1, QUIET, ":", linewidth=0.6, transform=span)
+    axes.vlines(places[found._left_out], 0, 1, QUIET, ":", linewidth=0.6, transform=span)
     for finding in sorted(found._findings, key=lambda one: -one.strength)[:_MOST_LABELS]:
         style = {"color": CHANGE, "fontsize": 8, "rotation": 90, "ha": "right", "va": "top"}
         axes.annotate(

@@ -1,5 +1,6 @@
 """The table of changes and the table of segments, as columns of plain values."""
 
+import itertools
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,8 @@ def change_columns(found: Outcome, by_channel: bool = False) -> Columns:
         for channel in (found.channels if by_channel else [leading_channel(change)])
     ]
     rows = np.array([change.row for change, _ in pairs], np.int64)
-    columns: Columns = {"row": rows, "time": _times(found, rows)}
+    cuts = np.repeat(np.array(found._cuts, np.int64), len(found.channels) if by_channel else 1)
+    columns: Columns = {"row": rows, "time": _times(found, cuts)}
     for field in ("p_value", "strength"):
         columns[field] = np.array([getattr(change, field) for change, _ in pairs], float)
     if not by_channel:
@@ -47,13 +49,16 @@ def segment_columns(found: Outcome) -> Columns:
     """A row for each segment and channel. A series that was not analysed has no segments."""
     count = 0 if found.problem else len(found.change_points) + 1
     segment = np.repeat(np.arange(count), len(found.channels))
-    edges = np.array([0, *found.to_ruptures()])
+    edges = np.array([0, *found._cuts, found.n_rows])
+    extents = np.array(
+        [found._extent(start, stop - 1) for start, stop in itertools.pairwise(edges)]
+    )
     start, stop = edges[segment], edges[segment + 1]
     levels, spreads = found._levels_and_spreads[:, :count]
     return {
         "segment": segment,
-        "start": start,
-        "stop": stop,
+        "start": extents[segment, 0],
+        "stop": extents[segment, 1] + 1,
         "start_time": _times(found, start),
         "end_time": _times(found, stop - 1),
         "duration": _durations(found._recording.index, start, stop),

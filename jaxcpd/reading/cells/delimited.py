@@ -16,7 +16,7 @@ from jaxcpd.reading.cells.grid import Grid, Record, packed
 from jaxcpd.reading.cells.patterns import Kind, kind_of
 
 Line = tuple[int, str]
-Reject = Callable[[int, str], None]  # takes a line's number and its fault
+Reject = Callable[[int, str], object]  # takes a line's number and its fault
 _BLOCK = 2**20
 _BLOCK_A_COLUMN = 2**12  # Arrow takes time to set up each column of each block
 _OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
@@ -37,13 +37,16 @@ class Splitter:
 
     def split(self, text: bytes, line: int = 1) -> Iterator[Grid]:
         """`text` is in UTF-8, and `line` is the number of its first line."""
+
+        def by_arrow(span: slice) -> pa.RecordBatch | None:
+            return self._by_arrow(text[span])
+
         size, edges = max(_BLOCK, _BLOCK_A_COLUMN * self._dialect.width), [0]
         while edges[-1] < len(text):
             edges.append(text.find(b"\n", edges[-1] + size) + 1 or len(text))
-        spans = list(itertools.starmap(slice, itertools.pairwise(edges)))
+        spans = [slice(*pair) for pair in itertools.pairwise(edges)]
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            each = pool.map if len(spans) > 1 else map
-            even = each(lambda span: self._by_arrow(text[span]), spans)
+            even = pool.map(by_arrow, spans) if len(spans) > 1 else map(by_arrow, spans)
             for span, cells in zip(spans, even, strict=True):
                 if cells is None or self._open:
                     lines = [one.decode() for one in text[span].splitlines()]
@@ -72,10 +75,9 @@ class Splitter:
         reading = pa.csv.ReadOptions(
             use_threads=False, block_size=len(block) + 1, column_names=self._names
         )
+        parsing = pa.csv.ParseOptions(delimiter=mark, quote_char=b'"' in block and '"')
         try:
-            table = pa.csv.read_csv(
-                pa.BufferReader(block), reading, pa.csv.ParseOptions(delimiter=mark), self._types
-            )
+            table = pa.csv.read_csv(pa.BufferReader(block), reading, parsing, self._types)
         except pa.ArrowInvalid:
             return None
         codes = np.frombuffer(block, np.uint8)

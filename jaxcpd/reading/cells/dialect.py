@@ -68,7 +68,7 @@ def _dialect(
     closed = delimiter != ";" and bool(later) and all(line.endswith(";") for line in later)
     if closed := closed and not any(";" in line[:-1] for line in sample):
         sample, later = ([line.rstrip(";") for line in part] for part in (sample, later))
-    later = later[:: 1 + len(later) // (50 if sum(map(len, later)) < 200_000 else 8)]
+    later = later[:: 1 + len(later) // (50 if sum(map(len, later)) < 200_000 else 5)]
     if delimiter is None:
         body = [line[:2000] for line in later]
         delimiter = _best_delimiter(body)

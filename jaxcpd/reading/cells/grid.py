@@ -28,15 +28,14 @@ class Grid(NamedTuple):
         return len(self.lines)
 
     def take(self, rows: np.ndarray | slice) -> "Grid":
+        """`rows` are in order. A run of them needs no copy."""
+        if not isinstance(rows, slice) and len(rows) and rows[-1] - rows[0] < len(rows):
+            rows = slice(rows[0], rows[-1] + 1)
         cells = self.cells[rows] if isinstance(rows, slice) else self.cells.take(rows)
         return Grid(cells, self.lines[rows], self.widths[rows])
 
     def without(self, rows: np.ndarray) -> "Grid":
-        if len(rows) == 0:
-            return self
-        kept = np.delete(np.arange(self.length), rows)
-        is_run = len(kept) and kept[-1] - kept[0] < len(kept)
-        return self.take(slice(kept[0], kept[-1] + 1) if is_run else kept)
+        return self.take(np.delete(np.arange(self.length), rows)) if len(rows) else self
 
     def rows(self, start: int, stop: int) -> list[Row]:
         cells = pa.concat_arrays(self.cells[start:stop].columns).to_numpy(zero_copy_only=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from jaxcpd.reading.cells.grid import Grid, Row, has_any, joined, mask, matches, packed
+from jaxcpd.reading.cells.grid import Grid, Row, joined, look_numeric, mask, matches, packed
 from jaxcpd.reading.cells.header import find_top, header_names
 from jaxcpd.reading.cells.patterns import CLOCK, MISSING, Kind, is_date, kind_of
 from jaxcpd.reading.cells.roles import ROW_NAME, is_named_id, is_named_time
@@ -68,7 +68,7 @@ def find_layout(grid: Grid, request: Request, notify: Notify) -> tuple[Layout, G
     if search:  # of a long run of comments, only the last may be the header
         remarks = matches(grid.cells[0][start:stop][:_MOST_COMMENTS], "#.*").argmin()
         start += max(0, int(remarks) - MOST_HEADING_ROWS)
-    words = np.count_nonzero(wordy < start + _TOP_ROWS)
+    words = int(np.sum(wordy < start + _TOP_ROWS))
     count = min(_TOP_ROWS, max(30, 2 * words, _TOP_CELLS // grid.cells.num_columns))
     top = grid.take(slice(start, min(stop, start + count)))
     rows = top.rows(0, count)
@@ -172,9 +172,9 @@ def _tell(grid: Grid, rows: Sequence[int], reason: str, notify: Notify) -> None:
 
 
 def comments(grid: Grid) -> np.ndarray:
-    if not has_any(grid.cells[0], "#`/%"):
-        return np.zeros(0, int)
-    rows = np.flatnonzero(matches(grid.cells[0], "(?:#|```|//|% ).*"))
+    rows = np.flatnonzero(~look_numeric(grid.cells[0]))
+    if not len(rows := rows[matches(grid.cells[0].take(rows), "(?:#|```|//|% ).*")]):
+        return rows
     marked = grid.take(rows)
     # Names such as #12 may fill a column, and #N/A is a missing value.
     is_prose = matches(marked.cells[0], "[#%] .*") | marked.matches("")[:, 1:].all(1)

@@ -105,6 +105,11 @@ def _read_to_limit(file: Any) -> bytes:
     return file.read(size)
 
 
+def is_ascii(data: bytes) -> bool:
+    """Such bytes need no decoding. UTF-16 has zeros between its letters."""
+    return data.isascii() and b"\0" not in data[:4000]
+
+
 def encoding_of(data: bytes, notify: Notify) -> str | None:
     from charset_normalizer import from_bytes
 
@@ -123,6 +128,8 @@ def encoding_of(data: bytes, notify: Notify) -> str | None:
 
 
 def as_utf8(data: bytes, encoding: str | None, notify: Notify) -> bytes:
+    if encoding is None and is_ascii(data):
+        return data
     found = encoding or encoding_of(data, notify)
     if found is None:
         raise FileError(

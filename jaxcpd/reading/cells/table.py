@@ -1,7 +1,7 @@
 """A table whose header is known: what every format is turned into."""
 
-import contextlib
 import dataclasses
+import re
 import unicodedata
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,13 +13,15 @@ import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.grid import mask
 
-_MANY_ROWS = 5000
+_MANY_ROWS = 4000
+_GAPS = pa.array(["", "NA", "N/A", "null", "NULL", "None"])
+_PLAIN = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?|(?i:|n/?a|nan|null|none)")
 
 
 @dataclasses.dataclass
 class Table:
     columns: dict[str, Any]  # Arrow arrays by name: text, or the types that the file declared
-    lines: np.ndarray | None = None  # each row's line in a text file or a sheet
+    lines: Any = None  # an array of each row's line, in a text file or a sheet
     delimiter: str | None = None
     part: str | None = None  # which series of a file that holds several
     _typed: dict[str, Any] = dataclasses.field(default_factory=dict, init=False)
@@ -55,7 +57,9 @@ class Table:
     def empty_rows(self) -> np.ndarray:
         """Of a text file or a sheet with several columns."""
         may_be = self.lines is not None and len(self.columns) > 1
-        if not may_be or not all(is_text(self.typed(name)) for name in self.columns):
+        if not may_be or not all(
+            is_text(one) or one.null_count for one in map(self.typed, self.columns)
+        ):
             return np.zeros(0, int)
         return np.flatnonzero(np.all([mask(pc.equal(one, "")) for one in self.columns.values()], 0))
 
@@ -71,11 +75,8 @@ class Table:
     def typed(self, name: str) -> Any:
         """A column of text as numbers or dates if all its cells are plain ones, or as it is."""
         if name not in self._typed:
-            kinds = (pa.float64(), pa.timestamp("us"))
-            casts = (
-                cast(self.columns[name], kind) for kind in kinds if is_text(self.columns[name])
-            )
-            self._typed[name] = next((one for one in casts if one is not None), self.columns[name])
+            cells = self.columns[name]
+            self._typed[name] = _typed(cells) if is_text(cells) else cells
         return self._typed[name]
 
     def type_all(self) -> None:
@@ -86,16 +87,26 @@ class Table:
 
 
 def is_text(cells: Any) -> bool:
-    return bool(pa.types.is_string(cells.type))
+    return isinstance(cells, pa.StringArray)
 
 
-def cast(cells: Any, kind: pa.DataType) -> Any:
+def _typed(cells: pa.Array) -> pa.Array:
+    # Arrow goes on past a cell that fails, and slowly, so the first cells choose what to try.
+    first = cells[:2].to_pylist()
+    if all(_PLAIN.fullmatch(cell) for cell in first):
+        if (numbers := cast(cells, pa.float64())) is None:
+            numbers = cast(pc.if_else(pc.is_in(cells, _GAPS), None, cells), pa.float64())
+        return cells if numbers is None or numbers.null_count == len(cells) else numbers
+    is_dated = cast(cells[:2], pa.timestamp("us")) is not None
+    return (is_dated and cast(cells, pa.timestamp("us"))) or cells
+
+
+def cast(cells: Any, kind: Any) -> Any:
     """None if some cell is not of that kind."""
-    with contextlib.suppress(pa.ArrowInvalid):
-        if len(cells) > _MANY_ROWS:
-            cells[:100].cast(kind)  # Arrow goes on to the end, and each failure is slow
-        return cells.cast(kind)
-    return None
+    try:
+        return pc.call_function("cast", [cells], pc.CastOptions(kind))
+    except pa.ArrowInvalid:
+        return None
 
 
 def and_more(count: int) -> str:

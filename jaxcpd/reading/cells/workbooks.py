@@ -48,7 +48,8 @@ def _rows(sheet: Any, most: int) -> list[list[str]]:
         rows: list[list[str]] = []
         size = 0
         for cells in itertools.islice(sheet.iter_rows(max_col=width, values_only=True), most):
-            filled, row = len(cells) - cells.count(None), []
+            row: list[str] = []
+            filled = len(cells) - cells.count(None)
             while filled:
                 filled -= cells[len(row)] is not None
                 row.append(_as_text(cells[len(row)]))

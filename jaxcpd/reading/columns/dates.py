@@ -55,7 +55,7 @@ def holds_dates(cells: Any) -> bool:
 
 def holds_clock_times(cells: Any) -> bool:
     if not is_text(cells):
-        return bool(pa.types.is_duration(cells.type))
+        return isinstance(cells, pa.DurationArray)
     return has_any(cells, ":") and _mostly(cells, _DAYS + CLOCK)
 
 
@@ -69,9 +69,10 @@ def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd
     cells = table.typed(name)
     if not is_text(cells):
         return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
-    instants = cast(cells, pa.timestamp("us", "UTC"))  # the quick way, for ISO 8601 with one offset
-    ending = instants and re.search(r"Z$|[+-]\d\d:\d\d$", cells[0].as_py())
-    if ending and pc.all(pc.ends_with(cells, ending[0])).as_py():
+    # The quick way, for ISO 8601 with one offset.
+    ending = re.search(r"Z$|[+-]([01]\d|2[0-3]):[0-5]\d$", cells[0].as_py())
+    is_fixed = ending and pc.all(pc.ends_with(cells, ending[0])).as_py()
+    if ending and is_fixed and (instants := cast(cells, pa.timestamp("us", "UTC"))):
         zone = datetime.datetime.strptime(ending[0], "%z").tzinfo
         return pd.DatetimeIndex(instants.to_pandas()).tz_convert(zone)
     distinct = cells.dictionary_encode()  # the series of a long table share their times
@@ -102,7 +103,7 @@ def _spelled_dates(cells: Any, name: str, notify: Notify) -> pd.DatetimeIndex:
     if local.equals(cells):
         return wall
     instants = _parsed(cells, utc=True)
-    zone = _zone(instants, wall)
+    zone = zone_of(instants, wall)
     if zone is None:
         notify(f"the offsets in column '{name}' fit no one time zone, so times are given in UTC")
     return instants.tz_convert(zone or "UTC")
@@ -195,7 +196,7 @@ def _parsed(cells: Any, utc: bool = False) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(pd.concat(parts).reindex(range(len(cells))))
 
 
-def _zone(instants: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:
+def zone_of(instants: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:
     """A time zone that gives each row the offset it was written with, summer time included."""
     known = instants.notna() & wall.notna()
     instants, wall = instants[known], wall[known]

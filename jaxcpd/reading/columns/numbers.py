@@ -49,26 +49,30 @@ def sample_of(cells: Any) -> Any:
 
 def holds_numbers(table: Table, name: str) -> bool:
     """A column of numbers stays one with many stray words, or it would be dropped unseen."""
-    cells, types = table.typed(name), pa.types
-    if not is_text(cells):
-        kinds = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean)
-        return any(is_kind(cells.type) for is_kind in (*kinds, types.is_duration))
+    if not is_text(cells := table.typed(name)):
+        kinds = (pa.FloatingPointArray, pa.IntegerArray, pa.BooleanArray, pa.DurationArray)
+        return isinstance(cells, kinds) or pa.types.is_decimal(cells.type)
     if len(sample := sample_of(cells)) == 0:
         return False
     return len(read_numbers(sample, Style(".", _unit(name, sample))).strays) <= len(sample) / 2
 
 
+def numbers_of(table: Table, name: str, style: Style) -> Numbers:
+    is_read = style.decimal != "," and isinstance(table.typed(name), pa.DoubleArray)
+    return read_numbers(table.typed(name) if is_read else table.columns[name], style)
+
+
 def read_numbers(cells: Any, style: Style) -> Numbers:
     """The one place where text becomes numbers."""
-    if pa.types.is_duration(cells.type):
+    if isinstance(cells, pa.DurationArray):
         seconds = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
         return Numbers(seconds, _NO_ROWS, style)
     if not is_text(cells):
-        plain = cells if pa.types.is_float64(cells.type) else cells.cast(pa.float64(), safe=False)
+        plain = cells if isinstance(cells, pa.DoubleArray) else cells.cast(pa.float64(), safe=False)
         return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
     texts = cells
     if style.decimal == ",":  # a point may then part the thousands
-        texts = pc.if_else(pc.match_substring(cells, "."), "", cells)
+        texts = pc.replace_substring(cells, ".", "?") if has_any(cells, ".") else cells
         texts = pc.replace_substring(texts, ",", ".")
     if (plain := cast(texts, pa.float64())) is not None:
         return Numbers(plain.to_numpy(), _NO_ROWS, style)
@@ -124,26 +128,23 @@ class NumberReader:
         self._decimal = decimal
 
     def read(self, name: str) -> Numbers:
-        style, typed = self.style(name), self._table.typed(name)
-        is_read = style.decimal != "," and pa.types.is_floating(typed.type)
-        return read_numbers(typed if is_read else self._table.columns[name], style)
+        return numbers_of(self._table, name, self.style(name))
 
     def style(self, name: str) -> Style:
         cells = self._table.columns[name]
         if not is_text(cells):
             return Style(".", "s" if pa.types.is_duration(cells.type) else "")
-        plain = not is_text(self._table.typed(name))
+        plain = isinstance(self._table.typed(name), pa.DoubleArray)
         mark = self._decimal or self._mark(name, cells, plain)
         return Style(mark, "" if plain else _unit(name, cells))
 
     def _mark(self, name: str, cells: Any, plain: bool) -> str | None:
-        if not has_any(cells, ".,"):
+        if "." not in cells[0].as_py() and not has_any(cells, ".,"):
             return None
         delimiter = self._table.delimiter
-        if plain and delimiter != ";" and self._votes_of_table >= 0:
-            values = self._table.typed(name).to_numpy()
-            if delimiter == "," or not ((abs(values) >= 100) & (values == values.round())).any():
-                return "."
+        is_point = plain and delimiter != ";" and self._votes_of_table >= 0
+        if is_point and (delimiter == "," or not _has_hundreds(self._table.typed(name))):
+            return "."
         for some in (cells[:_FIRST], cells):
             marked = some.filter(matches(some, ".*[.,].*"))
             numbers = pc.replace_substring_regex(marked, r"^\D+|\D+$", "")
@@ -172,6 +173,11 @@ class NumberReader:
         texts = [cells for cells in self._table.columns.values() if is_text(cells)]
         rows = max(min(_SAMPLE, 20 * _SAMPLE // len(texts)), 5)
         return _votes_for_point(pa.concat_arrays([cells[:rows] for cells in texts]))
+
+
+def _has_hundreds(numbers: Any) -> bool:
+    values = numbers.to_numpy(zero_copy_only=False)
+    return bool(((abs(values) >= 100) & (values == values.round())).any())
 
 
 def _votes_for_point(cells: Any) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 def as_ticks(index: Any) -> np.ndarray:
     """A pandas index of times or numbers, as numbers. A missing one takes that of the row above."""
-    ticks = index.asi8 if index.dtype.kind in "mM" else index.to_numpy(float)
+    ticks = index.asi8 if index.dtype.kind in "mM" else index.to_numpy(float, na_value=np.nan)
     if not index.hasnans:
         return ticks
     known = index.notna()
@@ -42,7 +42,9 @@ def time_order(ticks: np.ndarray, *, sort: bool = False, sure: bool = True) -> n
     if not sure:
         even = np.isclose(steps, np.median(steps), 0.02, 0).mean() >= 0.9
         return rows if even and steps.min() > 0 else None
-    # Pages that were joined in the wrong order fit together, with no overlap and no great gap.
+    # Pages that were joined in the wrong order do not overlap. They meet, or the newest is first.
     seams = steps[np.diff(rows) != 1]
-    fit = len(seams) <= 3 * back and seams.min() > 0 and seams.max() <= steps.sum() / 4
+    meet = seams.max() <= 3 * np.quantile(steps, 0.98)
+    newest_first = back > 2 and (np.diff(starts) < 0).all()
+    fit = len(seams) <= 3 * back and seams.min() > 0 and (meet or newest_first)
     return rows if fit or back >= 0.05 * moves else None

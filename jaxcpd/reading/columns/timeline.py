@@ -99,7 +99,8 @@ def in_time_order(
 
 def _faults(times: pd.Index, rows: np.ndarray, table: Table) -> dict[str, str]:
     """`rows` are those that end each step."""
-    steps, faults = np.diff(as_ticks(times)), {}
+    steps = np.diff(as_ticks(times))
+    faults: dict[str, str] = {}
     if 0 < steps.max() <= _GAP * steps.min():
         return faults
     if len(back := rows[steps < 0]):
@@ -114,7 +115,7 @@ def _faults(times: pd.Index, rows: np.ndarray, table: Table) -> dict[str, str]:
         )
     if len(forward := steps[steps > 0]):
         usual = np.quantile(forward, 0.5, method="higher")
-        if uneven := np.count_nonzero((forward > usual * _GAP) | (forward < usual / _GAP)):
+        if uneven := int(np.sum((forward > usual * _GAP) | (forward < usual / _GAP))):
             step, longest = time_texts(
                 [
                     pd.Timedelta(one, times.unit)

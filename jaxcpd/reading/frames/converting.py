@@ -9,6 +9,7 @@ import numpy as np
 from jaxcpd.arrays import as_batch
 from jaxcpd.reading.frames import labelled_arrays
 from jaxcpd.reading.frames.given import find_given
+from jaxcpd.reading.frames.lengths_of_time import time_index
 from jaxcpd.reading.frames.panels import is_unlabelled, split_long_table, split_panel, time_level
 
 
@@ -24,7 +25,7 @@ def split_batch(
     if isinstance(batch, Mapping):
         return as_batch(batch)
     batch = _as_pandas(batch)
-    if is_pandas(batch) and (series := _series_in(batch)):
+    if is_pandas(batch) and (series := _series_in(batch, given)):
         return list(series), list(series.values())
     if given and is_pandas(batch) and batch.ndim == 2:
         keys = [key for key in as_batch(batch)[0] or () if key not in given]
@@ -35,17 +36,17 @@ def split_batch(
 def given_by_name(batch: Any, given: Sequence[Hashable]) -> Sequence[Hashable]:
     """Positions in a table of series would not hold once it is split."""
     table: Any = _as_pandas(batch) if given and not isinstance(batch, Mapping) else None
-    if not is_pandas(table) or table.ndim == 1 or _series_in(table):
+    if not is_pandas(table) or table.ndim == 1 or _series_in(table, given):
         return given
     return [table.columns[place] for place in find_given(given, list(table.columns))]
 
 
-def as_one_series(series: Any, subject: str) -> Any:
+def as_one_series(series: Any, subject: str, given: Sequence[Hashable] | None = None) -> Any:
     """Any frame as a pandas one, indexed by its times. Anything else is given back as it is."""
     if labelled_arrays.is_data_array(series) or labelled_arrays.is_dataset(series):
         return labelled_arrays.as_frame(series, subject)
     series = _as_pandas(series)
-    if not is_pandas(series) or not (panel := _series_in(series)):
+    if not is_pandas(series) or not (panel := _series_in(series, given)):
         return series
     if len(panel) > 1 and is_unlabelled(series.index):
         warnings.warn(
@@ -73,7 +74,7 @@ def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> tuple[
     chunk = _as_pandas(chunk) if fleet else as_one_series(chunk, "The chunk")
     if not is_pandas(chunk):
         return chunk, None
-    if not fleet or not (panel := _series_in(chunk)):
+    if not fleet or not (panel := _series_in(chunk, None)):
         return chunk, chunk.index if chunk.ndim == 2 or not fleet else None
     streams = list(panel.values())
     if len({len(one) for one in streams}) > 1:
@@ -89,8 +90,8 @@ def is_pandas(series: Any) -> bool:
     return hasattr(series, "iloc")
 
 
-def _series_in(table: Any) -> dict[Hashable, Any]:
-    return split_panel(table) or split_long_table(table)
+def _series_in(table: Any, given: Sequence[Hashable] | None) -> dict[Hashable, Any]:
+    return split_panel(table) or split_long_table(table, given)
 
 
 def _as_pandas(table: Any) -> Any:
@@ -118,19 +119,15 @@ def _with_time_index(table: Any) -> Any:
     """A DataFrame's only column of dates becomes its index, unless it has a time index."""
     import pandas as pd
 
-    if (
-        table.index.dtype.kind in "mM"
-        or not table.columns.is_unique
-        or time_level(table) is not None
-    ):
+    if table.index.dtype.kind in "mM" or time_level(table) is not None:
         return table
     dated = [
         name
         for name, dtype in table.dtypes.items()
-        if dtype.kind == "M"
-        or (dtype.kind == "O" and pd.api.types.infer_dtype(table[name]) == "date")
+        if table.columns.is_unique and dtype.kind in "MO"
+        if dtype.kind == "M" or pd.api.types.infer_dtype(table[name]) in ("date", "datetime")
     ]
     if len(dated) != 1:
         return table
-    times = pd.DatetimeIndex(table[dated[0]], name=dated[0])
-    return table.drop(columns=dated).set_index(times)
+    times = time_index(column := pd.Index(table[dated[0]]))
+    return table.drop(columns=dated).set_index(column if times is None else times)

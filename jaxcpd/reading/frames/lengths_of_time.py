@@ -53,11 +53,29 @@ def time_index(index: Any) -> Any:
         index = index.to_timestamp()
     if index is None or not len(index):
         return None
-    if index.dtype.kind == "O" and isinstance(index[0], datetime.date):
+    is_objects = index.dtype.kind == "O" and index.nlevels == 1
+    if is_objects and isinstance(index[int(index.notna().argmax())], datetime.date):
+        return _from_python_dates(index)
+    if index.dtype.kind in "mM" and hasattr(index.dtype, "pyarrow_dtype"):
         import pandas as pd
+        import pyarrow as pa
 
-        index = pd.to_datetime(index, errors="coerce")
+        return pd.Index(pa.array(index.array).to_pandas(date_as_object=False), name=index.name)
     return index if index.dtype.kind in "mM" else None
+
+
+def _from_python_dates(index: Any) -> Any:
+    """Each has a zone of its own, which may be a bare offset that changes with summer time."""
+    import pandas as pd
+
+    from jaxcpd.reading.columns.dates import zone_of
+
+    zones = {str(time.tzinfo): time.tzinfo for time in index if getattr(time, "tzinfo", None)}
+    instants = pd.to_datetime(index, errors="coerce", utc=bool(zones))
+    if len(zones) < 2:
+        return instants.tz_convert(*zones.values()) if zones else instants
+    wall = [time.replace(tzinfo=None) if getattr(time, "tzinfo", None) else None for time in index]
+    return instants.tz_convert(zone_of(instants, pd.DatetimeIndex(wall)) or "UTC")
 
 
 def index_seconds(index: Any) -> np.ndarray | None:

@@ -1,9 +1,11 @@
 """pandas tables that hold many series, one below another or row about."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from jaxcpd.reading.cells.roles import is_named_calendar, is_named_id, is_named_time
+from jaxcpd.reading.columns.turns import takes_turns
+from jaxcpd.reading.frames.lengths_of_time import time_index
 
 
 def time_level(table: Any) -> int | None:
@@ -36,21 +38,25 @@ def split_panel(table: Any) -> dict[Hashable, Any]:
     index = table.index
     others = [at for at in range(index.nlevels) if at != time]
     # A year or an hour beside the series' name is part of the time too.
-    keys = [at for at in others if not is_named_calendar(str(index.names[at]))]
+    return _split(table, [at for at in others if not is_named_calendar(str(index.names[at]))])
+
+
+def _split(table: Any, keys: list[int]) -> dict[Hashable, Any]:
     groups = table.groupby(
         level=keys if len(keys) > 1 else keys[0], sort=False, dropna=False, observed=True
     )
     return {key: series.droplevel(keys) for key, series in groups}
 
 
-def split_long_table(table: Any) -> dict[Hashable, Any]:
-    """The series of a table whose times repeat, but never for one value of its labels and ids.
+def split_long_table(table: Any, given: Sequence[Hashable] | None) -> dict[Hashable, Any]:
+    """The series of a table whose labels and ids tell apart rows of one time, or take turns.
 
-    That is the form a panel takes in libraries that have no index.
+    That is the form a panel takes in libraries that have no index. `given` columns explain, and
+    take no turns. It is None for a stream's chunk, which is too short to show turns.
     """
     import pandas as pd
 
-    if table.ndim == 1 or table.index.dtype.kind not in "mM" or table.index.is_unique:
+    if table.ndim == 1 or table.index.dtype.kind not in "mM" or not len(table):
         return {}
     kinds = {name: pd.api.types.infer_dtype(column) for name, column in table.items()}
     keys = [
@@ -61,7 +67,17 @@ def split_long_table(table: Any) -> dict[Hashable, Any]:
     if not 0 < len(keys) < len(kinds):
         return {}
     panel = table.set_index(keys, append=True)
-    return split_panel(panel) if panel.index.is_unique else {}
+    if not table.index.is_unique and panel.index.is_unique:
+        return split_panel(panel)
+    keys = [
+        name
+        for place, name in enumerate(kinds)
+        if name in keys and given is not None and name not in given and place not in given
+        if takes_turns(
+            str(name), table[name].factorize(use_na_sentinel=False)[0], time_index(table.index)
+        )
+    ]
+    return _split(table.set_index(keys, append=True), list(range(1, len(keys) + 1))) if keys else {}
 
 
 def _holds_times(level: Any) -> bool:

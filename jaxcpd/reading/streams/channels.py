@@ -13,7 +13,7 @@ from jaxcpd.reading.columns.classifying import Judge
 from jaxcpd.reading.columns.codes import CodeFilter
 from jaxcpd.reading.columns.keys import group_rows
 from jaxcpd.reading.columns.notices import bounds_notice
-from jaxcpd.reading.columns.numbers import NumberReader, Style, read_numbers, sample_of
+from jaxcpd.reading.columns.numbers import NumberReader, Style, numbers_of, sample_of
 from jaxcpd.reading.request import Notify, Request, Unsettled
 from jaxcpd.reading.streams.head import Head
 from jaxcpd.text import printable
@@ -71,8 +71,7 @@ class StreamColumns:
         style = self._styles.get(name)
         if style is None or (style.decimal is None and has_any(cells, ".,")):
             style = self._learn(table, name)
-        is_plain = style.decimal != "," and table.typed(name).type == "double"
-        values, strays, _ = read_numbers(table.typed(name) if is_plain else cells, style)
+        values, strays, _ = numbers_of(table, name, style)
         for row in strays[strays >= first_new][:_MOST_STRAYS_SHOWN]:
             cell = printable(cells[row], 40)
             doubt = " If it is one, pass --decimal" if style.decimal is None and "," in cell else ""
@@ -95,7 +94,7 @@ class StreamColumns:
             return known or Style()
         if known is not None:
             style = known._replace(decimal=style.decimal)
-        if known is not None or np.isfinite(read_numbers(table.columns[name], style).values).any():
+        if known is not None or np.isfinite(numbers_of(table, name, style).values).any():
             self._styles[name] = style
         return style
 

@@ -117,7 +117,7 @@ def _as_file(
 def _is_restless(table: Table, name: str) -> bool:
     """Whether a label changes from row to row, as a key does, but too few rounds have come."""
     codes = table.columns[name].dictionary_encode().indices.to_numpy()
-    return 2 * np.count_nonzero(np.diff(codes)) >= len(codes) and len(codes) <= 8 * codes.max() + 8
+    return bool(len(codes) <= min(2 * np.count_nonzero(np.diff(codes)), 8 * (codes.max() + 1)))
 
 
 def _is_awaited(table: Table, name: str, index: pd.Index | None) -> bool:

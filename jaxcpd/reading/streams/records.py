@@ -69,9 +69,7 @@ class RecordFilter:
         wordy = sections.with_numbered_headers(grid, sections.wordy_rows(grid))
         last = max(np.delete(np.arange(grid.length), wordy)[-1:], default=0)
         after = np.arange(last + 1, grid.length)[-sections.MOST_HEADING_ROWS :]
-        self._above = [
-            grid.take(np.r_[last, after]) if len(after) else grid.take(slice(last, None))
-        ]
+        self._above = [grid.take(np.r_[last, after])]
         repeats = layout.repeats(grid, self._head.layout.heading)
         dropped = self._in_other_tables(grid, wordy, repeats, seen) | (grid.lines <= seen)
         dropped[np.r_[repeats, layout.comments(grid), layout.rules(grid, wordy)]] = True
@@ -124,7 +122,7 @@ class RecordFilter:
             # A stray 1,2 must not be taken for 1.2.
             uneven |= matches(first, ".*,.*") & ~matches(first, rf"\D*(?:{POINT_NUMBER})\D*")
             counts = counts + uneven
-        for row in np.flatnonzero(uneven | (counts <= max(self._used))):
+        for row in np.flatnonzero(uneven | (counts <= max(self._used))).tolist():
             if faults.get(row) != "":
                 faults[row] = f"its column count is {counts[row]}, not {width}"
         return faults
