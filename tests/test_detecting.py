@@ -1,6 +1,7 @@
 """What `detect` and `detect_many` accept, and what their results say."""
 
 import pickle
+import sys
 
 import jax.numpy as jnp
 import numpy as np
@@ -150,9 +151,67 @@ def test_an_unusable_series_raises(series, message):
         jaxcpd.detect(series)
 
 
-def test_time_running_backwards_warns():
+def test_a_clock_that_was_reset_keeps_its_order_and_warns():
     with pytest.warns(UserWarning, match="sort_index"):
-        jaxcpd.detect(FRAME[::-1])
+        assert jaxcpd.detect(FRAME.set_axis(np.roll(HOURS, 70))).change_points == [40]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("order", [np.arange(100)[::-1], np.argsort(NOISE[:, 2])], ids=range(2))
+@pytest.mark.parametrize(
+    "index",
+    [
+        HOURS,
+        HOURS.astype(str),
+        pd.period_range("2000-01", periods=100, freq="M"),
+        pd.Index(range(1900, 2000), name="year"),
+    ],
+    ids=range(4),
+)
+def test_rows_are_analysed_in_time_order_and_counted_as_passed(order, index, tmp_path):
+    table = FRAME.set_axis(index)
+    clean, passed = jaxcpd.detect(table), table.iloc[order]
+    for found in (jaxcpd.detect(passed), *jaxcpd.detect_many([passed])):
+        (change,) = found.changes
+        assert found.change_points == [change.row] == [order.tolist().index(40)]
+        assert found.times == found.to_frame()["time"].tolist() == [index[40]]
+        assert change.level_after == clean.changes[0].level_after
+        np.testing.assert_array_equal(found.score, clean.score[order])
+        places = ["start", "stop"]
+        assert found.segments().drop(columns=places).equals(clean.segments().drop(columns=places))
+    drawn = (
+        one.plot(tmp_path / "plot.svg").axes[1].lines[0].get_xydata() for one in (found, clean)
+    )
+    np.testing.assert_array_equal(*drawn)
+
+
+def test_segments_of_rows_that_came_newest_first_are_still_slices():
+    found = jaxcpd.detect(FRAME["small"][::-1])
+    assert found.segments()[["start", "stop"]].to_numpy().tolist() == [[60, 100], [0, 60]]
+    assert found.to_ruptures() == [60, 100]
+    with pytest.raises(ValueError, match="sort_index"):
+        jaxcpd.detect(FRAME.sample(frac=1, random_state=0)).to_ruptures()
+
+
+def test_row_numbers_in_the_index_are_no_times():
+    assert jaxcpd.detect(pd.Series(STEP)[::-1]).change_points == [60]
+
+
+def test_given_channels_and_labels_follow_their_rows(stand_in, monkeypatch):
+    for table in (FRAME, FRAME[::-1]):
+        jaxcpd.detect(table, given="large")
+    np.testing.assert_array_equal(stand_in[0][0], stand_in[1][0])
+    monkeypatch.setattr("jaxcpd.fitting.learn", lambda examples, *_: sys.exit(examples))
+    with pytest.raises(SystemExit) as stop:
+        jaxcpd.fit([FRAME[::-1]] * 2, [[59], [HOURS[40]]], progress=False)
+    for example in stop.value.code:
+        assert example.changes.tolist() == [40] and np.array_equal(example.table, FRAME)
+
+
+def test_a_method_with_a_history_longer_than_the_series_is_refused(monkeypatch):
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="too short for a method with history=101"):
+        jaxcpd.detect(STEP, method=jaxcpd.ONNC(history=101))
 
 
 def test_a_batch_keeps_its_form_and_goes_in_one_call(stand_in):

@@ -98,8 +98,9 @@ def _ticks(index: Any) -> np.ndarray | None:
 
 
 def _labels(index: Any) -> Any:
-    if index.dtype.kind in "mM" and len(index):
-        return time_index(index)  # in pandas' own form, if Arrow held it
+    if len(index) and (index.dtype.kind in "mM" or index.inferred_type == "datetime"):
+        times = time_index(index)  # in pandas' own form, if Arrow or Python held them
+        return times if times.isna().sum() == index.isna().sum() else index
     plain = getattr(index, "start", None) == 0 and index.step == 1 and index.name is None
     return None if plain else index
 

@@ -49,3 +49,8 @@ def stream():
         return list(series.values()), "\n".join(notices)
 
     return stream
+
+
+@pytest.fixture(params=["read", "stream"])
+def either(request):
+    return request.getfixturevalue(request.param)

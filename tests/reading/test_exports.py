@@ -126,11 +126,6 @@ def test_an_export_gives_the_clean_table(read, stream, export):
     assert len(set(watched.times)) == COUNT
 
 
-@pytest.fixture(params=["read", "stream"])
-def either(request):
-    return request.getfixturevalue(request.param)
-
-
 def column(name, cells):
     return pd.DataFrame(
         {"run": range(len(cells)), name: cells, "y": VALUES[: len(cells), 0]}

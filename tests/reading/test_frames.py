@@ -1,5 +1,7 @@
 """The frames of polars, Arrow and xarray, and panels, give what a plain DataFrame gives."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,6 +12,7 @@ import xarray as xr
 import jaxcpd
 from jaxcpd.reading.frames.chunks import Layout, read_chunk
 from jaxcpd.reading.frames.converting import as_chunk, split_batch
+from jaxcpd.reading.frames.lengths_of_time import index_seconds
 from jaxcpd.reading.recording import as_recording
 
 DAYS = pd.date_range("2024-01-01", periods=40, name="day")
@@ -134,3 +137,38 @@ def test_a_numbered_id_names_the_series_of_a_long_table():
     keys, series = split_batch(table)
     assert keys == [7, 9]
     assert [one.to_dict("list") for one in series] == [{"sold": [0, 1, 2]}, {"sold": [3, 4, 5]}]
+
+
+BERLIN = pd.date_range("2024-03-30 12:00", periods=40, freq="h", tz="Europe/Berlin")
+ZONED = {
+    "Arrow's": pd.Index(BERLIN, pd.ArrowDtype(pa.timestamp("us", "Europe/Berlin"))),
+    "Python's": pd.Index(BERLIN.to_pydatetime(), object),
+    "bare offsets": pd.Index([datetime.datetime.fromisoformat(str(one)) for one in BERLIN], object),
+}
+
+
+@pytest.mark.parametrize("as_column", [False, True])
+@pytest.mark.parametrize("kind", ZONED)
+def test_times_in_a_zone_are_kept_through_summer_time(stand_in, kind, as_column):
+    table = pd.DataFrame({"flow": 9.0 * (np.arange(40) >= 25)}, ZONED[kind].rename("time"))
+    if as_column:
+        times = pd.Series(ZONED[kind].array, dtype=ZONED[kind].dtype)
+        table = table.reset_index(drop=True).assign(time=times)
+    found = jaxcpd.detect(table)
+    assert list(map(str, found.times)) == [str(BERLIN[25])]
+    assert found.segments()["duration"][0] == pd.Timedelta(hours=25)
+    np.testing.assert_array_equal(index_seconds(found._recording.index), index_seconds(BERLIN))
+    _, stamps = read_chunk(table, None, Layout(None, 1, ["flow"], ()))
+    assert [str(stamps.as_time(one)) for one in stamps.instants] == list(map(str, BERLIN))
+
+
+@pytest.mark.parametrize("key, names", [("host", SITES), ("host_id", [7, 3, 9])])
+def test_series_that_take_turns_are_a_panel(key, names):
+    times = pd.date_range("2024-01-01", periods=120, freq="20s")
+    table = pd.DataFrame({"time": times, key: names * 40, "cpu": CUBE[..., 1].T.ravel()})
+    keys, series = split_batch(table)
+    assert keys == names
+    np.testing.assert_array_equal([one["cpu"] for one in series], CUBE[..., 1])
+    with pytest.raises(ValueError, match="panel of 3 series"):
+        as_recording(table)
+    assert list(as_recording(table, given=[key]).given) == [key]

@@ -58,6 +58,14 @@ def test_a_fault_names_its_file(files, message, tmp_path):
         read_labelled_folder(tmp_path)
 
 
+def test_rows_that_came_late_leave_other_labels_good(tmp_path):
+    order = [0, 2, 1, *range(3, 15), 16, 15, *range(17, 20)]
+    (tmp_path / "a.csv").write_text(HEADER + "".join(LINES[row] for row in order))
+    (tmp_path / "labels.json").write_text('{"a": [5]}')
+    (series,) = read_labelled_folder(tmp_path).values()
+    assert series.change_points == [5] and series.recording.index.is_monotonic_increasing
+
+
 def test_a_path_that_is_no_folder(tmp_path):
     with pytest.raises(FolderError, match="absent is not a folder"):
         read_labelled_folder(tmp_path / "absent")

@@ -1,10 +1,13 @@
 """From bytes to rows. Each stream is fed whole, and a byte at a time."""
 
+import os
+import threading
+
 import numpy as np
 import pytest
 
 from jaxcpd.reading.request import FileError, Request
-from jaxcpd.reading.streams.lines import LONGEST_LINE, LineSplitter
+from jaxcpd.reading.streams.lines import LONGEST_LINE, LineSplitter, read_lines
 from jaxcpd.reading.streams.rows import RowReader
 
 VALUES = [[1.5, 1200.0], [-2.25, 987.0], [0.5, 1010.5]]
@@ -126,3 +129,41 @@ def test_a_pause_settles_a_short_head_but_not_the_first_time_of_a_long_table():
 def test_limits_are_enforced_before_the_input_ends(content, message):
     with pytest.raises(FileError, match=message):
         RowReader(Request(), None, print).feed(LineSplitter(None).feed(content))
+
+
+def long_table(rounds, hosts=100):
+    times = (f"2024-01-01 {row // 60:02}:{row % 60:02}:00" for row in range(rounds))
+    lines = (f"{time},web-{host},{host}.5" for time in times for host in range(hosts))
+    return list(enumerate(["time,host,value", *lines], 1))
+
+
+def test_a_read_gives_one_block_a_series_and_a_lone_line_comes_at_once():
+    lines, reader = long_table(50), RowReader(Request(), None, print)
+    blocks = reader.feed(lines[:-100])
+    assert [(one.series, one.values.tolist()) for one in blocks] == [
+        (f"web-{host}", [[host + 0.5]] * 49) for host in range(100)
+    ]
+    (lone,) = reader.feed(lines[-100:-99])
+    assert (lone.series, lone.lines, lone.times) == ("web-0", [4902], ["2024-01-01 00:49:00"])
+    assert list(map(str, lone.index)) == lone.times
+
+
+def test_a_slow_feed_of_hosts_that_take_turns_waits_for_its_keys():
+    lines = [f"2024-01-01 00:{row // 60:02}:{row % 60:02},web-{row % 30},1.5" for row in range(130)]
+    reader, blocks = RowReader(Request(), None, print), []
+    for line in enumerate(["time,host,value", *lines], 1):
+        blocks += reader.feed([line]) + reader.feed([])
+    assert {block.series for block in blocks} == {f"web-{host}" for host in range(30)}
+    assert sum(len(block.values) for block in blocks) == 130
+
+
+def test_all_that_waits_is_read_at_once_and_a_lone_line_does_not_wait(monkeypatch):
+    reading, writing = os.pipe()
+    with open(reading) as source, open(writing, "wb") as pipe:
+        monkeypatch.setattr("sys.stdin", source)
+        reads = filter(None, read_lines(None, threading.Event()))
+        os.write(writing, b"1.5\n")
+        assert next(reads) == [(1, "1.5")]
+        pipe.write(b"2.5\n" * 100_000)  # far more than a pipe holds
+        pipe.flush()
+        assert len(next(reads)) > 50_000

@@ -17,6 +17,7 @@ _DECODER = json.JSONDecoder(parse_float=as_point_number, parse_int=str, parse_co
 _OPENING = re.compile(
     r'\s*(\{\s*"|\[\s*([\[{\]]|(-?[\d.][-+\w.]*|"[^"]*"|null|NaN|true|false)\s*,))'
 )
+_REMARK = re.compile(r"(?m)^(//|```).*")
 _SPACE = re.compile(r"\s*")
 _WORDS = {None: "", True: "true", False: "false"}
 _MOST_DETAILS = 20  # in a list beside the rows; a longer one is a second table
@@ -27,11 +28,11 @@ def is_json_lines(head: Sequence[str]) -> bool:
     lines = [line for line in head if line.strip()][:50]
     whole = sum(_decoded(line) is not None for line in lines)
     indented = any(line.strip() in ("[", "{") for line in lines[:1])
-    return 0 < whole >= len(lines) / 2 and not indented and not lines[0].rstrip().endswith(",")
+    return 0 < whole >= len(lines) / 2 and not indented
 
 
 def is_json_document(head: Sequence[str]) -> bool:
-    lines = [line for line in head if line.strip()]
+    lines = [line for line in head if line.strip() and not _REMARK.match(line)]
     opens = _OPENING.match("".join(line[:1000] for line in lines[:3]))
     return bool(opens) and (len(lines) == 1 or not is_json_lines(lines))
 
@@ -46,7 +47,7 @@ def _decoded(line: str) -> Any:
 
 def document_rows(text: str) -> list[Any]:
     """The records or the numbers that a document lists. `jq` prints several values in a row."""
-    values, place = [], 0
+    values, place, text = [], 0, _REMARK.sub("", text)
     try:
         while (place := _SPACE.match(text, place).end()) < len(text):  # type: ignore[union-attr]
             value, place = _DECODER.raw_decode(text, place)

@@ -177,7 +177,7 @@ def comments(grid: Grid) -> np.ndarray:
         return rows
     marked = grid.take(rows)
     # Names such as #12 may fill a column, and #N/A is a missing value.
-    is_prose = matches(marked.cells[0], "[#%] .*") | marked.matches("")[:, 1:].all(1)
+    is_prose = matches(marked.cells[0], "# .*") | marked.matches("")[:, 1:].all(1)
     return rows[is_prose & ~matches(marked.cells[0], MISSING)]
 
 

@@ -32,16 +32,16 @@ def time_order(ticks: np.ndarray, *, sort: bool = False, sure: bool = True) -> n
         rows, further = np.arange(len(ticks))[::-1], time_order(ticks[::-1], sort=sort, sure=sure)
         return rows if further is None else rows[further]
     rows = np.argsort(ticks, kind="stable")
-    if sort:
+    steps = np.diff(ticks[rows])
+    usual = np.median(steps)
+    even = np.isclose(steps, usual, 0.02, 0).mean() >= 0.9 and steps.max() <= 10 * usual
+    if sort or (back > 1 and even and steps.min() > 0):
         return rows
     # A clock that is reset goes back once, or to about the same start each time.
     starts = ticks[1:][ticks[1:] < ticks[:-1]]
-    if back == 1 or np.quantile(starts, 0.75) <= np.quantile(ticks, 0.15):
+    restarts = np.quantile(starts, 0.75) <= np.quantile(ticks, 0.15)
+    if back == 1 or not sure or (restarts and (back < 0.4 * moves or usual == 0)):
         return None
-    steps = np.diff(ticks[rows])
-    if not sure:
-        even = np.isclose(steps, np.median(steps), 0.02, 0).mean() >= 0.9
-        return rows if even and steps.min() > 0 else None
     # Pages that were joined in the wrong order do not overlap. They meet, or the newest is first.
     seams = steps[np.diff(rows) != 1]
     meet = seams.max() <= 3 * np.quantile(steps, 0.98)

@@ -53,13 +53,10 @@ class SeriesKeys:
 
     def numbers(self, table: Table) -> np.ndarray:
         """Each row's series, as its place among `names`."""
-        numbers = np.empty(table.length, int)
+        numbers, ids = np.empty(table.length, int), self._head.columns.ids
         edges = [*self._starts(table).items(), (table.length, ())]
         for (start, key), (stop, _) in itertools.pairwise(edges):
-            part = table.select(self._head.columns.ids or list(table.columns)[:1])
-            for own, rows in group_rows(
-                part.take(slice(start, stop)), self._head.columns.ids
-            ).items():
+            for own, rows in group_rows(table.take(slice(start, stop)), ids).items():
                 name = "/".join(filter(None, (series_name(key), own))) or None
                 if name and name not in self._numbers:
                     self._similar.add(name, table.place(start + rows[0]))

@@ -73,7 +73,8 @@ class RecordFilter:
         repeats = layout.repeats(grid, self._head.layout.heading)
         dropped = self._in_other_tables(grid, wordy, repeats, seen) | (grid.lines <= seen)
         dropped[np.r_[repeats, layout.comments(grid), layout.rules(grid, wordy)]] = True
-        for row, fault in self._broken(grid, wordy[~dropped[wordy]]).items():
+        odd = np.union1d(wordy, np.flatnonzero(np.diff(grid.lines) > 1) + 1)
+        for row, fault in self._broken(grid, odd[~dropped[odd]]).items():
             if fault and not dropped[row]:
                 self._faults[grid.lines[row]] = fault
             dropped[row] = True
@@ -96,24 +97,26 @@ class RecordFilter:
                     )
         return elsewhere
 
-    def _broken(self, grid: Grid, wordy: np.ndarray) -> dict[int, str]:
-        """Each row's fault. An empty row has none to tell of."""
+    def _broken(self, grid: Grid, odd: np.ndarray) -> dict[int, str]:
+        """Each row's fault, or none for an empty one. `odd` rows are wordy, or follow a gap."""
         head, first, width = self._head, grid.cells[0], len(self._names)
+        is_dated = head.time_index is not None and head.time_index.dtype.kind in "mM"
         faults: dict[int, str] = {}
         if self._names[0] not in head.columns.ids and (head.times or 0 in self._used):
             rows = np.flatnonzero(~look_numeric(first))
             faults |= dict.fromkeys(
                 rows[matches(first.take(rows), layout.TOTAL)], "it holds totals"
             )
-        cells = grid.take(wordy).rows(0, len(wordy)) if len(wordy) else []
-        for row, texts in zip(wordy, cells, strict=True):
+        for row, texts in zip(
+            odd, grid.take(odd).rows(0, len(odd)) if len(odd) else (), strict=True
+        ):
             used = [texts[at] for at in self._used]
             words = [one for one in used if kind_of(one) == Kind.WORD and one not in self._missing]
             if not any(texts) and (head.times or grid.widths[row] < width):
                 faults[row] = ""
             elif words and not {Kind.VALUE, Kind.QUANTITY} & set(map(kind_of, texts)):
                 faults[row] = f"{words[0][:40]!r} is not a number"
-            elif head.times and kind_of(used[len(head.watched)]) == Kind.WORD:
+            elif is_dated and kind_of(used[len(head.watched)]) == Kind.WORD:
                 faults[row] = f"{used[len(head.watched)][:40]!r} is not a time"
             elif head.times and all(kind_of(text) == Kind.MISSING for text in texts):
                 faults[row] = "it has no time and no number"

@@ -110,7 +110,9 @@ class RowReader:
         """`at_hand` says that more lines have come, so that waiting for them costs nothing."""
         self._tried = self._held_rows
         if not (last and paused) and self._holds_document():
-            self._is_document = self._held_rows >= _FEWEST
+            if not self._is_document and (last or self._held_rows >= _FEWEST):
+                self._is_document = True
+                self._notify("a JSON document is read at its end. For a live feed, pass JSON lines")
             return None
         notices: list[str] = []
         lines = [(number, "" if len(text) > LONGEST_LINE else text) for number, text in self._held]
