@@ -1,9 +1,12 @@
 """Which columns are signals, how times are read, and how a table splits into series."""
 
 import datetime
+import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from jaxcpd.reading.request import FileError
@@ -134,6 +137,8 @@ def test_offsets_are_kept_through_summer_time(read, zone):
         {"year": HOURS.year, "month": HOURS.month, "day": HOURS.day, "hour": HOURS.hour},
         {"timestamp": HOURS.as_unit("s").asi8},
         {"time_ms": HOURS.as_unit("ms").asi8},
+        {"timestamp": HOURS.as_unit("ns").asi8},
+        {"at": HOURS.strftime("%Y-%m-%dT%H:%M:%SZ")},
         {"date": 45381 + ROWS / 24},
         {"at": HOURS.strftime("%Y-%m-%d %H:%M:%S,000")},
         {"at": HOURS.strftime("%Y-%m-%d %H:%M CET")},
@@ -141,7 +146,7 @@ def test_offsets_are_kept_through_summer_time(read, zone):
         {"at": HOURS.strftime("%a %b %d %H:%M:%S %Y")},
         {"at": HOURS.strftime("%Y年%m月%d日 %H:%M")},
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_spellings_of_time(read, columns):
     (recording,), _ = read(csv(**columns, y=NOISE[0]))
@@ -194,6 +199,12 @@ def test_parquet_types(read):
     (recording,), _ = read(frame.to_parquet())
     assert recording.channels == ["count", "typed"] and recording.index[1].day == 2
     np.testing.assert_array_equal(recording.rows[:2], [[np.nan, NOISE[0, 0]], [2, NOISE[0, 1]]])
+
+
+def test_parquet_columns_of_one_name_stay_in_their_places(read):
+    table = pa.table([NOISE[0], NOISE[1], [[1]] * 60, NOISE[2]], names=["a", "b", "list", "a"])
+    pq.write_table(table, data := io.BytesIO())
+    np.testing.assert_array_equal(read(data.getvalue())[0][0].rows, NOISE.T)
 
 
 @pytest.mark.parametrize(

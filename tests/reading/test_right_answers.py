@@ -52,6 +52,11 @@ def test_a_bound_is_a_value(either, cell, value, where):
     assert "not a number" not in notices
 
 
+def test_a_bound_may_be_a_name(either):
+    (found,), _ = either(FRAME.assign(old=NOISE).to_csv(index=False, header=["<18", ">65"]))
+    assert list(found.channels) == ["<18", ">65"] and len(found.rows) == COUNT
+
+
 def test_a_bound_with_a_unit(either):
     (found,), notices = either(column(["12 ms", "<1 ms", "0.2 s"] * 80))
     assert found.rows[:3, 0].tolist() == [12, 0.5, 200] and "half of that bound" in notices
@@ -111,7 +116,7 @@ def test_rows_are_not_sorted_by_a_temperature_named_ts(read):
 
 def fleet(key="host", names=HOSTS, seconds=None, count=COUNT):
     parts = [
-        pd.DataFrame({key: name, "cpu": (10 * place + NOISE).round(2)}, MINUTES)[:count]
+        pd.DataFrame({key: name, "cpu": (place**3 % 101 + NOISE).round(2)}, MINUTES)[:count]
         for place, name in enumerate(names)
     ]
     for place, part in enumerate(parts):
@@ -186,6 +191,7 @@ DOCUMENTS = {
     "rows under names": json.dumps([["time", "flow"], *(list(one.values()) for one in RECORDS)]),
     "wrapped": json.dumps({"unit": "l", "tags": ["a"], "result": {"rows": RECORDS}}, indent=1),
     "columns": json.dumps(pd.DataFrame(RECORDS).to_dict("list")),
+    "beside row numbers": json.dumps({"index": list(range(COUNT)), "series": [{"raw": FLOW}]}),
     "as jq prints them": "\n".join(json.dumps(one, indent=2) for one in RECORDS),
     "in a code fence": f"```json\n{json.dumps(RECORDS, indent=1)}\n```\n",
 }

@@ -167,3 +167,20 @@ def test_all_that_waits_is_read_at_once_and_a_lone_line_does_not_wait(monkeypatc
         pipe.write(b"2.5\n" * 100_000)  # far more than a pipe holds
         pipe.flush()
         assert len(next(reads)) > 50_000
+
+
+@pytest.mark.parametrize("broken", ['"web,1.5', 'web,"1.5'])
+def test_a_stray_quote_holds_back_no_row(broken):
+    reader = RowReader(Request(), None, print)
+    reader.feed(list(enumerate(["host,load", *["web,1.5", "web,0.5"] * 60, broken], 1)))
+    (block,) = reader.feed([(123, "web,2.5")])
+    assert (block.values.tolist(), reader.bad_lines) == ([[2.5]], 1)
+
+
+@pytest.mark.parametrize(
+    "line, saved", [("[1.5, 2]", 2), ('{"air": {"t": 1.5}, "b": [2]}', ("air.t", "b.0"))]
+)
+def test_a_resumed_stream_takes_a_lone_json_line_for_a_row(line, saved):
+    reader = RowReader(Request(), saved, print)
+    (block,) = reader.feed([(1, line)]) + reader.feed([])
+    assert block.values.tolist() == [[1.5, 2]]

@@ -19,6 +19,7 @@ Line = tuple[int, str]
 Reject = Callable[[int, str], object]  # takes a line's number and its fault
 _BLOCK = 2**20
 _BLOCK_A_COLUMN = 2**12  # Arrow takes time to set up each column of each block
+_LONGEST_CELL, _MOST_LINES = 2**17, 10_000  # of one that is quoted
 _OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
 
 
@@ -113,7 +114,12 @@ class Splitter:
         if fields and not goes_on:
             yield self._open[0][0], fields
             self._open = []
-        elif fields and may_open and len(fields[-1]) <= csv.field_size_limit():
+        elif (
+            fields
+            and may_open
+            and len(fields[-1]) <= _LONGEST_CELL
+            and len(self._open) < _MOST_LINES
+        ):
             self._fields = fields
         else:
             yield from self._give_up()
@@ -127,7 +133,9 @@ class Splitter:
             )
             pairs = {frozenset(pair) for pair in zip(own, before, strict=False)}
             is_alike = {Kind.VALUE} in pairs and {Kind.VALUE, Kind.WORD} not in pairs
-            if is_alike or set(own) == {Kind.VALUE}:
+            # With no value above to go by, values in half of the columns must do.
+            share = 0.5 if Kind.VALUE not in before and '"' not in text else 1
+            if is_alike or own.count(Kind.VALUE) >= share * len(own):
                 return False
         return bool(self._in_quote.match(text))
 

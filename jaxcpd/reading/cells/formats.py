@@ -1,10 +1,11 @@
 """Tells a file's format from its first bytes, and reads it into tables."""
 
+import collections
 import contextlib
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -104,14 +105,12 @@ def _read_parquet(data: bytes, request: Request) -> Table:
     if length == 0 or len(schema) == 0:
         raise FileError("it has no rows of data.")
     # Lists and records are never analysed, so they need not be unpacked.
-    flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
+    flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
     _check_unpacked(data, file.metadata, flat)
-    table = file.read(flat)
-    read = iter(table.columns)
-    columns = [
-        _plain(next(read).combine_chunks()) if name in flat else pa.nulls(length)
-        for name in schema.names
-    ]
+    table, read = file.read(list(flat)), collections.defaultdict(list)
+    for name, cells in zip(table.column_names, table.columns, strict=True):
+        read[name].append(_plain(cells.combine_chunks()))
+    columns = [read[name].pop(0) if name in flat else pa.nulls(length) for name in schema.names]
     # pandas stores its index last, under a name of its own if it had none.
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     order = sorted(range(len(schema)), key=lambda i: schema.names[i] not in index)
@@ -119,35 +118,29 @@ def _read_parquet(data: bytes, request: Request) -> Table:
     return Table(dict(zip(unique_names(names), (columns[i] for i in order), strict=True)))
 
 
-def _check_unpacked(data: bytes, metadata: Any, names: list[str]) -> None:
+def _check_unpacked(data: bytes, metadata: Any, names: Container[str]) -> None:
     """Parquet stores a text once however often it repeats, so its own sizes say too little."""
     import pyarrow.parquet as pq
 
-    size = 0
-    for group, place in np.ndindex(metadata.num_row_groups, metadata.num_columns):
+    fields = {at: one for at, one in enumerate(metadata.schema) if one.path in names}
+    check_bytes(size := metadata.num_rows * sum(max(one.length, 0) for one in fields.values()))
+    texts = {at: one.path for at, one in fields.items() if one.physical_type == "BYTE_ARRAY"}
+    plain, coded = (
+        pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=which)
+        for which in (None, list(texts.values()))
+    )
+    for group, place in itertools.product(range(metadata.num_row_groups), texts):
         chunk = metadata.row_group(group).column(place)
-        name, stored = chunk.path_in_schema, chunk.total_uncompressed_size
-        if name not in names:
-            continue
-        if chunk.physical_type != "BYTE_ARRAY":
-            size += chunk.num_values * metadata.schema.column(place).length
-        else:
-            check_bytes(size + stored)
-            # Texts that are stored as differences have no dictionary, and come a few at a time.
-            coded = not any("DELTA_" in encoding for encoding in chunk.encodings)
-            file = pq.ParquetFile(
-                pa.BufferReader(data), metadata=metadata, read_dictionary=[name] if coded else None
-            )
-            rows = chunk.num_values if coded else max(2**27 // stored, 8)
-            for (cells,) in (one.columns for one in file.iter_batches(rows or 1, [group], [name])):
-                if pa.types.is_dictionary(cells.type):
-                    size += (
-                        pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
-                    )
-                else:
-                    size += cells.nbytes
-                check_bytes(size)
-    check_bytes(size)
+        check_bytes(stored := chunk.total_uncompressed_size)
+        file, rows = coded, chunk.num_values + 1
+        if any("DELTA_" in encoding for encoding in chunk.encodings):  # these have no dictionary
+            file, rows = plain, max(2**27 // stored, 8)
+        for batch in file.iter_batches(rows, [group], [texts[place]]):
+            if isinstance(cells := batch[0], pa.DictionaryArray):
+                size += pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+            else:
+                size += cells.nbytes
+            check_bytes(size)
 
 
 def _plain(cells: Any) -> Any:

@@ -119,7 +119,7 @@ def look_numeric(cells: pa.Array) -> np.ndarray:
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     """Which cells match `pattern` from end to end."""
-    if len(cells) <= _FEW_CELLS:
+    if len(cells) <= _FEW_CELLS and cells.nbytes <= 100 * _FEW_CELLS:
         match = re.compile(pattern, re.ASCII).fullmatch
         return np.array([bool(match(cell)) for cell in cells.to_pylist()], bool)
     return mask(pc.match_substring_regex(cells, f"^(?:{pattern})$"))

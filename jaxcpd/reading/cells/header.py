@@ -12,6 +12,7 @@ from jaxcpd.reading.cells.roles import is_named_time
 from jaxcpd.reading.cells.units import is_unit
 
 _RUN = 5  # rows of values in a row, which a title or export details are unlikely to give
+_BOUNDS = tuple("<>≤≥")
 _DASHES = re.compile("[-:]*")
 # What stands below a name: its unit, its type, or how a logger made the value.
 _UNIT = re.compile(
@@ -36,6 +37,9 @@ def find_top(grid: Grid, rows: list[Row], header: int | None, search: bool) -> T
     kinds = np.full((len(rows), len(rows[0])), Kind.VALUE)
     odd = np.nonzero(~grid.matches(r"-?\d+\.?\d*"))
     kinds[odd] = [kind_of(rows[row][at]) for row, at in np.transpose(odd).tolist()]
+    for at, cell in enumerate(rows[0]):  # <18 is a name, unless other cells are bounds too
+        if cell.startswith(_BOUNDS) and not any(row[at].startswith(_BOUNDS) for row in rows[1:]):
+            kinds[0, at] = Kind.WORD
     later = slice(max(len(rows) // 2, (kinds == Kind.VALUE).any(1).argmax()), None)
     # 10m is a value above others like it, and a name above plain numbers.
     quantities = kinds == Kind.QUANTITY

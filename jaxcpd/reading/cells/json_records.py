@@ -66,17 +66,15 @@ def document_rows(text: str) -> list[Any]:
 
 def _listed_rows(document: Any) -> list[Any]:
     """An object may wrap the list, or hold a list for each column."""
-    if isinstance(document, list):
-        return document
-    lists = dict(_leaves(document, "", dict))
-    lists = {name: items for name, items in lists.items() if isinstance(items, list)}
+    lists = dict(_lists(document, "", _MOST_DETAILS + 1))
+    if len(set(map(len, lists.values()))) > 1:
+        raise FileError(f"its lists differ in length: {listed(lists)}. Save one, as with jq.")
+    lists = lists or dict(_lists(document, "", 0))
     longest = max(map(len, lists.values()), default=0)
     columns = {name: items for name, items in lists.items() if len(items) == longest}
-    if any(_MOST_DETAILS < len(items) < longest for items in lists.values()):
-        raise FileError(f"its lists differ in length: {listed(lists)}. Save one, as with jq.")
     if len(columns) > 1:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    if not columns and len(list(_leaves(document, ""))) > 2 * _MOST_DETAILS:
+    if not columns and len(list(_leaves(document, ""))) > _MOST_DETAILS:
         raise FileError(
             "it is JSON with no list of numbers or of records. Save it as one; in pandas, with "
             "orient='records'."
@@ -84,10 +82,23 @@ def _listed_rows(document: Any) -> list[Any]:
     return next(iter(columns.values()), [document])
 
 
-def _leaves(value: Any, prefix: str, nested: Any = dict | list) -> Iterator[tuple[str, Any]]:
-    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-        if isinstance(item, nested):
-            yield from _leaves(item, f"{prefix}{key}.", nested)
+def _items(value: Any) -> Iterable[tuple[Any, Any]]:
+    return value.items() if isinstance(value, dict) else enumerate(value)
+
+
+def _lists(value: Any, name: str, fewest: int) -> Iterator[tuple[str, list[Any]]]:
+    """The outermost ones with that many items."""
+    if isinstance(value, list) and len(value) >= fewest:
+        yield name[:-1], value
+    elif isinstance(value, dict | list):
+        for key, item in _items(value):
+            yield from _lists(item, f"{name}{key}.", fewest)
+
+
+def _leaves(value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, item in _items(value):
+        if isinstance(item, (dict, list)):
+            yield from _leaves(item, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", item
 

@@ -61,7 +61,7 @@ def _rows(sheet: Any, most: int) -> list[list[str]]:
             )  # a text is stored once for all its cells
             check_size(len(rows), len(row))
         else:
-            if size:
+            if size or len(rows) > _WIDTHS[-1]:  # or else the table may start further right
                 break
     while rows and not rows[-1]:
         rows.pop()

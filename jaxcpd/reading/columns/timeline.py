@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from jaxcpd.reading.cells.roles import Role, is_named_time, words_of
 from jaxcpd.reading.cells.table import Table, cast, is_text
@@ -61,7 +62,7 @@ def _from_numbers(table: Table, columns: Columns, name: str, notify: Notify) -> 
     index = pd.Index(values)
     if (values == values.round()).all() and (size := abs(values).max()) < 2**63:
         # Nanoseconds since 1970 have more digits than a float holds.
-        exact = cast(cells, "int64") if size > 2**53 else None
+        exact = cast(cells, pa.int64()) if size > 2**53 else None
         index = pd.Index(values.astype(np.int64) if exact is None else exact.to_numpy())
     if is_named_time(name) and (found := dates.dates_from_numbers(index, name)):
         notify(f"read column '{name}' as {found[1]}")

@@ -105,7 +105,7 @@ def _as_file(
     layout, body = find_layout(grid, request, notify)
     width = len(layout.names)
     unfit = too_long(body, width) | matches(body.cells[0], r"(?:#+|//)[^\dN].*")
-    if unfit.mean() >= 0.5:
+    if unfit.any() and unfit.mean() >= 0.5:
         raise Unsettled(
             f"most lines do not have the {width} fields of the header. Pass --delimiter, or "
             "--header with the header's line (0 for none)."

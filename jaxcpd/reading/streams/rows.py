@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.delimited import Line
 from jaxcpd.reading.cells.dialect import check_width
-from jaxcpd.reading.cells.json_records import document_rows, is_json_document
+from jaxcpd.reading.cells.json_records import document_rows, is_json_document, is_json_lines
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.notices import other_columns, with_units
@@ -99,12 +99,12 @@ class RowReader:
         return self._release(self._settle(last=True, paused=True), last=True)
 
     def _holds_document(self) -> bool:
-        """A lone line is a row, unless it is a long list."""
+        """A lone line is a row, unless it lists rows, or far more numbers than the channels."""
         texts = [text for _, text in self._held[:SAMPLE] if text.strip()]
-        is_row = len(texts) == 1 and (self._saved or texts[0].count(",") < _FEWEST)
-        return is_json_document(texts) and not (
-            is_row and texts[0].count("[") + texts[0].count("{") == 1
-        )
+        if len(texts) == 1 and is_json_lines(texts) and not re.search(r"\[\s*[\[{]", texts[0]):
+            width = len(self._saved) if isinstance(self._saved, tuple) else self._saved or 0
+            return "[" in texts[0] and texts[0].count(",") >= _FEWEST + 2 * width
+        return is_json_document(texts)
 
     def _settle(self, last: bool, paused: bool, at_hand: bool = False) -> "_Body | None":
         """`at_hand` says that more lines have come, so that waiting for them costs nothing."""
