@@ -43,6 +43,12 @@ def test_parquet_that_repeats_a_long_text(tmp_path, schema):
     assert path.stat().st_size < 5000 and "over 1 GiB" in refusal(path)
 
 
+def test_parquet_that_repeats_a_long_text_just_within_the_limit(tmp_path):
+    table = pa.table({"note": repeated("a" * 10**6, 1000)})
+    pq.write_table(table, path := tmp_path / "a.parquet", store_schema=False)
+    assert "only: note (text)" in refusal(path)
+
+
 def test_parquet_that_stores_texts_as_differences(tmp_path):
     notes = pa.chunked_array([pa.array(["a" * 100_000] * 100)] * 120)
     options = {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}}

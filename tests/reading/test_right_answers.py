@@ -252,10 +252,13 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between(read, stream):
     np.testing.assert_array_equal(watched.rows, np.delete(FRAME, [199, 203], 0))
 
 
-def test_a_last_line_cut_inside_a_quote_is_no_row(read):
-    (found,), notices = read(FRAME.to_csv(quoting=1, lineterminator="\n")[:-4])
-    np.testing.assert_array_equal(found.rows, FRAME[:-1])
-    assert f"skipped line {COUNT + 1}" in notices
+@pytest.mark.parametrize("row", [150, COUNT - 1])
+def test_a_line_cut_short_inside_a_quote_is_no_row(either, row):
+    lines = FRAME.to_csv(quoting=1).splitlines()
+    lines[row + 1] = lines[row + 1][:-3]
+    (found,), notices = either("\n".join(lines))
+    np.testing.assert_array_equal(found.rows, np.delete(FRAME, row, 0))
+    assert f"line {row + 2}" in notices and "cut short" in notices
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-32"])

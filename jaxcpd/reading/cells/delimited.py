@@ -20,7 +20,8 @@ Reject = Callable[[int, str], object]  # takes a line's number and its fault
 _BLOCK = 2**20
 _BLOCK_A_COLUMN = 2**12  # Arrow takes time to set up each column of each block
 _LONGEST_CELL, _MOST_LINES = 2**17, 10_000  # of one that is quoted
-_OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
+OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
+_CUT_SHORT = "it is cut short inside a quote"
 
 
 class Splitter:
@@ -60,7 +61,7 @@ class Splitter:
 
     def finish(self) -> Iterator[Grid]:
         """At the end of the text, where no quote can close any more."""
-        yield from packed(self._give_up(), self._most)
+        yield from packed(self._give_up(is_cut=True), self._most)
 
     def _by_arrow(self, block: bytes) -> pa.RecordBatch | None:
         """None unless each line is one record of the usual width, and needs no rule of ours."""
@@ -91,7 +92,7 @@ class Splitter:
         mark = self._dialect.delimiter
         for line, text in lines:
             if self._open and not self._is_in_quote(text):
-                yield from self._give_up()
+                yield from self._give_up(is_cut='"' in text)
             if self._most is None:
                 check_width(text)
             bare = text.rstrip("; ") if self._dialect.closed else text
@@ -139,8 +140,9 @@ class Splitter:
                 return False
         return bool(self._in_quote.match(text))
 
-    def _give_up(self) -> Iterator[Record]:
+    def _give_up(self, is_cut: bool = False) -> Iterator[Record]:
+        """A lone line at the end, or above another with quotes, is one that a writer broke off."""
         held, self._open = self._open, []
         if held:
-            self._reject(held[0][0], _OPEN_QUOTE)
+            self._reject(held[0][0], _CUT_SHORT if is_cut and len(held) == 1 else OPEN_QUOTE)
         return self._records(held[1:], may_open=False)

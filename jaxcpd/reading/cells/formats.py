@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.reading import request as limits
-from jaxcpd.reading.cells.delimited import Splitter
+from jaxcpd.reading.cells.delimited import OPEN_QUOTE, Splitter
 from jaxcpd.reading.cells.dialect import find_dialect
 from jaxcpd.reading.cells.grid import joined
 from jaxcpd.reading.cells.json_records import (
@@ -27,6 +27,9 @@ from jaxcpd.reading.cells.sources import as_utf8
 from jaxcpd.reading.cells.table import Table, and_more, unique_names
 from jaxcpd.reading.cells.workbooks import read_sheet
 from jaxcpd.reading.request import FileError, Notify, Request, check_bytes, check_size
+
+_HEAD_BYTES = 2**24  # that show a text's form
+_LONGEST_TEXT = 1000  # characters kept of a cell of Parquet, which may repeat it a million times
 
 
 def read_tables(data: bytes, request: Request, notify: Notify) -> list[Table]:
@@ -46,42 +49,46 @@ def read_tables(data: bytes, request: Request, notify: Notify) -> list[Table]:
 
 
 def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
-    def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(data), "utf-8")
-
     def check_cells(width: int) -> None:
         if len(data) > limits.MOST_CELLS:  # before the work of splitting
             check_size(data.count(b"\n") or data.count(b"\r"), width)
 
     def reject(line: int, fault: str) -> None:
-        if not is_json and line <= max(map(data.rstrip().count, b"\r\n")):
+        if fault == OPEN_QUOTE:
             raise FileError(f"line {line} {fault[3:]}. Mend that line, or pass --delimiter.")
-        broken.append(f"skipped line {line}{{}}: {fault}")
+        broken.append((line, fault))
 
-    broken: list[str] = []
-    head = list(itertools.islice(lines(), 50))
-    is_document = is_json_document(head)
-    if is_json := is_document or is_json_lines(head):
+    broken: list[tuple[int, str]] = []
+    head = list(itertools.islice(_lines(data, _HEAD_BYTES), 50))
+    records = JsonSplitter(reject)
+    if (is_document := is_json_document(head)) or is_json_lines(head):
         if request.transpose:
             raise FileError("--transpose does not apply to JSON. Leave it out.")
-        splitter = JsonSplitter(reject)
         if is_document:
             check_size(data.count(b","), 1)
-            grid = splitter.grid(enumerate(document_rows(data.decode())))
+            grid = records.grid(enumerate(document_rows(data.decode())))
         else:
             check_cells(JsonSplitter(lambda *_: None).split(enumerate(head)).cells.num_columns)
-            grid = splitter.split(enumerate(lines(), 1))
-        table = as_table(grid, splitter.names, ",")
+            grid = records.split(enumerate(_lines(data, len(data)), 1))
+        table = as_table(grid, records.names, ",")
         table.lines = None if is_document else table.lines
     else:
-        dialect = find_dialect(lines(), request, notify)
+        dialect = find_dialect(_lines(data, _HEAD_BYTES), request, notify)
         check_cells(dialect.width)
         parts = Splitter(dialect, reject)
         grid = joined(itertools.chain(parts.split(data), parts.finish()))
         table = cut_table(grid, request, notify, dialect.delimiter)
     if broken:
-        notify(broken[0].format(and_more(len(broken) - 1)))
+        notify(f"skipped line {broken[0][0]}{and_more(len(broken) - 1)}: {broken[0][1]}")
     return table
+
+
+def _lines(data: bytes, size: int) -> Iterator[str]:
+    """Those of the first `size` bytes."""
+    text = io.TextIOWrapper(io.BytesIO(data), "utf-8")
+    while size > 0 and (line := text.readline(size)):
+        size -= len(line)
+        yield line
 
 
 @contextlib.contextmanager
@@ -106,10 +113,10 @@ def _read_parquet(data: bytes, request: Request) -> Table:
         raise FileError("it has no rows of data.")
     # Lists and records are never analysed, so they need not be unpacked.
     flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
-    _check_unpacked(data, file.metadata, flat)
+    file = _within_limits(data, file.metadata, flat)
     table, read = file.read(list(flat)), collections.defaultdict(list)
     for name, cells in zip(table.column_names, table.columns, strict=True):
-        read[name].append(_plain(cells.combine_chunks()))
+        read[name].append(pa.concat_arrays(list(map(_plain, cells.chunks))))
     columns = [read[name].pop(0) if name in flat else pa.nulls(length) for name in schema.names]
     # pandas stores its index last, under a name of its own if it had none.
     index = (schema.pandas_metadata or {}).get("index_columns", [])
@@ -118,8 +125,8 @@ def _read_parquet(data: bytes, request: Request) -> Table:
     return Table(dict(zip(unique_names(names), (columns[i] for i in order), strict=True)))
 
 
-def _check_unpacked(data: bytes, metadata: Any, names: Container[str]) -> None:
-    """Parquet stores a text once however often it repeats, so its own sizes say too little."""
+def _within_limits(data: bytes, metadata: Any, names: Container[str]) -> Any:
+    """The file, opened. It stores a text once however often that repeats, so texts are measured."""
     import pyarrow.parquet as pq
 
     fields = {at: one for at, one in enumerate(metadata.schema) if one.path in names}
@@ -129,25 +136,27 @@ def _check_unpacked(data: bytes, metadata: Any, names: Container[str]) -> None:
         pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=which)
         for which in (None, list(texts.values()))
     )
+    whole = coded
     for group, place in itertools.product(range(metadata.num_row_groups), texts):
         chunk = metadata.row_group(group).column(place)
         check_bytes(stored := chunk.total_uncompressed_size)
         file, rows = coded, chunk.num_values + 1
         if any("DELTA_" in encoding for encoding in chunk.encodings):  # these have no dictionary
-            file, rows = plain, max(2**27 // stored, 8)
+            file, whole, rows = plain, plain, max(2**27 // stored, 8)
         for batch in file.iter_batches(rows, [group], [texts[place]]):
             if isinstance(cells := batch[0], pa.DictionaryArray):
                 size += pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
             else:
                 size += cells.nbytes
             check_bytes(size)
+    return whole
 
 
 def _plain(cells: Any) -> Any:
     if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
+        cells = _plain(cells.dictionary).take(cells.indices)
     if pa.types.is_time(cells.type) or "string" in str(cells.type):
-        return cells.cast(pa.string()).fill_null("")
+        return pc.utf8_slice_codeunits(cells.cast(pa.string()), 0, _LONGEST_TEXT).fill_null("")
     return cells
 
 
