@@ -55,7 +55,8 @@ def _least_times(calls: list[Callable[[], object]], rounds: int) -> np.ndarray:
 
 def _files(path: Path, rows: int, rounds: int) -> Table:
     lines = []
-    for length, columns, dated in (rows, 3, True), (rows, 3, False), (rows // 200, 1000, False):
+    wide = [(rows // 200, 1000, False), (rows // 1000, 1000, False)]
+    for length, columns, dated in (rows, 3, True), (rows, 3, False), *wide:
         _table(length, columns, dated).to_csv(path, index=False)
         calls: list[Callable[[], object]] = [
             functools.partial(read_file, str(path), Request(), lambda _: None),

@@ -140,6 +140,14 @@ def test_one_column(read, header, marks):
     np.testing.assert_array_equal(recordings[0].rows, VALUES[:, 1:])
 
 
+@pytest.mark.parametrize("form", ["{:,.2f}", "${:,.2f}", "{:+,.2f}%"])
+@pytest.mark.parametrize("marks", [{}, {".": ",", ",": "."}])
+def test_thousands_of_numbers_with_separators(read, form, marks):
+    values = np.random.default_rng(0).normal(0, 1e5, 2000).round(2)
+    lines = (f"0\t{form.format(one).translate(str.maketrans(marks))}" for one in values)
+    np.testing.assert_array_equal(read("\n".join(["a\tb", *lines]))[0][0].rows[:, 0], values)
+
+
 def test_a_doubtful_comma_is_named_and_can_be_settled(read):
     (recording,), notices = read("12,5\n13,1\n11,7\n")
     assert recording.rows.shape == (3, 2) and "--decimal ," in notices

@@ -4,6 +4,7 @@ import os
 import threading
 
 import numpy as np
+import pyarrow.csv
 import pytest
 
 from jaxcpd.reading.request import FileError, Request
@@ -184,3 +185,15 @@ def test_a_resumed_stream_takes_a_lone_json_line_for_a_row(line, saved):
     reader = RowReader(Request(), saved, print)
     (block,) = reader.feed([(1, line)]) + reader.feed([])
     assert block.values.tolist() == [[1.5, 2]]
+
+
+def test_arrow_stays_off_the_main_thread_where_a_signal_would_cancel_it(stream, monkeypatch):
+    threads, read_csv = set(), pyarrow.csv.read_csv
+
+    def noted(*arguments):
+        threads.add(threading.current_thread())
+        return read_csv(*arguments)
+
+    monkeypatch.setattr(pyarrow.csv, "read_csv", noted)
+    assert stream(PLAIN)[0][0].rows.tolist() == VALUES
+    assert threads and threading.main_thread() not in threads

@@ -39,19 +39,16 @@ class Splitter:
 
     def split(self, text: bytes, line: int = 1) -> Iterator[Grid]:
         """`text` is in UTF-8, and `line` is the number of its first line."""
-
-        def by_arrow(span: slice) -> pa.RecordBatch | None:
-            return self._by_arrow(text[span])
-
         size, edges = max(_BLOCK, _BLOCK_A_COLUMN * self._dialect.width), [0]
         while edges[-1] < len(text):
             edges.append(text.find(b"\n", edges[-1] + size) + 1 or len(text))
-        spans = [slice(*pair) for pair in itertools.pairwise(edges)]
+        spans = list(itertools.pairwise(edges))
+        # Even one block goes to a thread. On the main one, Arrow would take over the signals.
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            even = pool.map(by_arrow, spans) if len(spans) > 1 else map(by_arrow, spans)
-            for span, cells in zip(spans, even, strict=True):
+            even = pool.map(lambda span: self._by_arrow(text[span[0] : span[1]]), spans)
+            for (start, stop), cells in zip(spans, even, strict=True):
                 if cells is None or self._open:
-                    lines = [one.decode() for one in text[span].splitlines()]
+                    lines = [one.decode() for one in text[start:stop].splitlines()]
                     yield from packed(self._records(enumerate(lines, line)), self._most)
                     line += len(lines)
                 else:

@@ -29,8 +29,8 @@ class Grid(NamedTuple):
 
     def take(self, rows: np.ndarray | slice) -> "Grid":
         """`rows` are in order. A run of them needs no copy."""
-        if not isinstance(rows, slice) and len(rows) and rows[-1] - rows[0] < len(rows):
-            rows = slice(rows[0], rows[-1] + 1)
+        if not isinstance(rows, slice) and (len(rows) == 0 or rows[-1] - rows[0] < len(rows)):
+            rows = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
         cells = self.cells[rows] if isinstance(rows, slice) else self.cells.take(rows)
         return Grid(cells, self.lines[rows], self.widths[rows])
 
@@ -38,6 +38,8 @@ class Grid(NamedTuple):
         return self.take(np.delete(np.arange(self.length), rows)) if len(rows) else self
 
     def rows(self, start: int, stop: int) -> list[Row]:
+        if start >= stop:
+            return []
         cells = pa.concat_arrays(self.cells[start:stop].columns).to_numpy(zero_copy_only=False)
         return list(map(tuple, cells.reshape(self.cells.num_columns, -1).T.tolist()))
 

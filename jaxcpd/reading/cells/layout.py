@@ -188,7 +188,7 @@ def repeats(grid: Grid, heading: list[Row]) -> np.ndarray:
         place = next((at for at, cell in enumerate(row) if kind_of(cell) == Kind.WORD), None)
         if place is not None and place < grid.cells.num_columns:
             rows = np.flatnonzero(mask(pc.equal(grid.cells[place], row[place])))
-            alike = grid.take(rows).rows(0, len(rows)) if len(rows) else []
+            alike = grid.take(rows).rows(0, len(rows))
             same = [list(filter(None, one)) == list(filter(None, row)) for one in alike]
             found.append(rows[np.array(same, bool)])
     return np.unique(np.concatenate(found))

@@ -61,12 +61,12 @@ def read_head(
     labels, awaits = [], False
     if not request.ids:
         ids = columns.likely_ids(table, index, _FEWEST_TIMES - 1)
-        labels = [name for name in columns.having(Role.TEXT, Role.ID) if name not in ids]
-        labels = [name for name in labels if name != columns.time and _is_restless(table, name)]
+        every = [name for name in columns.having(Role.TEXT, Role.ID) if name != columns.time]
+        labels = [name for name in every if name not in ids and _is_restless(table, name)]
         awaited = [name for name in labels if _is_awaited(table, name, index)]
         is_early = index is not None and index.has_duplicates and index.nunique() < _FEWEST_TIMES
-        # A state of one series shows that there are no keys to wait for.
-        awaits = bool(awaited or (ids and is_early)) and saved is None
+        is_early = is_early and any(len(table.columns[name].unique()) > 1 for name in every)
+        awaits = is_early or (bool(awaited) and saved is None)  # a saved state is of one series
         if ids := ids or [name for name in awaited if last and is_named_source(name)][:1]:
             notify(ids_notice(ids))
             columns = judge.classify(ids)
@@ -122,11 +122,9 @@ def _is_restless(table: Table, name: str) -> bool:
 
 def _is_awaited(table: Table, name: str, index: pd.Index | None) -> bool:
     """A label that is new in every row, such as a message, must not hold the rows back for long."""
-    if table.length < SAMPLE or (index is not None and index.nunique() < _FEWEST_TIMES):
-        return True
     comes_back = len(table.columns[name].unique()) < table.length / 1.5
     is_soon = isinstance(index, pd.DatetimeIndex) and np.ptp(as_seconds(index)) < _LONGEST_ROUND
-    return is_named_source(name) and bool(comes_back or is_soon)
+    return table.length < SAMPLE or (is_named_source(name) and bool(comes_back or is_soon))
 
 
 def _watched(columns: Columns, layout: Layout, saved: Channels | None) -> list[str]:

@@ -107,9 +107,7 @@ class RecordFilter:
             faults |= dict.fromkeys(
                 rows[matches(first.take(rows), layout.TOTAL)], "it holds totals"
             )
-        for row, texts in zip(
-            odd, grid.take(odd).rows(0, len(odd)) if len(odd) else (), strict=True
-        ):
+        for row, texts in zip(odd, grid.take(odd).rows(0, len(odd)), strict=True):
             used = [texts[at] for at in self._used]
             words = [one for one in used if kind_of(one) == Kind.WORD and one not in self._missing]
             if not any(texts) and (head.times or grid.widths[row] < width):
