@@ -24,6 +24,17 @@ OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
 _CUT_SHORT = "it is cut short inside a quote"
 
 
+def count_lines(text: bytes, start: int = 0) -> int:
+    """Whatever ends them. NumPy counts several times as fast as `bytes.count`."""
+    codes, counts = np.frombuffer(text, np.uint8), []
+    for edge in range(start, len(text), _BLOCK):
+        part = codes[edge : edge + _BLOCK + 1]
+        counts.append(np.count_nonzero(part[:-1] == ord("\n")))
+        if text.find(b"\r", edge, edge + _BLOCK) >= 0:
+            counts.append(np.count_nonzero((part[:-1] == ord("\r")) & (part[1:] != ord("\n"))))
+    return 1 + int(sum(counts))
+
+
 class Splitter:
     """Takes a text in parts of whole lines. Fields beyond the first `most` are run together."""
 
@@ -79,11 +90,7 @@ class Splitter:
             table = pa.csv.read_csv(pa.BufferReader(block), reading, parsing, self._types)
         except pa.ArrowInvalid:
             return None
-        codes = np.frombuffer(block, np.uint8)
-        lines = 1 + np.count_nonzero(codes[:-1] == ord("\n"))
-        if b"\r" in block:
-            lines += np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n")))
-        return table.combine_chunks().to_batches()[0] if len(table) == lines else None
+        return table.combine_chunks().to_batches()[0] if len(table) == count_lines(block) else None
 
     def _records(self, lines: Iterable[Line], may_open: bool = True) -> Iterator[Record]:
         mark = self._dialect.delimiter

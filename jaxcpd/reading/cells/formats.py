@@ -23,6 +23,7 @@ from jaxcpd.reading.cells.json_records import (
     is_json_lines,
 )
 from jaxcpd.reading.cells.layout import as_table, cut_table
+from jaxcpd.reading.cells.plain_csv import read_plain_csv
 from jaxcpd.reading.cells.sources import as_utf8
 from jaxcpd.reading.cells.table import Table, and_more, unique_names
 from jaxcpd.reading.cells.workbooks import read_sheet
@@ -75,6 +76,8 @@ def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
     else:
         dialect = find_dialect(_lines(data, _HEAD_BYTES), request, notify)
         check_cells(dialect.width)
+        if plain := read_plain_csv(data, dialect, request, notify):
+            return plain
         parts = Splitter(dialect, reject)
         grid = joined(itertools.chain(parts.split(data), parts.finish()))
         table = cut_table(grid, request, notify, dialect.delimiter)

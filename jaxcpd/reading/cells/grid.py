@@ -78,7 +78,7 @@ def joined(grids: Iterable[Grid], width: int = 1) -> Grid:
     batches, lines, widths = zip(*parts, strict=True)
     tables = [pa.Table.from_batches([batch]) for batch in batches]
     columns = pa.concat_tables(tables, promote_options="default").columns
-    cells = [_trimmed(column.combine_chunks()) for column in columns]
+    cells = [trimmed(column.combine_chunks()) for column in columns]
     return Grid(_batch(cells), np.concatenate(lines), np.concatenate(widths))
 
 
@@ -86,7 +86,9 @@ def _batch(columns: list[pa.Array]) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(columns, list(map(str, range(len(columns)))))
 
 
-def _trimmed(cells: pa.Array) -> pa.Array:
+def trimmed(cells: pa.Array) -> pa.Array:
+    if not isinstance(cells, pa.StringArray):
+        return cells
     cells = cells.fill_null("") if cells.null_count else cells
     # As signed bytes, all that is not ASCII lies below the space too.
     is_padded = _bytes_of(cells)[0].view(np.int8).min(initial=127) <= ord(" ")

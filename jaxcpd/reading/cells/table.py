@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from jaxcpd.reading.cells.grid import mask
 
 _MANY_ROWS = 4000
-_GAPS = pa.array(["", "NA", "N/A", "null", "NULL", "None"])
+GAPS = ["", "NA", "N/A", "null", "NULL", "None"]
+_GAPS = pa.array(GAPS)
 _PLAIN = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?|(?i:|n/?a|nan|null|none)")
 
 
