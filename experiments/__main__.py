@@ -14,11 +14,11 @@ EXPERIMENTS = {
     "families": "pictures of the simulated series that the network is trained on",
     "train": "trains detect's network, or the stream's, on simulated series",
     "calibration": "fits detect's p-values to the network's weights, on simulated noise",
-    "stream-calibration": "fits the stream's thresholds to its network's weights, on simulated noise",
+    "stream-calibration": "fits the stream's thresholds to its weights, on simulated noise",
     "paper": "the paper's tables and figures",
     "peaks": "change_points with no labels: its F1, and its reports on noise",
     "scaling": "time and memory against length, for the paper's six methods",
-    "stream": "Monitor's false alarms and delays, beside river",
+    "stream": "Monitor's false alarms and delays, beside river and FOCuS",
     "memory": "peak memory on long streams and on batches larger than memory",
     "reading": "how fast files and streams are read, beside pandas",
 }

@@ -28,7 +28,7 @@ from jaxcpd.segmenting.weights import load_weights
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.alarms import AlarmState, update_alarms
 from jaxcpd.watcher.common import BATCH, split_floats
-from jaxcpd.watcher.inputs import ROW_INPUTS, init_inputs, update_inputs
+from jaxcpd.watcher.inputs import init_inputs, update_inputs
 from jaxcpd.watcher.network import AgeNetwork, init_network
 
 CHANNELS, PROMISES = [1, 2, 4, 8, 30], [30, 300, 1000, 10_000, 100_000, 1_000_000, 10_000_000]
@@ -113,19 +113,19 @@ def _count(params: Any, high: Any, low: Any, lag: Any, seed: Any) -> Any:
 
     def judge(carry: Any, batch: Any) -> Any:
         state, inputs, recent = update_inputs(carry[0], *batch)
-        *network, logits = AgeNetwork().apply({"params": params}, *carry[1], inputs)
-        return (state, tuple(network)), (logits, recent)
+        network, logits = AgeNetwork().apply({"params": params}, carry[1], inputs)
+        return (state, network), (logits, recent)
 
     def alarm(state: AlarmState, batch: Any) -> Any:
-        state, info = update_alarms(state, *batch)
-        return state, info.alarm.any()
+        state, verdict, _ = update_alarms(state, *batch)
+        return state, verdict.row > 0
 
     def alarms(threshold: Any) -> Any:
         start = AlarmState(threshold, jnp.float32(0), lag)
         return jax.lax.scan(alarm, start, judged)[1].sum()
 
     inputs = init_inputs(jax.random.key(seed), channels, lag, jnp.zeros(0), 0)
-    start = inputs, init_network((channels, ROW_INPUTS, BATCH))
+    start = inputs, init_network(channels)
     judged = for_one_core(lambda *own: jax.lax.scan(judge, *own)[1])(start, (high, low))
     return jax.vmap(alarms)(_SCORES)
 

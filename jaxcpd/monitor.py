@@ -2,11 +2,11 @@
 
 import dataclasses
 import functools
-import numbers
 import os
 import threading
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,12 +22,14 @@ from jaxcpd.watcher.calibration import stream_weights
 from jaxcpd.watcher.clock import StreamClock, Times, blanks
 from jaxcpd.watcher.fleet import Fleet
 from jaxcpd.watcher.locking import InUse, locked
+from jaxcpd.watcher.resent import Resent, Watched
 from jaxcpd.watcher.state_file import FORMAT, damaged, read_state, write_state
 from jaxcpd.watcher.timing import Feed, Timed, suggested_periods
 from jaxcpd.watcher.watcher import Watcher
 
 __all__ = ["InUse", "Monitor", "check_settings", "locked"]  # the others are for `watch`
 
+_FIRST_ROWS, _MOST_CHANNELS = 32, 5000
 _SETTINGS = (
     *("channels", "streams", "lag", "rows_between_false_alarms", "seed"),
     *("season", "min_shift", "direction", "given"),
@@ -70,6 +72,11 @@ class Monitor:
     ) -> None:
         self._names = _channel_names(channels)
         columns = len(self._names) if self._names else whole_number("channels", channels)
+        if columns > _MOST_CHANNELS:
+            raise ValueError(
+                f"channels is {columns:,}, and the limit is {_MOST_CHANNELS:,}. Watch signals that "
+                "are unrelated as a fleet, with streams=."
+            )
         explaining = find_given(as_names(given), self._names or range(columns))
         # The device and the file have the given channels last.
         self._order = [at for at in range(columns) if at not in explaining] + explaining
@@ -88,6 +95,7 @@ class Monitor:
         self._layout = Layout(streams, columns, self._names, explaining)
         self._fleet = Fleet(watcher, streams or 1, columns)
         self._clock: StreamClock | None = None  # until rows come with times
+        self._first = np.empty((0, columns))  # rows, by which a stream that is sent again is known
         self._turn, self._season_noticed = threading.RLock(), False
 
     @property
@@ -144,11 +152,6 @@ class Monitor:
         """How many rows each stream has had, which is also the number of the next row."""
         return (self._clock or self._fleet).rows_seen
 
-    @property
-    def _reach(self) -> int:
-        """How many rows before its alarm a change may be placed."""
-        return self._fleet.reach
-
     def update(self, chunk: Any, times: Any = None) -> list[Alarm]:
         """Take the next rows and give their alarms, in the order raised.
 
@@ -169,13 +172,16 @@ class Monitor:
 
     def _advance(self, chunk: Any, times: Any, option: str) -> tuple[list[Alarm], list[str]]:
         """Also gives the notices, in which `option` spells the setting of a season."""
-        block, stamps = read_chunk(chunk, times, self._layout)
-        if self._layout.given:
-            block = block[..., self._order]
         with self._turn:
+            block, stamps, layout = read_chunk(chunk, times, self._layout)
+            if layout.given:
+                block = block[..., self._order]
             if not block.shape[1]:
                 return [], []
             events, notices = self._take(block, stamps)
+            self._layout = layout
+            if (seen := self.rows_seen - block.shape[1]) == len(self._first) < _FIRST_ROWS:
+                self._first = np.r_[self._first, block[0, : _FIRST_ROWS - seen]]
             if not self._season_noticed and (season := self._fleet.found_season):
                 notices.append(_notice(season, option))
                 self._season_noticed = True
@@ -198,6 +204,31 @@ class Monitor:
         feed.take(block, Times(*stamps[:2] if stamps else np.full((2, block.shape[1]), np.nan)))
         self._fleet, self._clock = feed.fleet, feed.clock
         return feed.events, feed.notices
+
+    def _mark(self) -> dict[str, Any]:
+        """The present state, for `_go_back`. It holds only until rows come after that."""
+        return dict(vars(self))
+
+    def _go_back(self, mark: dict[str, Any]) -> None:
+        vars(self).update(mark)
+
+    def _resent(self) -> Resent:
+        """Follows a single stream's next rows, which may repeat those that were watched."""
+        rows, stop = self._fleet.history.latest()[0], self._fleet.rows_seen
+        places = numbers = np.arange(stop - len(rows), stop)
+        instants, first = np.full(len(rows), np.nan), np.full(len(self._first), np.nan)
+        if self._clock:
+            places, numbers, instants = self._clock.since(stop - len(rows))
+            if len(times := self._clock.first_times.instants[: len(first)]):
+                first[: len(times)] = times
+        count = min(len(first), numbers.min(initial=len(first)))
+        values = np.r_[self._first[:count], rows[places - stop]][:, np.argsort(self._order)]
+        watched = Watched(np.r_[:count, numbers], values, np.r_[first[:count], instants])
+        return Resent(watched, self.rows_seen)
+
+    def _instants(self, chunk: np.ndarray, times: Any) -> np.ndarray:
+        stamps = read_chunk(chunk, times, self._layout)[1]
+        return stamps.instants if stamps else np.full(len(chunk), np.nan)
 
     def _pass_over(self, rows: int, earlier: "Monitor") -> None:
         """Start in place of an `earlier` monitor, of whose rows so many are lost."""
@@ -264,10 +295,11 @@ class Monitor:
                 "rows_seen": self.rows_seen,
                 "season_noticed": self._season_noticed,
                 "network": _network(),
+                "stream_names": self._layout.stream_names,
             }
-            arrays = self._fleet.saved()
+            arrays = self._fleet.saved() | {"first_rows": self._first}
             if self._clock:
-                clock, own = self._clock.saved(self._reach)
+                clock, own = self._clock.saved(self._fleet.reach)
                 steps: dict[str, Any] = {
                     "steps_seen": self._fleet.rows_seen,
                     "season": self._chosen.season,
@@ -278,7 +310,14 @@ class Monitor:
 
     def __setstate__(self, state: tuple) -> None:
         header, arrays = migrations.monitor_state(state)
-        Monitor.__init__(self, **{name: header["settings"][name] for name in _SETTINGS})
+        settings = {name: header["settings"][name] for name in _SETTINGS}
+        if arrays["rows"].shape[:1] != (
+            settings["streams"] or 1,
+        ):  # before memory is taken for them
+            raise ValueError("its array 'rows' does not fit its settings")
+        Monitor.__init__(self, **settings)
+        self._layout = self._layout._replace(stream_names=tuple(header.get("stream_names", ())))
+        self._first = np.r_[self._first, arrays.get("first_rows", self._first)]
         steps_seen = rows_seen = whole_number("rows_seen", header["rows_seen"], 0)
         if clock := header.get("clock"):
             self._clock = self._new_clock()
@@ -315,7 +354,7 @@ def _notice(period: float, option: str) -> str:
 
 
 def _channel_names(channels: Any) -> tuple[str, ...]:
-    if isinstance(channels, numbers.Number | str | Mapping) or not np.iterable(channels):
+    if isinstance(channels, Number | str | Mapping) or not np.iterable(channels):
         return ()
     names = tuple(channels)
     if not all(isinstance(name, str) for name in names) or len(set(names)) < max(len(names), 1):

@@ -23,19 +23,19 @@ MAY_IMPORT = {
     "model": {"segmenting", "deciding"},
     "fitting": {"kernel", "deciding", "model", "reading", "progress", "text"},
     "progress": {"text"},
-    "streaming": {"kernel", "running", "preparing", "saving"},
+    "watcher": {"kernel", "running", "preparing", "segmenting", "saving", "arrays"},
     "picking": {"kernel", "running", "arrays"},
     "sweeping": {"kernel", "running", "picking", "metrics", "progress", *SHARED},
     "plotting": {"reading", "results", "arrays"},
     "reading": SHARED,
     "results": SHARED,
     "detecting": {"kernel", "deciding", "model", "reading", "results", *SHARED},
-    "monitor": {"__init__", "kernel", "streaming", "reading", "results", *SHARED},
+    "monitor": {"__init__", "migrations", "kernel", "watcher", "reading", "results", *SHARED},
     "command": {"reading", "results", "synthetic", "text", "saving", "progress", "metrics", *API},
     "adapters": {"reading", *API},
-    **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface")},
+    **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface", "migrations")},
 }
-NUMERIC = ["kernel", "running", "picking", "preparing", "segmenting", "deciding", "streaming"]
+NUMERIC = ["kernel", "running", "picking", "preparing", "segmenting", "deciding", "watcher"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "jaxcpd").rglob("*.py")

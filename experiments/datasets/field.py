@@ -50,7 +50,7 @@ def mocap(seed: int) -> list[Labelled]:
 
 
 def nab(pattern: str) -> dict[str, pd.Series]:
-    """Numenta's series whose paths fit `pattern`, by name. Each has a row every five minutes."""
+    """Numenta's series whose paths fit `pattern`, by name. Its rows are set five minutes apart."""
     series = {}
     for path in find("nab", f"{pattern}.csv"):
         values = _columns(path, ",", ["value"])[:, 0]

@@ -1,4 +1,4 @@
-"""`python -m experiments stream`: Monitor's false alarms, delays and speed, beside river."""
+"""`python -m experiments stream`: Monitor's false alarms, delays and speed, beside peers."""
 
 import shutil
 import warnings
@@ -7,12 +7,12 @@ from typing import Any
 from experiments.options import make_parser
 from experiments.reporting import DOCS, Table, report, rewrite_blocks
 
-_PARTS = ("false-alarms", "events", "delays", "traffic", "throughput")
+_PARTS = ("false-alarms", "events", "delays", "ablation", "throughput")
 
 
 def main(arguments: list[str]) -> None:
     parser = make_parser(
-        "stream", __doc__, quick="a few cases, at a short promise", page="streams.md"
+        "stream", __doc__, quick="a few cases, at a short promise", page="stream-results.md"
     )
     parser.add_argument("--only", choices=_PARTS, nargs="+", help="delays has the real streams")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
@@ -26,18 +26,24 @@ def main(arguments: list[str]) -> None:
     if "delays" in data:
         from experiments.stream.delays import draw_delays
 
-        draw_delays(data["delays"], folder / "delays.png")
+        draw_delays(data["delays"], folder / "stream-delays.png")
+    if data.get("rescaled"):
+        from experiments.stream.real import draw_recording
+
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            draw_recording(folder / "stream-recording.png")
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
-        rewrite_blocks(DOCS / "streams.md", blocks)
-        if "delays" in data:
-            shutil.copy(folder / "delays.png", DOCS / "figures" / "stream-delays.png")
+        rewrite_blocks(DOCS / "stream-results.md", blocks)
+        for picture in folder.glob("stream-*.png") if "delays" in data else ():
+            shutil.copy(picture, DOCS / "figures")
 
 
 def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str, Any]]:
     """The tables, by their blocks in the docs, and the figures behind them."""
     from experiments.defaults.shapes import DEVELOPED, HELD_OUT
-    from experiments.stream import delays, events, false_alarms, real, throughput, traffic
+    from experiments.stream import ablation, delays, events, false_alarms, real, throughput
+    from experiments.training.stream_examples import CELLS
 
     tables: dict[str, Table] = {}
     data: dict[str, Any] = {}
@@ -66,9 +72,12 @@ def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str
         data["real"] = real.watch_sets(matched, 2 if quick else None)
         if data["real"]:
             tables["real"] = real.real_table(data["real"])
-    if "traffic" in parts:
-        data["traffic"] = traffic.measure_traffic(8 if quick else 256, seed + 600)
-        tables["traffic"] = traffic.traffic_table(data["traffic"])
+        data["rescaled"] = real.watch_rescaled(1 if quick else None, seed + 700)
+        if data["rescaled"]:
+            tables["rescaled"] = real.rescaled_table(data["rescaled"])
+    if "ablation" in parts:
+        data["ablation"] = ablation.measure_ablation(*(1, 500) if quick else (100, CELLS), seed)
+        tables["ablation"] = ablation.ablation_table(data["ablation"])
     if "throughput" in parts:
         data["throughput"] = throughput.measure_rates(1 if quick else 9, seed + 500)
         tables["throughput"] = throughput.rate_table(data["throughput"])

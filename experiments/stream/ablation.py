@@ -60,7 +60,7 @@ def measure_ablation(batches: int, cells: int, seed: int) -> dict[str, dict[str,
 
 
 def _mixed(own: Inputs, other: Inputs, columns: dict[str, Any]) -> Inputs:
-    parts = {field: np.array(getattr(own, field)) for field in columns}
+    parts: dict[str, Any] = {field: np.array(getattr(own, field)) for field in columns}
     for field, chosen in columns.items():
         parts[field][..., chosen] = getattr(other, field)[..., chosen]
     return own._replace(**parts)

@@ -53,6 +53,12 @@ NOISES: dict[str, Callable[[np.random.Generator, Shape], np.ndarray]] = {
     "exp of AR(1) 0.7": lambda rng, shape: np.exp(0.7 * _autoregressive(rng, shape, 0.7)),
     "GARCH(1, 1) 0.1, 0.85": _garch,
     "sine of period 137 in noise": lambda rng, shape: rng.normal(size=shape) + _wave(shape, 137),
+    "ringing": lambda rng, shape: _autoregressive(rng, shape, 1.6, -0.85),
+    "faint wander": lambda rng, shape: (
+        0.1 * _autoregressive(rng, shape, 0.97) + rng.normal(size=shape)
+    ),
+    "rounded wander": lambda rng, shape: np.round(0.25 * _autoregressive(rng, shape, 0.98)),
+    "sawtooth": lambda rng, shape: rng.gamma(6, size=shape).cumsum(axis=1) % 200,
     "random walk": lambda rng, shape: _autoregressive(rng, shape, 1.0),
 }
 

@@ -5,9 +5,12 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
+from typer.testing import CliRunner
 
 from experiments.reporting import Table
 from jaxcpd import Monitor
+from jaxcpd.command.application import app
 
 _CHUNK = 4096
 Work = Callable[[], int]  # gives the rows that it took
@@ -46,6 +49,19 @@ def measure_rates(repeats: int, seed: int) -> dict[str, float]:
 
         return work
 
+    def command(keys: int, rows: int) -> Work:
+        times = pd.date_range("2025-01-01", periods=rows, freq="min").repeat(keys)
+        table = {"host": np.tile([f"h{n}" for n in range(keys)], rows)}
+        text = pd.DataFrame(table | {"cpu": rng.normal(size=len(times))}, times)
+        text = text.to_csv(index_label="time", float_format="%.3f")
+
+        def work() -> int:
+            if CliRunner().invoke(app, ["watch"], input=text).exit_code:
+                raise RuntimeError("jaxcpd watch failed on the benchmark's table.")
+            return len(times)
+
+        return work
+
     chunked = functools.partial(monitor, rows=_CHUNK)
     works = {
         "ADWIN, checking every 32 rows (its default)": adwin(32),
@@ -55,6 +71,7 @@ def measure_rates(repeats: int, seed: int) -> dict[str, float]:
         "One stream": chunked(1, 1, calls=32),
         "One stream of 8 channels": chunked(1, 8, calls=4),
         "One stream, a row a call": monitor(1, 1, 1, 256),
+        "`jaxcpd watch`, 100 keys with times": command(100, 2000),
     }
     # In turns, so that a busy moment costs all alike. The first round compiles.
     rates = [list(map(_rate, works.values())) for _ in range(1 + repeats)]

@@ -1,4 +1,4 @@
-"""One step of training, for either network: the optimiser and the running average of the weights."""
+"""One step of training for either network: the optimiser, and the running average of weights."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -163,6 +163,6 @@ def settled(values: np.ndarray, width: float) -> np.ndarray:
 
 
 def uneven_phase(chance: Chance, rows: int, period: float, jitter: float) -> np.ndarray:
-    """The turns of a cycle so far, where the logarithm of a turn's length has deviation `jitter`."""
+    """The turns of a cycle so far. The logarithm of a turn's length has deviation `jitter`."""
     ends = np.cumsum(period * np.exp(jitter * chance.normal(int(3 * rows / period) + 6)))
     return np.interp(np.arange(rows) + period * chance.uniform(2, 3), ends, np.arange(len(ends)))

@@ -56,7 +56,7 @@ def make_batch(seed: int, number: int, cells: int) -> StreamBatch:
     weights = [_WEIGHTS.get(name, 1) for name in names] / np.sqrt(np.maximum(rates / 0.004, 1))
     families = np.array([list(simulator.FAMILIES).index(name) for name in names], np.int32)
     rows = chance.generator.choice(BATCH - 1, 2, replace=False).astype(np.int32)
-    return StreamBatch(groups, rows, np.float32(rates > 0), families, np.float32(weights))
+    return StreamBatch(groups, rows, (rates > 0).astype("f4"), families, weights.astype("f4"))
 
 
 def draw_stream(chance: Chance, rows: int, most: int) -> tuple[str, Simulated]:
@@ -85,7 +85,7 @@ def _group(chance: Chance, drawn: list[Simulated]) -> Group:
     batches = values.reshape(*values.shape[:2], -1, BATCH).swapaxes(1, 2)
     lags = [chance.one_of(100, 100, 100, 200, chance.whole(10, 1000)) for _ in drawn]
     periods = [_periods(chance, one) for one in drawn]
-    settings = chance.below(2**31, len(drawn)), np.float32(lags), np.float32(periods)
+    settings = chance.below(2**31, len(drawn)), np.array(lags, "f4"), np.array(periods, "f4")
     inputs = _INPUTS(jax.devices("cpu")[0], *split_floats(batches), *settings)
     rows, ages, unsure = values.shape[2], [], []
     for one in drawn:

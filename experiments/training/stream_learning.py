@@ -22,7 +22,7 @@ _SCALE = 0.01
 
 def fresh(key: Array, example: StreamBatch) -> Any:
     inputs = jax.tree.map(lambda leaf: leaf[0, 0].astype(jnp.float32), example.groups[0].inputs)
-    return AgeNetwork().init(key, *init_network(inputs.by_row.shape), inputs)["params"]
+    return AgeNetwork().init(key, init_network(1), inputs)["params"]
 
 
 def grown(params: Any, example: StreamBatch) -> Any:
@@ -39,7 +39,7 @@ def loss(params: Any, batch: StreamBatch) -> tuple[Array, Array]:
     return _SCALE * each @ batch.weights, each
 
 
-def _of_group(params: Any, group: Group, rows: Array) -> Array:
+def _of_group(params: Any, group: Group, rows: Any) -> Array:
     network = AgeNetwork().bind({"params": params})
     inputs = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), group.inputs)
     encoded = network.encode(inputs)
@@ -61,7 +61,7 @@ def _of_group(params: Any, group: Group, rows: Array) -> Array:
     return (total + _QUICK_WEIGHT * between.sum(axis=2))[:, 1:].sum(axis=1)
 
 
-def _of_rows(logits: Array, ages: Array, unsure: Array, least: Array) -> Array:
+def _of_rows(logits: Array, ages: Any, unsure: Any, least: Array) -> Array:
     """Cross-entropy on the age, and on "no older than" at each bin's edge, which is what decides.
 
     Cross-entropy stops at odds of about 1,000 to 1. Rare false alarms need more, so a hinge lifts

@@ -1,8 +1,8 @@
-"""One run of `jaxcpd watch`: resume, print alarms, save."""
+"""One run of `jaxcpd watch`: hands each series its rows, and saves the states."""
 
 import contextlib
 import dataclasses
-import json
+import hashlib
 import os
 import threading
 import time
@@ -10,16 +10,16 @@ import urllib.parse
 from pathlib import Path
 from typing import Any
 
-from jaxcpd.monitor import InUse, Monitor, check_settings, locked
-from jaxcpd.reading.frames.lengths_of_time import duration_seconds
+from jaxcpd.command.watched_series import WatchedSeries
+from jaxcpd.monitor import InUse, locked
 from jaxcpd.reading.request import Request
-from jaxcpd.reading.streams.head import Channels
 from jaxcpd.reading.streams.lines import read_lines
 from jaxcpd.reading.streams.rows import Block, RowReader
-from jaxcpd.text import listed, say
+from jaxcpd.text import say
 
-_MOST_SERIES = 1000
+_MOST_SERIES = 10_000
 _MOST_LOCKS = 128  # each is an open file, and macOS allows 256
+_LONGEST_NAME = 120  # bytes; some disks allow only 143
 
 
 class Session:
@@ -41,12 +41,14 @@ class Session:
             raise ValueError(
                 f"the folder of {state} is missing or read-only. Pass another --state."
             )
-        self._watchers: dict[str | None, Watcher] = {}
+        self._files = set(os.listdir(state.parent) if state else ())
+        self._series: dict[str | None, WatchedSeries] = {}
+        self._left_out = 0  # rows
         self._add(None, state)
         self._saved_at = time.monotonic()
 
-    def _add(self, series: str | None, state: Path | None) -> None:
-        if state is not None and self._locking and len(self._watchers) < _MOST_LOCKS:
+    def _add(self, key: str | None, state: Path | None) -> None:
+        if state is not None and self._locking and len(self._series) < _MOST_LOCKS:
             try:
                 self._locks.enter_context(locked(state))
             except InUse:
@@ -57,12 +59,12 @@ class Session:
             except OSError as error:  # some network drives have no locks
                 say(f"could not lock {state}: {error.strerror}. Start no second watch on it.")
                 self._locking = False
-        self._watchers[series] = Watcher(series, state, self._settings)
+        self._series[key] = WatchedSeries(key, state, self._settings)
 
     def run(self, request: Request, stop: threading.Event) -> None:
         """Watch until the input ends or `stop` is set."""
-        request = dataclasses.replace(request, given=request.given or self._watchers[None].given)
-        reader = RowReader(request, self._watchers[None].channels, say)
+        request = dataclasses.replace(request, given=request.given or self._series[None].given)
+        reader = RowReader(request, self._series[None].channels, say)
         try:
             for lines in read_lines(request.encoding, stop):
                 self._take(reader.feed(lines))
@@ -70,174 +72,52 @@ class Session:
                     try:
                         self._save()
                     except OSError as error:  # alarms matter more than the file
-                        say(f"could not save {self._state}: {error.strerror}. Watching goes on.")
+                        say(f"could not save {error.filename}: {error.strerror}. Watching goes on.")
             self._take(reader.flush())
+            for series in self._series.values():
+                series.finish()
         finally:
             self._save()
-        if reader.bad_lines and not any(one.started for one in self._watchers.values()):
+        if reader.bad_lines and not any(one.started for one in self._series.values()):
             raise ValueError("no line held a row of numbers. Pass one row a line, such as 1.5,20")
+        if self._left_out:
+            raise ValueError(f"{self._left_out:,} rows of the series past the limit were left out.")
 
     def _take(self, blocks: list[Block]) -> None:
         for block in blocks:
-            if block.series not in self._watchers:
-                if len(self._watchers) > _MOST_SERIES:
-                    raise ValueError(
-                        f"the input has over {_MOST_SERIES:,} series, which is the limit. Pass "
-                        "another --id, or use a fleet of Monitor in Python."
-                    )
-                # Each series of a long table has a state file of its own, beside the one named.
-                ending = urllib.parse.quote(str(block.series), safe="")
-                state = self._state and Path(f"{self._state}.{ending}")
-                self._add(block.series, state)
-            self._watchers[block.series].take(block)
+            if block.series not in self._series and len(self._series) <= _MOST_SERIES:
+                self._add(block.series, self._state and self._file(self._state, str(block.series)))
+            if block.series in self._series:
+                self._series[block.series].take(block)
+                continue
+            if not self._left_out:
+                say(
+                    f"the input has over {_MOST_SERIES:,} series, which is the limit. Those are "
+                    f"watched on, and {block.series} and later ones are left out. Pass another "
+                    "--id, or use a fleet of Monitor in Python."
+                )
+            self._left_out += len(block.values)
+
+    def _file(self, state: Path, key: str) -> Path:
+        """Each series of a long table has a state file of its own, beside the one named.
+
+        A digest keeps apart the keys that are too long for a name, or that a disk which ignores
+        letter case would take for one.
+        """
+        name = f"{state.name}.{urllib.parse.quote(key, safe='', errors='surrogatepass')}"
+        fits = len(os.fsencode(name)) <= _LONGEST_NAME and key == key.lower()
+        if name in self._files or (fits and not state.with_name(name).exists()):
+            return state.with_name(name)
+        digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
+        return state.with_name(f"{name[: len(state.name) + 32]}+{digest}")
 
     def _save(self) -> None:
-        self._saved_at = time.monotonic()
-        for watcher in self._watchers.values():
-            watcher.save()
-
-
-class Watcher:
-    """One series: its monitor, its alarms and its state file."""
-
-    def __init__(self, series: str | None, state: Path | None, settings: dict[str, Any]) -> None:
-        self._series, self._state, self._settings = series, state, settings
-        self._monitor: Monitor | None = None
-        self.started = False
-        self._times: list[str | None] = []  # of the latest rows, where a change may be placed
-        if state is not None and state.exists():
-            self._monitor = self._resume(state)
-        else:
-            _checked(settings)
-        self._saved = (self._rows_seen, self.channels)
-
-    @property
-    def channels(self) -> Channels | None:
-        return None if self._monitor is None else self._monitor.channels
-
-    @property
-    def given(self) -> tuple[str, ...]:
-        """Those of a resumed monitor, as --given spells them."""
-        given = () if self._monitor is None else self._monitor.given
-        return tuple(one for one in given if isinstance(one, str))
-
-    @property
-    def _rows_seen(self) -> int:
-        return 0 if self._monitor is None else self._monitor.rows_seen
-
-    def _resume(self, state: Path) -> Monitor:
-        monitor = Monitor.load(state)
-        if monitor.streams is not None:
-            raise ValueError(
-                f"{state} holds a fleet, and watch reads one stream. Use Monitor.load."
-            )
-        for name, value in self._settings.items():
-            saved = getattr(monitor, name)
-            if name == "min_shift":  # "4" and 4.0 are the same
-                value = _checked({name: value}).min_shift
-            if name == "season" and isinstance(value, str) and isinstance(saved, str):
-                value = (
-                    saved
-                    if duration_seconds(name, value) == duration_seconds(name, saved)
-                    else value
-                )
-            if value != saved:
-                shown = f"{saved:.15g}" if isinstance(saved, float) else saved
-                how = f"without {_flag(name)}" if saved is None else f"with {_flag(name)} {shown}"
-                raise ValueError(
-                    f"{state} was saved {how}. Leave the option out to resume, or pass another "
-                    "--state to start afresh."
-                )
-        say(f"resuming {state} at row {monitor.rows_seen}")
-        return monitor
-
-    def _start(self, block: Block) -> Monitor:
-        found = block.channels
-        saved = self.channels or found
-        both_named = isinstance(found, tuple) and isinstance(saved, tuple)
-        if found != saved and (both_named or _count(found) != _count(saved)):
-            raise ValueError(
-                f"the input has {_describe(found)}, but {self._state} was saved with "
-                f"{_describe(saved)}. Pick those with --column, or pass another --state."
-            )
-        if self._monitor and block.given and set(block.given) != set(self._monitor.given):
-            how = (
-                f"with --given {listed(self.given)}" if self.given else "with other channels given"
-            )
-            raise ValueError(
-                f"{self._state} was saved {how if self._monitor.given else 'without --given'}. "
-                "Leave the option out to resume, or pass another --state to start afresh."
-            )
-        self.started = True
-        return self._monitor or Monitor(found, given=block.given, **self._settings)
-
-    def _widened(self, block: Block, earlier: Monitor) -> Monitor:
-        """A new monitor for more channels. Rows that the reader no longer has count as missing."""
-        monitor = Monitor(block.channels, given=block.given, **self._settings)
-        monitor._pass_over(self._rows_seen - block.again, earlier)
-        self._times.clear()
-        return monitor
-
-    def take(self, block: Block) -> None:
-        told, known = self._rows_seen, self.channels
-        if self._monitor is None or not self.started:
-            self._monitor = self._start(block)
-        elif _count(block.channels) != _count(self._monitor.channels):
-            self._monitor = self._widened(block, self._monitor)
-        first = self._monitor.rows_seen
-        self._times += block.times
-        if block.index is None and isinstance(self._monitor.season, str) and not first:
-            raise ValueError(
-                f"--season {self._monitor.season} is a duration, but no dates were read. Pass "
-                "--time with their column, --dates with their order, or --season in rows."
-            )
-        alarms, notices = self._monitor._advance(block.values, block.index, "--season {}")
-        for notice in notices:
-            say(notice if self._series is None else f"{self._series}: {notice}")
-        for alarm in alarms:
-            # Of rows that are read again, only what the added channels show is news.
-            if alarm.raised_at < told and not (
-                isinstance(known, tuple) and set(alarm.channels).isdisjoint(known)
-            ):
-                continue
-            raised, back = alarm.raised_at - first, self._rows_seen - alarm.change_point
-            # A change may lie among the rows of an earlier run.
-            before = None if alarm.change_time is None else str(alarm.change_time)
-            record = {
-                "raised_at": alarm.raised_at,
-                "change_point": alarm.change_point,
-                "channels": alarm.channels,
-                "kind": alarm.kind,
-                "raised_line": block.lines[raised],
-                "raised_time": block.times[raised],
-                "change_time": self._times[-back] if back <= len(self._times) else before,
-            }
-            named = {} if self._series is None else {"series": self._series}
-            print(json.dumps(record | named), flush=True)
-        del self._times[: -self._monitor._reach]
-
-    def save(self) -> None:
-        if self._state and self._monitor and (self._rows_seen, self.channels) != self._saved:
-            self._monitor.save(self._state)
-            self._saved = (self._rows_seen, self.channels)
-
-
-def _checked(settings: dict[str, Any]) -> Any:
-    try:
-        return check_settings(**settings)
-    except ValueError as error:
-        name, _, rest = str(error).partition(" ")
-        raise ValueError(f"{_flag(name)} {rest}") from None
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _count(channels: Channels) -> int:
-    return len(channels) if isinstance(channels, tuple) else channels
-
-
-def _describe(channels: Channels) -> str:
-    counted = f"{_count(channels)} channel{'s' * (_count(channels) != 1)}"
-    return f"{counted} ({', '.join(channels)})" if isinstance(channels, tuple) else counted
+        """One file that cannot be written costs the others nothing."""
+        self._saved_at, errors = time.monotonic(), []
+        for series in self._series.values():
+            try:
+                series.save()
+            except OSError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]

@@ -27,7 +27,7 @@ def watch(
         "Resume from this file if it exists, and save to it.", "FILE", dir_okay=False)] = None,
     save_every: Annotated[float, _option("How often to save.", "SECONDS", min=0)] = 10,
     lag: Annotated[int | None, _option(
-        "Rows between those compared. Longer finds fainter changes.  [default: 100]", "N")] = None,
+        "Rows back to the reference, and before a first alarm.  [default: 100]", "N")] = None,
     rows_between_false_alarms: Annotated[float | None, _option(
         "Their mean, when nothing changes.  [default: 100000]", "N")] = None,
     season: Annotated[str | None, _option(
@@ -36,7 +36,7 @@ def watch(
         "Report only shifts this large: in the column's units, or such as 5%.", "SIZE")] = None,
     direction: Annotated[str | None, _option(
         "Report only shifts that go this way.  [default: both]", "up|down|both")] = None,
-    seed: Annotated[int | None, _option("Has no effect.", "N", hidden=True)] = None,
+    seed: Annotated[int | None, _option("Of the online network.  [default: 0]", "N")] = None,
 ) -> None:
     # fmt: on
     """Read rows from standard input, and print each alarm at once as a line of JSON."""

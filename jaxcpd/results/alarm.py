@@ -28,7 +28,7 @@ class Alarm:
     strength: float = dataclasses.field(default=math.nan, compare=False)
     """log10 of the greatest `rows_between_false_alarms` at which that row would still raise it."""
     level_before: ByChannel = dataclasses.field(default=None, compare=False)
-    """Each watched channel's mean before the change, less any season and given channels' effects."""
+    """Each watched channel's mean before the change, less a season and given channels' effects."""
     level_after: ByChannel = dataclasses.field(default=None, compare=False)
     """The same from `change_point` to `raised_at`, which may be only a few rows."""
     spread_before: ByChannel = dataclasses.field(default=None, compare=False)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-_ONE_STAGE = 32  # the most terms that are added in one loop
+_SHORT, _LONG = 32, 128  # the sides of a small product
 _on_cpu = contextvars.ContextVar("on_cpu", default=False)
 
 
@@ -38,14 +38,6 @@ def apart(array: Any) -> Array:
     return computed_once(jax.lax.optimization_barrier, array) if _on_cpu.get() else array
 
 
-def repeated(array: Array, rows: int) -> Array:
-    """From `(..., streams)` to `(..., rows * streams)`."""
-    copies = apart(
-        jnp.broadcast_to(array[..., None, :], (*array.shape[:-1], rows, array.shape[-1]))
-    )
-    return apart(copies.reshape(*array.shape[:-1], -1))
-
-
 def slices(array: Array, firsts: Any, size: int) -> Array:
     """`size` neighbouring values of the flat array from each of `firsts`, along a new last axis."""
     numbers = jax.lax.GatherDimensionNumbers((1,), (), (0,))
@@ -54,21 +46,22 @@ def slices(array: Array, firsts: Any, size: int) -> Array:
     return apart(found.reshape(shape))
 
 
-def total(terms: Array) -> Array:
-    """The float32 sum along the first axis, written out in stages."""
-    terms = terms.astype(jnp.float32)
-    while len(terms) > _ONE_STAGE:
-        terms = jnp.pad(terms, [(0, -len(terms) % 16)] + [(0, 0)] * (terms.ndim - 1))
-        terms = apart(total(apart(terms.reshape(16, -1, *terms.shape[1:]))))
-    return sum(terms[1:], terms[0])
+def product(rows: Array, matrix: Any, *_: Any, **__: Any) -> Array:
+    """`rows @ matrix`, also as flax's `dot_general`.
 
+    Inside one native function XLA has fast code only for small products, so a large one is cut up.
+    """
+    if not _on_cpu.get():
+        return rows @ matrix
+    flat, most = rows.reshape(-1, len(matrix)), _LONG if matrix.shape[1] <= _SHORT else _SHORT
 
-def weighted_total(terms: Array, weights: Array) -> Array:
-    """`total` of `(terms, rows * streams)`, each times its own of `(terms, streams)` weights."""
-    rows = terms.shape[1] // weights.shape[1]
-    if len(terms) > _ONE_STAGE:
-        return apart(total(terms * repeated(weights, rows)))
-    # Slices come first, or XLA would store all the products before it adds them.
-    terms = apart(terms.reshape(len(terms), rows, -1))
-    products = [term * weight for term, weight in zip(terms, weights, strict=True)]
-    return apart(apart(sum(products[1:], products[0])).ravel())
+    def small(some: Array) -> Array:
+        parts = (slice(first, first + _LONG) for first in range(0, len(matrix), _LONG))
+        return jnp.asarray(sum(apart(apart(some[:, part]) @ matrix[part]) for part in parts))
+
+    if len(flat) <= most:
+        return small(flat).reshape(*rows.shape[:-1], -1)
+    blocks = -(-len(flat) // most)
+    padded = jnp.pad(flat, ((0, -len(flat) % blocks), (0, 0))).reshape(blocks, -1, len(matrix))
+    found = jax.lax.map(small, padded).reshape(-1, matrix.shape[1])
+    return found[: len(flat)].reshape(*rows.shape[:-1], -1)

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcpd.running.vectors import apart
 from jaxcpd.watcher.common import BATCH, counted
 from jaxcpd.watcher.inputs import Recent
 from jaxcpd.watcher.network import AGES
@@ -37,32 +36,50 @@ class Info(NamedTuple):
     age: Int[Array, "batch"]  # the rows since that change, which is 0 at its own row
 
 
+class Verdict(NamedTuple):
+    """A mini-batch's alarm."""
+
+    row: Float[Array, ""]  # counted from 1, or 0 for no alarm
+    score: Float[Array, ""]
+    age: Float[Array, ""]
+
+
 def update_alarms(
     state: AlarmState, logits: Float[Array, "batch bins"], recent: Recent
-) -> tuple[AlarmState, Info]:
-    """A mini-batch raises at most one alarm, and only at a row that has a value."""
-    present = ~jnp.isnan(recent.adjusted).all(axis=0)
-    mass = apart(jnp.exp(apart(jnp.maximum(logits - logits.max(axis=1, keepdims=True), -60))))
-    since = state.since + _ROWS
-    passed = (_score(mass, since) > state.threshold) & present & (state.warm_up < _ROWS)
-    first = apart(jnp.where(passed, _ROWS, np.inf).min())
-    since = apart(jnp.where(first < _ROWS, _ROWS - first, since))
+) -> tuple[AlarmState, Verdict, Info]:
+    """A mini-batch raises at most one alarm, and only at a row that has a value.
 
-    young = apart(jnp.where(_YOUNG * since[:, None] >= _EDGES, mass, 0))
-    ages, row = median_age(young[:, :-1]), jnp.minimum(first, BATCH).astype(jnp.int32) - 1
-    exact = jax.lax.cond(
-        first <= BATCH, lambda: exact_age(young[row, :-1], recent, row), lambda: jnp.zeros(())
-    )
-    ages = jnp.where(first == _ROWS, exact, ages)
+    The `Info` has no alarm yet, since `min_shift` may hold it back. `with_verdict` adds it.
+    """
+    top = logits.max(axis=1, keepdims=True)
+    mass = jnp.exp(jnp.maximum(logits - top, -60))
+    since, present = state.since + _ROWS, ~jnp.isnan(recent.adjusted).all(axis=0)
+    young, scores = _young(mass, since)
+    passed = (scores > state.threshold) & present & (state.warm_up < _ROWS)
+    first = jnp.where(passed, _ROWS, np.inf).min()
+
+    def place() -> Verdict:
+        row = jnp.minimum(first, BATCH).astype(jnp.int32) - 1
+        return Verdict(first, scores[row], exact_age(young[row], recent, row))
+
+    verdict = jax.lax.cond(first <= BATCH, place, lambda: Verdict(*jnp.zeros(3)))
     after = AlarmState(
         state.threshold,
-        jnp.where(first == BATCH, 0, counted(since[-1], 0)),
+        jnp.where(first <= BATCH, BATCH - first, counted(state.since, BATCH)),
         jnp.maximum(state.warm_up - BATCH, 0),
     )
-    return after, Info(first == _ROWS, _score(mass, since), ages.astype(jnp.int32))
+    young, scores = _young(mass, jnp.where(first < _ROWS, _ROWS - first, since))
+    return after, verdict, Info(jnp.zeros(BATCH, bool), scores, median_age(young).astype(jnp.int32))
 
 
-def _score(mass: Float[Array, "batch bins"], since: Float[Array, "batch"]) -> Float[Array, "batch"]:
-    young = _YOUNG * since[:, None] >= _EDGES
-    yes, no = jnp.where(young, mass, 0).sum(axis=1), jnp.where(young, 0, mass).sum(axis=1)
-    return apart(jnp.log(yes + 1e-30) - jnp.log(no))
+def with_verdict(info: Info, verdict: Verdict) -> Info:
+    alarm = verdict.row == _ROWS
+    age = jnp.where(alarm, verdict.age.astype(jnp.int32), info.age)
+    return Info(alarm, jnp.where(alarm, verdict.score, info.score), age)
+
+
+def _young(mass: Float[Array, "batch bins"], since: Float[Array, "batch"]) -> tuple[Array, Array]:
+    """The mass of the ages that lie after the last alarm, and its log-odds."""
+    young = jnp.where(_YOUNG * since[:, None] >= _EDGES, mass, 0)
+    yes, no = young.sum(axis=1), (mass - young).sum(axis=1)
+    return young[:, :-1], jnp.log(jnp.maximum(yes / no, 1e-30))

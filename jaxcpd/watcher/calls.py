@@ -13,8 +13,9 @@ from jaxtyping import Array, Float, Int
 from jaxcpd.running.backends import is_wide
 from jaxcpd.running.programs import Program
 from jaxcpd.running.tricks import for_one_core
+from jaxcpd.watcher.calibration import stream_weights
 from jaxcpd.watcher.common import BATCH, split_floats
-from jaxcpd.watcher.watcher import State, advance
+from jaxcpd.watcher.step import State, advance
 
 _CPU_TILE, _WIDE_FLOATS = 8, 2**26  # streams; and floats of state, on an accelerator
 _STEPS = 128  # in a call, for one channel
@@ -68,20 +69,21 @@ def run_tile(
     The rows after that are judged too, as if the rest of their mini-batch were missing. No row
     rests on a later one, so they get the verdicts that they will get again when it is whole.
     """
-    (streams, count, columns), found = rows.shape, []
-    run, steps = _executable(device, states.shape, columns, layout, given)
-    whole = count - count % BATCH
-    for first in (*range(0, whole, steps * BATCH), *[whole] * (whole < count)):
-        some = rows[:, first : min(first + steps * BATCH, whole) if first < whole else count]
-        batches = -(-some.shape[1] // BATCH)
-        parts = np.full((len(states), steps, 2, columns, BATCH), np.nan, np.float32)
-        padded = np.full((streams, batches * BATCH, columns), np.nan)
-        padded[:, : some.shape[1]] = some
-        by_batch = padded.reshape(streams, batches, BATCH, columns).swapaxes(2, 3)
-        parts[:streams, :batches, 0], parts[:streams, :batches, 1] = split_floats(by_batch)
+    (streams, count, columns), found, first = rows.shape, [], 0
+    run, shape = _executable(device, states.shape, columns, layout, given)
+    while first < count:
+        whole = (count - first) // BATCH
+        batches = min(whole or 1, shape[1])
+        some = rows[:, first : first + batches * BATCH]
+        if not whole:
+            some, last = np.full((streams, BATCH, columns), np.nan), some
+            some[:, : last.shape[1]] = last
+        parts = np.zeros(shape, np.float32)
+        own = parts[:streams, :batches]
+        own[:, :, 0], own[:, :, 1] = split_floats(some.reshape(streams, batches, BATCH, -1).mT)
         after, reports = run(states, parts, np.array([streams, batches], np.int32))
-        states = after if first < whole else states
         found.append((first, reports))
+        states, first = after if whole else states, first + batches * BATCH
     return states, [one for first, reports in found for one in _raised(first, np.asarray(reports))]
 
 
@@ -97,13 +99,12 @@ def _raised(first: int, reports: np.ndarray) -> list[Raised]:
 @functools.lru_cache(64)
 def _executable(
     device: Any, shape: tuple[int, int], columns: int, layout: Layout, given: tuple[int, ...]
-) -> tuple[Callable[..., Any], int]:
-    """Also gives the mini-batches that it has room for."""
-    steps = max(_STEPS // columns, 8)
-    shapes = (shape, "f4"), ((shape[0], steps, 2, columns, BATCH), "f4"), ((2,), "i4")
-    arrays = [jax.ShapeDtypeStruct(*one) for one in shapes]
+) -> tuple[Callable[..., Any], tuple[int, ...]]:
+    """Also gives the shape of the rows that it takes."""
+    parts = shape[0], max(_STEPS // columns, 8), 2, columns, BATCH
+    arrays = [jax.ShapeDtypeStruct(*one) for one in ((shape, "f4"), (parts, "f4"), ((2,), "i4"))]
     settings = {"layout": layout, "given": given, "wide": is_wide(device)}
-    return _RUN.compiled(device, *arrays, **settings), steps
+    return _RUN.compiled(device, *arrays, **settings), parts
 
 
 def _run(
@@ -115,16 +116,14 @@ def _run(
     given: tuple[int, ...],
     wide: bool,
 ) -> tuple[Float[Array, "streams floats"], Float[Array, "streams steps fields"]]:
-    """`counts` are the streams and the mini-batches in use, so that one program serves any chunk."""
+    """`counts` are the streams and the steps in use, so that one program serves any chunk."""
     empty = jnp.zeros((*parts.shape[:2], 5 + parts.shape[3] - len(given)), jnp.float32)
 
     def stream(flat: Array, own: Array, reports: Array, steps: Array) -> tuple[Array, Array]:
         def step(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-            state, info, clues = advance(carry[0], *own[number], given=given)
-            fields = np.arange(1, BATCH + 1), info.score, info.age
-            report = [*(jnp.where(info.alarm, one, 0).sum() for one in fields), *clues]
-            report = jnp.hstack([jnp.float32(one) for one in report])[None]
-            return state, jax.lax.dynamic_update_slice_in_dim(carry[1], report, number, 0)
+            state, _, found = advance(stream_weights().params, carry[0], own[number], given)
+            report = jnp.hstack([*found.verdict, found.unit, found.wanted])
+            return state, jax.lax.dynamic_update_index_in_dim(carry[1], report, number, 0)
 
         state, reports = jax.lax.fori_loop(0, steps, step, (layout.unpack(flat), reports))
         return pack(state), reports

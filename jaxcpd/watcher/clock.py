@@ -114,6 +114,10 @@ class StreamClock(Draftable):
         both = zip(self._latest, new, strict=True)
         self._latest = _Rows(*(np.concatenate([old[-reach:], more]) for old, more in both))
 
+    def since(self, place: int) -> _Rows:
+        """The rows that are remembered, from this place on."""
+        return _Rows(*(one[self._latest.places >= place] for one in self._latest))
+
     def row_at(self, place: int) -> tuple[int, float]:
         """The number and the instant of the first row from this place on."""
         if place < self._latest.places[0]:  # from before the stream had times

@@ -56,7 +56,7 @@ def log_ratio(size: ArrayLike, other: ArrayLike) -> Array:
 
 def share(weight: ArrayLike, count: ArrayLike, memory: ArrayLike) -> Array:
     """The rate of a running mean: a plain mean of `count` at first, and then an exponential one."""
-    return weight / jnp.clip(count, jnp.maximum(weight, 1e-3), memory)
+    return jnp.divide(weight, jnp.clip(count, jnp.maximum(weight, 1e-3), memory))
 
 
 def counted(count: Array, more: ArrayLike) -> Array:

@@ -30,7 +30,7 @@ _SHIFTS = 5 / np.sqrt(WIDTHS, dtype=np.float32)  # that each CUSUM is tuned to
 class ContrastState(NamedTuple):
     """Sizes are logarithms, and are of the contrasts as they were one window ago."""
 
-    sums: Float[Array, "held signals"]  # row i holds the sum of the last i mini-batches
+    sums: Float[Array, "signals held"]  # column i is the sum of the last i + 1 mini-batches
     usual: Float[Array, "contrasts widths"]  # a running mean
     largest: Float[Array, "contrasts widths"]  # a fading maximum
     counts: Float[Array, "contrasts widths"]
@@ -62,13 +62,13 @@ class Twins(NamedTuple):
 
 def init_contrasts() -> ContrastState:
     sizes = jnp.zeros((len(CONTRASTS), len(WIDTHS)))
-    sums = jnp.zeros((_HELD + 1, len(SIGNALS)))
+    sums = jnp.zeros((len(SIGNALS), _HELD))
     return ContrastState(sums, sizes, sizes, sizes, sizes[:2], sizes[:2])
 
 
 def level(state: ContrastState, first: int, last: int) -> tuple[Float[Array, ""], Array]:
     """The mean value from `first` to `last` mini-batches ago, and the rows behind it."""
-    rows, value = state.sums[last, :2] - state.sums[first, :2]
+    rows, value = state.sums[:2, last - 1] - state.sums[:2, first - 1]
     return value / jnp.maximum(rows, 1), rows
 
 
@@ -77,8 +77,11 @@ def slide(
 ) -> tuple[ContrastState, Windows]:
     """Add a mini-batch's sums. After it the origin moves by `shift`."""
     ends = np.minimum(np.outer([1, 2, 3, 4, 9, 10], WIDTHS), _HELD)
-    edges = apart(state.sums[ends - 1].swapaxes(1, 2))
-    one, two, three, four, nine, ten = edges
+    # Moved along as one flat array, which is a plain copy.
+    flat = apart(jnp.concatenate([jnp.zeros(1), apart(state.sums.ravel()[:-1])]))
+    older = flat.reshape(state.sums.shape)
+    places = (ends - 1)[:, None] + _HELD * np.arange(len(SIGNALS))[:, None]
+    one, two, three, four, nine, ten = apart(flat[np.where(places % _HELD, places, 0)])
     # The windows a, b, c and d, and the far references of a and of b.
     totals = [one + sums[:, None], two - one, three - two, four - three, nine - one, ten - two]
     rows = [apart(window[0]) for window in totals]
@@ -101,8 +104,9 @@ def slide(
     shown.append(jnp.sqrt(rows[0] / (BATCH * WIDTHS)) - 1)
     newest = (rows[4] > 0.5) * (sums[1] - sums[0] * means[4][0]) / BATCH**0.5
     windows = Windows(contrast(0, 1, 2, 4), contrast(1, 2, 3, 5), jnp.stack(shown), newest)
-    held = apart(jnp.concatenate([-sums[None], state.sums[:-1]])) + sums
-    held -= held[:, :1] * apart(shift * (np.arange(len(SIGNALS)) == 1))
+    held = jnp.where(np.arange(_HELD) > 0, older, 0) + sums[:, None]
+    moved = apart(held[0] * shift)
+    held -= jnp.where(np.arange(len(SIGNALS))[:, None] == 1, moved, 0)
     return state._replace(sums=held), windows
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcpd.preparing.filters import Shift
-from jaxcpd.watcher.alarms import Info
+from jaxcpd.watcher.alarms import Verdict
 from jaxcpd.watcher.common import BATCH, counted, ones_where
+from jaxcpd.watcher.inputs import Recent
 
 _HELD, _BEFORE, _AFTER = 1024, 256, 96  # rows: in all, and the most on each side of a change
 _AGES = np.arange(_HELD, dtype=np.float32)[::-1]
 _SURE, _REAL = 2, 3  # standard errors: beyond `min_shift`, and of any shift
-_LAST = np.arange(BATCH) == BATCH - 1
 
 
 class FilterState(NamedTuple):
@@ -42,19 +42,19 @@ def init_filter(channels: int, shift: Shift | None, sign: int) -> FilterState:
 
 def update_filter(
     state: FilterState,
-    info: Info,
-    values: Float[Array, "channels batch"],
-    origins: tuple[Float[Array, "channels"], Float[Array, "channels"]],
-) -> tuple[FilterState, Info, Bool[Array, "channels"]]:
-    """Also gives the channels that moved as asked. `origins` are this mini-batch's and the next."""
-    held, raised = jnp.hstack([state.values[:, BATCH:], values]), info.alarm.any()
-    newest = jnp.where(info.alarm, info.age + _AGES[-BATCH:], 0).sum()
-    earlier, age = counted(state.age, BATCH), jnp.where(raised, newest, counted(state.age, BATCH))
+    verdict: Verdict,
+    recent: Recent,
+) -> tuple[FilterState, Verdict, Bool[Array, "channels"]]:
+    """Also gives the channels that moved as asked."""
+    values = recent.adjusted
+    held, raised = jnp.hstack([state.values[:, BATCH:], values]), verdict.row > 0
+    earlier = counted(state.age, BATCH)
+    age = jnp.where(raised, verdict.age + BATCH - verdict.row, earlier)
     before = _measure(held, (age < _AGES) & (jnp.minimum(age + _BEFORE, earlier) >= _AGES))
     level, spread, rows = (
         jnp.where(raised, new, old) for new, old in zip(before, state[-3:], strict=True)
     )
-    score = jnp.where(raised, jnp.where(info.alarm, info.score, 0).sum(), state.score)
+    score = jnp.where(raised, verdict.score, state.score)
 
     now, spread_now, rows_now = _measure(held, jnp.minimum(age, _AFTER - 1) >= _AGES)
     error = jnp.sqrt(1 / jnp.maximum(rows, 1) + 1 / jnp.maximum(rows_now, 1))
@@ -63,7 +63,7 @@ def update_filter(
     widened = jnp.abs(spread_now - spread) > 2 * error * jnp.maximum(spread, spread_now)
     shift = jnp.where(moved, now - level, spread_now - spread)
     error *= jnp.where(moved, spread, spread_now / 2**0.5)
-    base = jnp.where(moved, origins[0] + level, spread)
+    base = jnp.where(moved, recent.origin + level, spread)
     least = state.least[0] + state.least[1] * jnp.abs(base)
     young = age < 2 * _AFTER
     real = (
@@ -74,15 +74,11 @@ def update_filter(
     waiting = raised | (state.waiting > 0)
     alarm = waiting & wanted.any() & ~jnp.isnan(values[:, -1]).all()
     waiting = ones_where(waiting & ~alarm & (young | real.any()))
-    step = origins[1] - origins[0]
+    step = recent.shift
     after = FilterState(
         held - step[:, None], *state[1:3], age, waiting, score, level - step, spread, rows
     )
-    here = alarm & _LAST
-    found = Info(
-        here, jnp.where(here, score, info.score), jnp.where(here, age, info.age).astype(int)
-    )
-    return after, found, wanted
+    return after, Verdict(BATCH * ones_where(alarm), score, age), wanted
 
 
 def _measure(

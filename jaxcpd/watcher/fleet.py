@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,21 +11,20 @@ import numpy as np
 
 from jaxcpd.running.backends import is_wide
 from jaxcpd.running.devices import local_devices, outside_mesh, spread
-from jaxcpd.running.programs import Program
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.calls import Layout, Raised, layout_of, pack, run_tile, tile_width
-from jaxcpd.watcher.common import BATCH, plain_float32
+from jaxcpd.watcher.common import BATCH
 from jaxcpd.watcher.describing import Description, describe
 from jaxcpd.watcher.drafts import Draftable
 from jaxcpd.watcher.history import History, in_device_units, unit_for
-from jaxcpd.watcher.network import AGES
 from jaxcpd.watcher.seasons import plain_season
-from jaxcpd.watcher.watcher import Watcher, after_alarm, init_state
+from jaxcpd.watcher.step import after_alarm
+from jaxcpd.watcher.watcher import Watcher, init_state
 
 _SLAB = 2**21  # values between two chances to interrupt
 _WORTH_THREADS = 128  # values in a chunk
 _DESCRIBED = 1024  # rows
-_SEASON_CHECKS = (512, 2048, 8192)  # rows seen
+_SEASON_CHECKS = (256, 1024, 4096)  # rows seen
 
 
 class Event(NamedTuple):
@@ -52,7 +51,7 @@ class Fleet(Draftable):
         self.found_season = 0.0
         self._described = _DESCRIBED + 3 * math.ceil(max(self.periods, default=0))
         # Spare rows show long seasons, and make a better replay for later weights.
-        spare = min(2**18 // (columns * streams), 8192)
+        spare = min(2**18 // (columns * streams), 4096)
         self.history = History(streams, columns, max(self._described, spare))
         self._states: list[Any] = []  # by tile; none until the warm-up's rows have been taken
         self._pending = np.empty((streams, 0, columns))  # the rows that the states have not taken
@@ -71,7 +70,7 @@ class Fleet(Draftable):
     @property
     def reach(self) -> int:
         """How many rows before its alarm a change may be placed."""
-        return max(self.history.size, int(AGES[-1]))
+        return self.history.size
 
     def draft(self) -> "Fleet":
         fleet = super().draft()
@@ -80,20 +79,19 @@ class Fleet(Draftable):
 
     def advance(self, chunk: np.ndarray) -> list[Event]:
         """Take `(streams, rows, columns)` numbers."""
-        events, size = [], max(_SLAB // (self.streams * self.columns), 64 * BATCH)
-        for first in range(0, chunk.shape[1], size):
+        events = list[Event]()
+        for slab in _slabs(chunk):
             told = self.rows_seen
-            events += map(self._event, sorted(self._take(chunk[:, first : first + size])))
+            events += map(self._event, sorted(self._take(slab)))
             if not (self.found_season or self.watcher.season) and told < _SEASON_CHECKS[-1]:
                 self._seek_season(told)
         return events
 
     def replay(self, rows: np.ndarray, rows_seen: int, since_alarm: np.ndarray) -> None:
         """Start from the held rows of another monitor, which had seen so many."""
-        self.history = History(*rows.shape[::2], self.history.size, rows_seen - rows.shape[1])
-        size = max(_SLAB // (self.streams * self.columns), 64 * BATCH)
-        for first in range(0, rows.shape[1], size):
-            self._take(rows[:, first : first + size])
+        self.history = self.history.emptied(rows_seen - rows.shape[1])
+        for slab in _slabs(rows):
+            self._take(slab)
         self._last_alarms = rows_seen - 1 - since_alarm
         if self._states:
             layout, taken = self._start()[1], since_alarm - self._pending.shape[1]
@@ -125,7 +123,7 @@ class Fleet(Draftable):
         rows = rows[:, max(rows.shape[1] - rows_seen, 0) :]
         if not exactly:
             return self.replay(rows, rows_seen, since)
-        self.history = History(*rows.shape[::2], self.history.size, rows_seen - rows.shape[1])
+        self.history = self.history.emptied(rows_seen - rows.shape[1])
         self.history.append(rows)
         self._pending, self._units = arrays["pending"], arrays["units"]
         self._last_alarms = rows_seen - 1 - since
@@ -211,14 +209,11 @@ class Fleet(Draftable):
 @functools.lru_cache(16)
 def _start(watcher: Watcher, columns: int, periods: tuple[float, ...]) -> tuple[np.ndarray, Layout]:
     """A stream's first state, packed."""
-    settings = {"watcher": watcher, "columns": columns, "periods": periods}
-    with plain_float32():
-        state = _INIT(local_devices()[0], **settings)
+    with outside_mesh():
+        state = init_state(watcher, jax.random.key(0), columns, list(periods))
     return pack(jax.device_get(state), np), layout_of(state)
 
 
-def _init(*, watcher: Watcher, columns: int, periods: tuple[float, ...]) -> Any:
-    return init_state(watcher, jax.random.key(0), columns, list(periods))
-
-
-_INIT = Program(_init, quickly=True)
+def _slabs(chunk: np.ndarray) -> Iterator[np.ndarray]:
+    size = max(_SLAB // chunk[:, :1].size, 64 * BATCH) if chunk.size else 1
+    return (chunk[:, first : first + size] for first in range(0, chunk.shape[1], size))

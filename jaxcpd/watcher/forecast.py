@@ -13,7 +13,6 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxcpd.kernel.window import push
-from jaxcpd.running.vectors import apart
 from jaxcpd.watcher.common import BATCH, counted, log_ratio, ones_where, share
 from jaxcpd.watcher.signals import Signals
 
@@ -62,35 +61,35 @@ def update_analogues(
     """Also gives how unlike all earlier stretches the latest one is, and a summary by lag."""
     value, floor, weight = signals.value, 0.03 * signals.noise, signals.rows / BATCH
     past = [state.values[row + 1 : row + 1 + len(LAGS)] for row in range(BATCH)]
-    reach = apart(BATCH * jnp.maximum(state.batches, 1))
+    reach = BATCH * jnp.maximum(state.batches, 1)
     held, count = reach >= LAGS, jnp.minimum(reach - (BATCH - 1), len(LAGS))
 
     def least_by_group(distances: Array) -> Array:
         # All are positive, and whole numbers have no NaN to slow their minimum down.
-        bits = apart(jnp.where(held, distances + floor, jnp.inf)).view(jnp.int32)
-        return apart(bits.reshape(_GROUPS, -1).min(axis=1)).view(jnp.float32)
+        bits = jnp.where(held, distances + floor, jnp.inf).view(jnp.int32)
+        return bits.reshape(_GROUPS, -1).min(axis=1).view(jnp.float32)
 
     usual = least_by_group(state.slow)
-    best, mean = apart(usual.min()), jnp.where(held, state.slow, 0).sum() / count + floor
-    weights = apart(jnp.where(held, jnp.maximum(best / (state.slow + floor), 0.05) ** 16, 0))
+    best, mean = usual.min(), jnp.where(held, state.slow, 0).sum() / count + floor
+    weights = jnp.where(held, jnp.maximum(best / (state.slow + floor), 0.05) ** 16, 0)
     whole = weights.sum()
-    expected = apart(jnp.stack([(weights * one).sum() for one in past]) / whole)
-    misses = ((weights * jnp.abs(one - own)).sum() for one, own in zip(past, expected))
-    deviation = apart(jnp.stack(list(misses))) / whole
+    expected = jnp.stack([(weights * one).sum() for one in past]) / whole
+    misses = ((weights * jnp.abs(one - own)).sum() for one, own in zip(past, expected, strict=True))
+    deviation = jnp.stack(list(misses)) / whole
     residual = (value - expected) / (0.7 * deviation + 0.3 * state.error + floor)
 
     batches = counted(state.batches, weight + state.batches > 0)
     distances = sum(signals.weights[row] * jnp.abs(value[row] - past[row]) for row in range(BATCH))
     # The first rows are compared with zeros, so they are forgotten sooner than by a plain mean.
-    rate, first = apart(share(weight, batches / 3, _SLOW)), state.batches < 4
-    most = 4 * state.slow + apart(jnp.where(first, jnp.inf, 4 * signals.noise))
-    distances = apart(jnp.minimum(distances, most))
+    rate, first = share(weight, batches / 3, _SLOW), state.batches < 4
+    most = 4 * state.slow + jnp.where(first, jnp.inf, 4 * signals.noise)
+    distances = jnp.minimum(distances, most)
     error = (signals.weights * jnp.abs(value - expected)).sum()
-    filled = apart(jnp.where(signals.present > 0, value, expected))
+    filled = jnp.where(signals.present > 0, value, expected)
     after = AnalogueState(
-        apart(push(state.values, filled)) - signals.shift,
+        push(state.values, filled) - signals.shift,
         state.slow + rate * (distances - state.slow),
-        state.quick + apart(share(weight, batches, _QUICK)) * (distances - state.quick),
+        state.quick + share(weight, batches, _QUICK) * (distances - state.quick),
         _running_error(state.error, error, signals.noise, rate, first),
         batches,
     )
@@ -103,7 +102,7 @@ def update_analogues(
     summary = [reached * log_ratio(nearest, best), reached * log_ratio(usual, mean)]
     forecast = Forecast(residual, state.error + floor, jnp.ones(BATCH), jnp.zeros(BATCH))
     novelty = log_ratio(nearest.min(), mean)
-    return after, forecast, apart(novelty), jnp.concatenate([*summary, jnp.stack(others) / 2])
+    return after, forecast, novelty, jnp.concatenate([*summary, jnp.stack(others) / 2])
 
 
 def init_cycle(period: Float[Array, ""]) -> Cycle:
@@ -117,7 +116,7 @@ def turn(cycle: Cycle) -> tuple[Cycle, Int[Array, "batch"]]:
     phases = cycle.phase + jnp.arange(BATCH + 1.0)
     phases = jnp.where(phases >= length, phases - length, phases)
     places = jnp.minimum(phases[:-1] * (jnp.ceil(length) / length), jnp.ceil(length) - 1)
-    return Cycle(cycle.period, phases[-1]), apart(places.astype(jnp.int32))
+    return Cycle(cycle.period, phases[-1]), places.astype(jnp.int32)
 
 
 def init_season(phases: int) -> SeasonState:
@@ -130,10 +129,10 @@ def update_season(
     places: Int[Array, "batch"],
     signals: Signals,
 ) -> tuple[SeasonState, Forecast]:
-    entries = apart(state.table.at[places].get(mode="promise_in_bounds"))
-    earlier_origin, mean, deviation, count = apart(entries.T)
+    entries = state.table.at[places].get(mode="promise_in_bounds")
+    earlier_origin, mean, deviation, count = entries.T
     present, known = signals.present * (period > 0), count > 0
-    miss = apart(signals.value - ((earlier_origin - signals.origin) + mean))
+    miss = signals.value - ((earlier_origin - signals.origin) + mean)
     error = state.error + 0.03 * signals.noise
     deviation = jnp.where(count > 1, deviation, error)
     residual = miss / (0.7 * deviation + 0.3 * error + 0.02 * signals.noise)
@@ -141,12 +140,12 @@ def update_season(
     rate = 1 / jnp.minimum(count + 1, _CYCLES)
     mean = jnp.where(known, signals.value - (1 - rate) * miss, signals.value)
     deviation = jnp.where(known, deviation + rate * (jnp.abs(miss) - deviation), 0)
-    new = apart(jnp.stack([signals.origin + 0 * mean, mean, deviation, counted(count, 1)]))
+    new = jnp.stack([signals.origin + 0 * mean, mean, deviation, counted(count, 1)])
     table = state.table
     # Row by row, since XLA cannot put a scatter inside one native function.
-    for place, entry in zip(places, apart(jnp.where(present[:, None] > 0, new.T, entries))):
+    for place, entry in zip(places, jnp.where(present[:, None] > 0, new.T, entries), strict=True):
         table = jax.lax.dynamic_update_index_in_dim(table, entry, place, 0)
-    rows = apart((present * known).sum())
+    rows = (present * known).sum()
     batches = counted(state.batches, rows / BATCH)
     rate = share(rows / BATCH, batches, jnp.maximum(_SLOW, period / 4))
     latest = (present * known * jnp.abs(miss)).sum() / jnp.maximum(rows, 1)
@@ -162,16 +161,16 @@ def blend(
     analogues: Forecast, seasons: list[Forecast]
 ) -> tuple[Float[Array, "batch"], Float[Array, "batch"], Float[Array, "inputs"]]:
     """The residuals and the swings, weighted by their errors, and a summary."""
-    residual, whole, best = analogues.residual.clip(-1e3, 1e3), analogues.known, 2
+    residual, whole, best = analogues.residual.clip(-1e3, 1e3), analogues.known, jnp.asarray(2.0)
     swing = analogues.swing
     for season in seasons:
-        error = apart(log_ratio(season.error, analogues.error))
+        error = log_ratio(season.error, analogues.error)
         # A table is preferred, since it also knows a phase's spread.
-        weight = season.known * apart(jnp.exp(8 * jnp.clip(0.2 - error, -3, 3)))
+        weight = season.known * jnp.exp(8 * jnp.clip(0.2 - error, -3, 3))
         residual, whole = residual + weight * season.residual.clip(-1e3, 1e3), whole + weight
         swing += weight * season.swing
         best = jnp.minimum(best, jnp.where(season.known[-1] > 0, error, 2))
-    return apart(residual / whole), swing / whole, jnp.stack([1 - 1 / whole[-1], best / 2])
+    return residual / whole, swing / whole, jnp.stack([1 - 1 / whole[-1], best / 2])
 
 
 def _running_error(error: Array, latest: Array, noise: Array, rate: Array, first: Array) -> Array:

@@ -51,19 +51,21 @@ class GivenState(NamedTuple):
 
 
 def init_given(channels: int, given: int) -> GivenState:
-    terms, each, scale = given * MOST_CATEGORIES, jnp.zeros((3, channels)), jnp.zeros(given)
+    terms, scale, each = jnp.zeros(given * MOST_CATEGORIES), jnp.zeros(given), jnp.zeros(channels)
     return GivenState(
-        jnp.full((2, given, MOST_CATEGORIES), jnp.nan),
-        scale,
-        scale,
-        jnp.diag(_prior(scale)),
-        jnp.zeros((terms, 3, channels)),
-        *[jnp.zeros(terms)] * 2,
-        *[each] * 2,
-        *[each[0]] * 2,
-        *[each[0] + jnp.nan] * 2,
-        *[each[0]] * 4,
-        jnp.zeros(()),
+        categories=jnp.full((2, given, MOST_CATEGORIES), jnp.nan),
+        centre=scale,
+        scale=scale,
+        root=jnp.diag(_prior(scale)),
+        effects=jnp.zeros((len(terms), 3, channels)),
+        mean_terms=terms,
+        anchor=terms,
+        mean_values=jnp.zeros((3, channels)),
+        errors=jnp.zeros((3, channels)),
+        lowest=each + jnp.nan,
+        origin=each + jnp.nan,
+        rows=jnp.zeros(()),
+        **dict.fromkeys(("log_level", "chosen", "level", "reach", "offset", "counts"), each),
     )
 
 

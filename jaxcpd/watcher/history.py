@@ -15,6 +15,10 @@ class History(Draftable):
         self.size, self.stop = size, first  # `stop` is the number of the next row
         self._buffer, self._used = np.empty((streams, 0, columns)), 0
 
+    def emptied(self, first: int) -> "History":
+        """With no rows, and `first` as the number of the next."""
+        return History(len(self._buffer), self._buffer.shape[2], self.size, first)
+
     def append(self, rows: np.ndarray) -> None:
         """Afterwards these rows are held, and `size` before them."""
         count = rows.shape[1]

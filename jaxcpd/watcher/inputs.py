@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxcpd.kernel.window import push
-from jaxcpd.running.vectors import apart
 from jaxcpd.watcher import contrasts, forecast
 from jaxcpd.watcher.common import BATCH, log_ratio, ones_where, share, squash
 from jaxcpd.watcher.online import OnlineState, init_online, update_online
@@ -55,6 +55,7 @@ class Recent(NamedTuple):
     residuals: Float[Array, "channels rows"]  # of the forecasts
     adjusted: Float[Array, "channels batch"]  # less lone spikes and any season
     origin: Float[Array, "channels"]
+    shift: Float[Array, "channels"]  # by which the origin then moves
     noise: Float[Array, "channels"]
     twin: Int[Array, "channels"]
     gain: Float[Array, "channels"]  # of the twin
@@ -88,23 +89,30 @@ def update_inputs(
     own, signals, windows, by_row, summary, swing = read(before, high, low)
     covariance, windows, twins = contrasts.with_twins(state.covariance, own.contrasts, windows)
     compared, by_width = jax.vmap(contrasts.compare)(own.contrasts, windows, signals.noise)
-    ranks = apart(jnp.where(signals.present > 0, signals.uniform, jnp.nan))
+    ranks = jnp.where(signals.present > 0, signals.uniform, jnp.nan)
     online, joint = update_online(state.online, ranks)
 
     def wait(old: ChannelState, new: ChannelState) -> ChannelState:
         kept = jax.tree.map(
             functools.partial(jnp.where, new.silent > _LONGEST_GAP), old[:3], new[:3]
         )
-        return ChannelState(*kept, *new[3:])
+        return ChannelState._make([*kept, *new[3:]])
 
     own = jax.vmap(wait)(before, own._replace(contrasts=compared))
-    by_channel = jnp.hstack([summary, apart(-jnp.log(1.001 - twins.fit) / 3)[:, None]])
+    by_channel = jnp.hstack([summary, (-jnp.log(1.001 - twins.fit) / 3)[:, None]])
     inputs = Inputs(by_width, by_row, by_channel, joint, ones_where(before.signals.seen > 0))
     after = InputState(own, [cycle for cycle, _ in turned], covariance, online)
     raw, adjusted = jnp.where(signals.present > 0, jnp.stack([signals.raw, signals.value]), jnp.nan)
     values = jnp.hstack([before.signals.references[:, -WINDOW:], raw])
-    measures = adjusted - swing, signals.origin, signals.noise, twins.twin, twins.gain
-    return after, jax.tree.map(apart, inputs), Recent(values, own.residuals, *measures)
+    measures = (
+        adjusted - swing,
+        signals.origin,
+        signals.shift,
+        signals.noise,
+        twins.twin,
+        twins.gain,
+    )
+    return after, inputs, Recent(values, own.residuals, *measures)
 
 
 def _read_channel(
@@ -118,31 +126,32 @@ def _read_channel(
     seasons, forecasts, turns = [], [], jnp.asarray(-1.0)
     for season, ((period, _), places) in zip(state.seasons, cycles, strict=True):
         season, found = forecast.update_season(season, period, places, signals)
-        seasons, forecasts = [*seasons, season], [*forecasts, found]
+        seasons.append(season)
+        forecasts.append(found)
         seen = jnp.minimum(BATCH * season.batches / jnp.maximum(period, 1), 8)
         turns = jnp.maximum(turns, jnp.where(period > 0, seen, -1))
     residual, swing, by_season = forecast.blend(expected, forecasts)
 
     means = _signal_means(signals, residual, novelty)
-    slid, windows = contrasts.slide(state.contrasts, apart(means * signals.rows), signals.shift)
+    slid, windows = contrasts.slide(state.contrasts, means * signals.rows, signals.shift)
     tested = jnp.concatenate([means[2:7], means[8:]])  # all but the weight, value and repeats
     waveform, by_filter = update_waveform(state.waveform, analogues.values, signals, tested)
     log_spread, by_row = _row_inputs(state, signals, residual)
-    silent = apart(jnp.where(jnp.isnan(high).all(), jnp.minimum(state.silent + 1, 1e3), 0))
+    silent = jnp.where(jnp.isnan(high).all(), jnp.minimum(state.silent + 1, 1e3), 0)
     more = [state.log_spread / 2, log_ratio(expected.error, signals.noise) / 2]
     more += map(squash, [turns, silent, state.silent])
     summary = [signals.summary, by_lag, by_season, by_filter, jnp.stack(more)]
     residuals = push(state.residuals, jnp.where(signals.present > 0, residual, jnp.nan))
     after = ChannelState(own, analogues, slid, seasons, waveform, residuals, log_spread, silent)
-    return after, signals, windows, by_row, apart(jnp.concatenate(list(map(apart, summary)))), swing
+    return after, signals, windows, by_row, jnp.concatenate(summary), swing
 
 
 def _signal_means(
     signals: Signals, residual: Float[Array, "batch"], novelty: Float[Array, ""]
 ) -> Float[Array, "signals"]:
     """Each signal but the first two has a deviation near 1 in white noise."""
-    move, rough, left = signals.move, jnp.abs(signals.roughness), apart(squash(residual))
-    columns = {
+    move, rough, left = signals.move, jnp.abs(signals.roughness), squash(residual)
+    columns: dict[str, ArrayLike] = {
         "weight": 1,
         "value": signals.value,
         "score": signals.score,
@@ -156,7 +165,7 @@ def _signal_means(
         "novelty": 4 * novelty,
     }
     means = [(columns[name] * signals.weights).sum() for name in contrasts.SIGNALS]
-    return apart(jnp.stack(means))
+    return jnp.stack(means)
 
 
 def _row_inputs(
@@ -164,11 +173,11 @@ def _row_inputs(
 ) -> tuple[Float[Array, ""], Float[Array, "inputs batch"]]:
     # The last mini-batch is left out of the level, since it may hold a change's first rows.
     centre, support = contrasts.level(state.contrasts, 1, 5)
-    offset = apart(jnp.where(support > 0, (signals.raw - centre) / signals.noise, signals.move))
-    logs = apart(signals.weights * jnp.log(jnp.minimum(jnp.abs(offset) + 0.3, 1e3)))
+    offset = jnp.where(support > 0, (signals.raw - centre) / signals.noise, signals.move)
+    logs = signals.weights * jnp.log(jnp.minimum(jnp.abs(offset) + 0.3, 1e3))
     rate = share(signals.rows, state.signals.counts[0] + signals.rows, 128)
-    standard = offset * apart(jnp.exp(-state.log_spread) / 1.2)
+    standard = offset * jnp.exp(-state.log_spread) / 1.2
     sizes = jnp.stack([signals.move, standard, 3 * signals.record, residual, signals.roughness])
     others = jnp.stack([signals.present * signals.score / 2, 1 - signals.present])
-    by_row = jnp.concatenate([apart(signals.present * squash(apart(sizes))), apart(others)])
+    by_row = jnp.concatenate([(signals.present * squash(sizes)), others])
     return state.log_spread + rate * (logs.sum() - state.log_spread), by_row

@@ -8,18 +8,18 @@ most. That has half the noise of a single older mini-batch.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from jaxcpd.kernel.configuration import Learners
 from jaxcpd.kernel.onnc import ONNC
 from jaxcpd.kernel.sparse import Readout, Sparse
 from jaxcpd.kernel.units import waves, wiring
-from jaxcpd.running.vectors import apart, slices
+from jaxcpd.running.vectors import slices
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 
 _MEMORIES = np.array([4, 12, 40], np.float32)  # mini-batches, of each network's optimiser
@@ -70,30 +70,32 @@ def init_online(key: Array, channels: int, lag: Float[Array, ""]) -> OnlineState
     learners = jax.vmap(lambda memory: _onnc(memory)._init_learners(key, len(units)))(_MEMORIES)
     directions = 0.45 * jax.random.normal(key, (4, channels, _RANDOM_UNITS))
     ranks = jnp.full((channels, BATCH), jnp.nan)
-    return OnlineState(learners, directions, ranks, *[units] * 4, *[sums] * 3, jnp.zeros(()), lag)
+    return OnlineState(
+        learners, directions, ranks, units, units, units, units, sums, sums, sums, 0 * lag, lag
+    )
 
 
 def update_online(
     state: OnlineState, ranks: Float[Array, "channels batch"]
 ) -> tuple[OnlineState, Float[Array, "inputs"]]:
     """`ranks` lie between -1 and 1, and are NaN where missing."""
-    units = _hidden_units(apart(jnp.hstack([state.ranks, ranks])), state.directions)
-    rows = apart(ones_where(~jnp.isnan(units)).sum(axis=1))
-    mean, weight = apart(jnp.nansum(units, axis=1) / jnp.maximum(rows, 1)), rows / BATCH
-    gap, counts = (mean - state.reference) * jnp.sqrt(rows), apart(counted(state.counts, weight))
+    units = _hidden_units(jnp.hstack([state.ranks, ranks]), state.directions)
+    rows = ones_where(~jnp.isnan(units)).sum(axis=1)
+    mean, weight = jnp.nansum(units, axis=1) / jnp.maximum(rows, 1), rows / BATCH
+    gap, counts = (mean - state.reference) * jnp.sqrt(rows), counted(state.counts, weight)
     # Plain correlations are the commonest change here, so they count a little more.
     favour = (1 + 0.25 * is_correlation(len(ranks))) * jnp.minimum(state.counts / 8, 1)
-    standard = apart(jnp.clip(gap * favour * jax.lax.rsqrt(state.variances + 0.02), -5, 5))
+    standard = jnp.clip(gap * favour * jax.lax.rsqrt(state.variances + 0.02), -5, 5)
 
-    def learn(memory: Array, learners: Learners) -> tuple[Learners, Array]:
+    def learn(memory: Any, learners: Learners) -> tuple[Learners, Array]:
         # The readout has no bias, so the pair is centred on its midpoint.
         return _onnc(memory)._learn(learners, -standard[None] / 2, standard[None] / 2)
 
     learners, scores = jax.vmap(learn)(_MEMORIES, state.learners)
-    scores = apart(scores / _LEARNING_RATE)
-    peaks = apart(_unit_z(learners).max(axis=1))
-    cusums = apart(jnp.clip(state.cusums + scores - _ALLOWANCES, 0, 60))
-    ages = apart(jnp.where(cusums > 0, jnp.minimum(state.ages + 1, 200), 0))
+    scores = scores / _LEARNING_RATE
+    peaks = _unit_z(learners).max(axis=1)
+    cusums = jnp.clip(state.cusums + scores - _ALLOWANCES, 0, 60)
+    ages = jnp.where(cusums > 0, jnp.minimum(state.ages + 1, 200), 0)
 
     rate, any_rows = share(weight, counts, 0.7 * state.lag / BATCH), weight.max()
     recent, batches = state.recent + rate * (mean - state.recent), counted(state.batches, any_rows)
@@ -116,13 +118,13 @@ def update_online(
     inputs = [scores / 3, peaks / 2 - 1, (peaks - state.usual[2]) / 2, state.usual[0]]
     inputs += [squash(state.usual[1] - 1), squash(cusums / 2), squash(ages / 4)]
     inputs += [jnp.log(state.lag.clip(10, 1000) / 100), np.log(len(mean) / 200) / 2]
-    return after, jnp.concatenate([apart(jnp.ravel(one)) for one in inputs])
+    return after, jnp.concatenate([jnp.ravel(one) for one in inputs])
 
 
-def leading_unit(learners: Learners) -> tuple[Int[Array, ""], Float[Array, ""]]:
+def leading_unit(learners: Learners) -> Float[Array, "2"]:
     """The unit that has lately moved most, and its z statistic."""
-    z = apart(_unit_z(learners).max(axis=0))
-    return z.argmax(), z.max()
+    z = _unit_z(learners).max(axis=0)
+    return jnp.stack([z.argmax().astype(z.dtype), z.max()])
 
 
 def _unit_z(learners: Learners) -> Float[Array, "memories units"]:
@@ -142,7 +144,7 @@ def _hidden_units(
 ) -> Float[Array, "units batch"]:
     """At the last `BATCH` of these rows. A unit is NaN where one of its inputs is."""
     channels, rows = ranks.shape
-    table = apart(waves(ranks)).ravel()
+    table = waves(ranks).ravel()
     channel, delay, order = np.moveaxis(stream_units(channels), -1, 0)
     firsts = (order * channels + channel) * rows + BATCH - delay
     one, two, three = (slices(table, own, BATCH) for own in firsts.T)
@@ -152,7 +154,7 @@ def _hidden_units(
         ranks[:, None, BATCH - 1 : -1],
         directions[..., None],
     )
-    other = apart(jnp.roll(now, 1, axis=0)) if channels > 1 else ranks[:, None, BATCH - 2 : -2]
+    other = jnp.roll(now, 1, axis=0) if channels > 1 else ranks[:, None, BATCH - 2 : -2]
     turns = weights[0] * now + weights[1] * last + weights[2] * other + weights[3]
     folded = 48**0.5 * (jnp.abs(turns - jnp.floor(turns) - 0.5) - 0.25)
-    return apart(jnp.concatenate([apart(one * two * three), apart(folded.reshape(-1, BATCH))]))
+    return jnp.concatenate([(one * two * three), folded.reshape(-1, BATCH)])

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcpd.running.vectors import product
 from jaxcpd.watcher.common import TINY, ones_where
 from jaxcpd.watcher.inputs import WINDOW, Recent
 from jaxcpd.watcher.network import AGES
@@ -74,7 +75,8 @@ def _log_ratios(lines: Float[Array, "lines rows"], forms: np.ndarray) -> Float[A
 
     time, lines = unit(centred(present * np.arange(WINDOW))), centred(lines)
     lines = unit(lines - time * (lines * time).sum(axis=1, keepdims=True))
-    spread = present @ forms**2 - (present @ forms) ** 2 / count - (time @ forms) ** 2
-    left = 1 - jnp.minimum((lines @ forms) ** 2 / (spread + 1e-2), 0.9999)
+    spread = product(present, forms**2) - product(present, forms) ** 2 / count
+    spread -= product(time, forms) ** 2
+    left = 1 - jnp.minimum(product(lines, forms) ** 2 / (spread + 1e-2), 0.9999)
     independent = jnp.minimum((jnp.diff(lines) ** 2).sum(axis=1, keepdims=True) / 2 / left, 1)
     return -(count - 3).clip(0) * independent / 2 * jnp.log(left)

@@ -13,6 +13,7 @@ from jaxcpd.saving import replacing
 
 KIND = "jaxcpd.Monitor"
 FORMAT = 4
+_SPARE = 2**26  # bytes. We store the arrays as they are, but a user may have packed a file again
 _READABLE = range(1, FORMAT + 1)
 
 
@@ -35,6 +36,8 @@ def read_state(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             names = archive.namelist()
+            if sum(entry.file_size for entry in archive.infolist()) > len(content) + _SPARE:
+                raise ValueError("it would unpack to far more than its size")
             header = json.loads(archive.read("header.json")) if "header.json" in names else None
             ours = isinstance(header, dict) and header.get("kind") == KIND
             arrays = {

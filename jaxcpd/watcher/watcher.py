@@ -1,50 +1,31 @@
 """`Watcher`: the stream detector as a frozen configuration, with a pure `init` and `step`."""
 
 import dataclasses
-import functools
 import math
 import numbers
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import Any, ClassVar
 
 import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array
 
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.preparing.filters import least_shift, wanted_sign
 from jaxcpd.watcher import calibration
-from jaxcpd.watcher.alarms import AlarmState, Info, update_alarms
+from jaxcpd.watcher.alarms import AlarmState, Info
 from jaxcpd.watcher.common import BATCH, plain_float32, split_floats
-from jaxcpd.watcher.filters import FilterState, init_filter, update_filter
-from jaxcpd.watcher.given import GivenState, init_given, update_given
-from jaxcpd.watcher.inputs import ROW_INPUTS, InputState, init_inputs, update_inputs
-from jaxcpd.watcher.network import AgeNetwork, Context, init_network
-from jaxcpd.watcher.online import leading_unit
+from jaxcpd.watcher.filters import init_filter
+from jaxcpd.watcher.given import init_given
+from jaxcpd.watcher.inputs import init_inputs
+from jaxcpd.watcher.network import init_network
+from jaxcpd.watcher.step import State, advance
 
 LONGEST_SEASON, LONGEST_LAG = 1_000_000, 10_000_000
 _WARM_UP_CYCLES = 2
-
-
-class State(NamedTuple):
-    """What `step` carries. Its size does not depend on the rows seen."""
-
-    given: GivenState | None
-    inputs: InputState
-    memory: Float[Array, "memory"]
-    context: Context
-    alarms: AlarmState
-    filter: FilterState | None
-
-
-class Clues(NamedTuple):
-    """What the device knows of an alarm's cause."""
-
-    unit: Int[Array, ""]  # of the online network, that has moved most
-    z: Float[Array, ""]  # by how much
-    wanted: Bool[Array, "channels"]  # by `min_shift` and `direction`
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -101,11 +82,11 @@ class Watcher:
         """
         traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(batch))
         rows: Any = jnp.asarray(batch) if traced else np.asarray(batch, np.float64)
-        expected = BATCH, len(state.context.by_row) + len(self.given)
+        expected = BATCH, len(state.inputs.covariance) + len(self.given)
         rows = rows[:, None] if rows.ndim == 1 and expected[1] == 1 else rows
         message = f"Pass a batch of shape (batch_size, channels) = {expected}."
         chex.assert_shape(rows, expected, custom_message=message, exception_type=ValueError)
-        return _compiled_step(state, *split_floats(rows.T), given=self.given)[:2]
+        return _step(state, *split_floats(rows.T), self.given)
 
     @property
     def warm_up(self) -> int:
@@ -149,44 +130,12 @@ def init_state(watcher: Watcher, key: Array, channels: int, periods: list[float]
         return State(
             init_given(watched, len(watcher.given)) if watcher.given else None,
             init_inputs(key, watched, lag, jnp.array(periods, jnp.float32), phases),
-            *init_network((watched, ROW_INPUTS, BATCH)),
+            init_network(watched),
             AlarmState(*jnp.array([threshold, 0, watcher.warm_up], jnp.float32)),
             init_filter(watched, shift, wanted_sign(watcher.direction)) if filtered else None,
         )
 
 
-def advance(
-    state: State,
-    high: Float[Array, "channels batch"],
-    low: Float[Array, "channels batch"],
-    *,
-    given: tuple[int, ...],
-) -> tuple[State, Info, Clues]:
-    """One step, on values that are each split into two float32."""
-    with plain_float32():
-        explaining, rows = state.given, jnp.stack([high, low])
-        if explaining is not None:
-            watched = np.delete(np.arange(len(high)), given)
-            explaining, rows = update_given(explaining, rows[:, watched], rows[:, np.array(given)])
-        summaries, inputs, recent = update_inputs(state.inputs, *rows)
-        weights = {"params": calibration.stream_weights().params}
-        memory, context, logits = AgeNetwork().apply(weights, state.memory, state.context, inputs)
-        alarms, info = update_alarms(state.alarms, logits, recent)
-        filtering, wanted = state.filter, jnp.ones(len(inputs.live), bool)
-        if filtering is not None:
-            origins = recent.origin, summaries.channels.signals.origin
-            filtering, info, wanted = update_filter(filtering, info, recent.adjusted, origins)
-        # Only the last row has seen the whole mini-batch.
-        known = (one.online.learners for one in (summaries, state.inputs))
-        learners = jax.tree.map(functools.partial(jnp.where, info.alarm[-1]), *known)
-        clues = Clues(*leading_unit(learners), wanted)
-        return State(explaining, summaries, memory, context, alarms, filtering), info, clues
-
-
-def after_alarm(state: State, rows: Float[Array, ""]) -> State:
-    """The state as if its last alarm had been raised so many rows ago, for a stream's replay."""
-    filtering = state.filter and state.filter._replace(waiting=0 * state.filter.waiting)
-    return state._replace(alarms=state.alarms._replace(since=rows), filter=filtering)
-
-
-_compiled_step = jax.jit(advance, static_argnames="given")
+@partial(jax.jit, static_argnames="given")
+def _step(state: State, high: Array, low: Array, given: tuple[int, ...]) -> tuple[State, Info]:
+    return advance(calibration.stream_weights().params, state, jnp.stack([high, low]), given)[:2]

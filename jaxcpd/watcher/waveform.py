@@ -52,9 +52,9 @@ def update_waveform(
     rise, bend, rank = now - back, now - 2 * back + further, signals.uniform
     steep, sharp = apart(jnp.sqrt(jnp.abs(rise))), apart(jnp.sqrt(jnp.abs(bend)))
     up = apart(_sign(rise))
-    outputs = [steep, sharp, up * steep, _sign(bend) * sharp, rank * steep, up * sharp]
-    outputs += [up * _sign(back - further), up * rank]
-    means = [apart((one * signals.weights).sum(axis=1)) for one in outputs]
+    filters = [steep, sharp, up * steep, _sign(bend) * sharp, rank * steep, up * sharp]
+    filters += [up * _sign(back - further), up * rank]
+    means = [apart((one * signals.weights).sum(axis=1)) for one in filters]
     outputs = apart(jnp.concatenate([*means, others]))
 
     weight = ones_where(signals.rows > 0)

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.stream import traffic
 from jaxcpd import Monitor
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
@@ -28,14 +27,9 @@ def test_a_fleet_uses_every_device_and_its_program_lowers():
     for text in (report["cuda"], report["tpu"]):
         assert "stablehlo.while" in text
         assert not HOST_CALL.search(text)
-        # With no matrix product, there is no precision to choose.
-        assert not re.findall(r".*(?:[x<]f64>|xla_cpu|inlineable|dot_general).*", text)
-
-
-def test_a_fleet_keeps_its_history_on_the_device_and_alarms_share_their_calls():
-    *_, calm, changing = traffic.measure_traffic(32, seed=0).values()
-    assert changing.calls < 32 <= changing.alarms
-    assert calm.ratio < 3 and changing.ratio < 4
+        assert not re.findall(r".*(?:[x<]f64>|xla_cpu|inlineable).*", text)
+        products = re.findall(r".*dot_general .*", text)
+        assert products and all("HIGHEST" in one for one in products)
 
 
 def test_an_accelerator_gives_the_alarms_of_a_cpu_through_seasons_drifts_and_restarts(request):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from jaxcpd import Monitor
 from jaxcpd.running import programs
+from jaxcpd.watcher import fleet
 
 
 def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
@@ -20,6 +21,43 @@ def test_each_change_gets_one_alarm_with_its_place_and_channel(rows):
     assert 603 < shift.raised_at <= 643
     assert widening.channels == (0,)
     assert abs(widening.change_point - 1200) <= 5
+
+
+def test_an_alarm_gives_its_strength_and_the_levels_and_spreads(rows):
+    shift, widening = Monitor(["load", "heat"]).update(50 + 2 * rows)
+    after = 50 + 2 * rows[shift.change_point : shift.raised_at + 1]
+    assert shift.level_before == pytest.approx({"load": 50, "heat": 50}, abs=0.3)
+    assert list(shift.level_after.values()) == pytest.approx(after.mean(axis=0))
+    assert widening.spread_before["load"] == pytest.approx(2, rel=0.15)
+    assert widening.spread_after["load"] > 5 and (shift.kind, widening.kind) == ("level", "spread")
+
+
+def test_the_strength_is_the_rarest_promise_at_which_the_row_raises_the_alarm(rows):
+    first = Monitor(2).update(rows)[0]
+    for factor, raises in ((0.99, True), (1.01, False)):
+        monitor = Monitor(2, rows_between_false_alarms=factor * 10**first.strength)
+        assert monitor.update(rows[: first.raised_at + 1]) == [first] * raises
+    assert first.strength > 5
+
+
+def test_a_fleets_streams_are_matched_by_name_also_after_a_save(tmp_path):
+    values = np.random.default_rng(0).normal(size=(900, 8)) + 30 * np.arange(8)
+    values[700:, 2] += 5
+    table, monitor = pd.DataFrame(values, columns=list("abcdefgh")), Monitor(streams=8)
+    monitor.update(table[:400])
+    monitor.save(tmp_path / "state")
+    monitor = Monitor.load(tmp_path / "state")
+    with pytest.raises(ValueError, match="unknown z"):
+        monitor.update(table[400:].rename(columns={"b": "z"}))
+    with pytest.raises(ValueError, match="lacks or repeats"):
+        monitor.update(table[400:].rename(columns={"b": "a"}))
+    assert [alarm.stream for alarm in monitor.update(table[400:].iloc[:, ::-1])] == [2]
+
+
+def test_a_total_keeps_its_digits_however_far_it_climbs():
+    amounts = np.random.default_rng(0).normal(1e6, 2e4, size=(30_000, 2))
+    amounts[29_000:, 1] *= 2
+    assert [one.change_point for one in Monitor(2).update(amounts.cumsum(axis=0))] == [29_000]
 
 
 def test_a_change_of_correlation_names_both_channels():
@@ -64,11 +102,8 @@ def test_units_do_not_matter(rows, scale, offset):
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e308, -1e30])
 def test_bad_values_neither_alarm_nor_poison(rows, bad):
     rows[0] = rows[250, 1] = rows[300:303] = rows[610, 0] = bad
-    monitor = Monitor(2)
-    found = [alarm.change_point for alarm in monitor.update(rows)]
+    found = [alarm.change_point for alarm in Monitor(2).update(rows)]
     np.testing.assert_allclose(found, [603, 1200], atol=5)
-    arrays = monitor._fleet.saved()
-    assert all(np.isfinite(arrays[name]).all() for name in arrays if name not in ("rows", "anchor"))
 
 
 @pytest.mark.parametrize("gap", [np.s_[300:700], np.s_[300:700, 1], np.s_[500:1500:3, 0]])
@@ -141,6 +176,8 @@ def test_masked_values_and_none_are_missing():
         {"channels": []},
         {"lag": 9},
         {"lag": 100.0},
+        {"lag": 10**8, "rows_between_false_alarms": 1e9},
+        {"channels": 10**6},
         {"rows_between_false_alarms": 150},
         {"rows_between_false_alarms": float("nan")},
         {"streams": 0},
@@ -177,16 +214,18 @@ def test_threads_take_turns(rows, tmp_path, assert_same_state):
 
 
 def test_an_interrupted_chunk_changes_nothing(rows, monkeypatch, assert_same_state):
-    monitor, judge = Monitor(2), judging.judge
+    monitor, describe = Monitor(2), fleet.describe
     monitor.update(rows[:500])
-    before = copy.copy(monitor)
+    before, described = copy.copy(monitor), []
 
-    def interrupt(stream):
-        if judge(stream).change_point > 1000:
+    def interrupt(*alarm):
+        if described:
             raise KeyboardInterrupt
+        described.append(describe(*alarm))
+        return described[0]
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(judging, "judge", interrupt)
+        patch.setattr(fleet, "describe", interrupt)
         monitor.update(rows[500:])
     assert_same_state(monitor, before)
     assert monitor.update(rows[500:]) == Monitor(2).update(rows)

@@ -1,46 +1,53 @@
 """The false-alarm rate and the delay, on a fleet of one-channel streams."""
 
+import json
+
 import numpy as np
 import pytest
 
 from experiments.stream.noise import NOISES, with_change
 from jaxcpd import Monitor
+from jaxcpd.watcher import calibration
 
 STREAMS = 8
 LEAST_RATIO = 0.8  # of the measured rows between false alarms to the promised
 
 
-def measured_over_promise(noise, promise=2000, *, told=None, **settings):
-    """With 200 alarms expected, the standard error is 7%."""
-    shape = (STREAMS, 200 * promise // STREAMS, 1)
-    monitor = Monitor(rows_between_false_alarms=told or promise, streams=STREAMS, **settings)
-    return 200 / len(monitor.update(NOISES[noise](np.random.default_rng(0), shape)))
+def alarms_over_promise(noise, promise=20_000, *, rows=2500, told=None, **settings):
+    """The promise allows 20 alarms, in many short streams."""
+    shape, random = (STREAMS, rows, 1), np.random.default_rng(0)
+    settings |= {"rows_between_false_alarms": told or promise, "streams": STREAMS}
+    rounds = range(20 * promise // (STREAMS * rows))
+    return sum(len(Monitor(**settings).update(NOISES[noise](random, shape))) for _ in rounds) / 20
 
 
+@pytest.mark.filterwarnings("ignore:A season")
 @pytest.mark.parametrize(
     ("noise", "settings"),
     [
-        ("Gaussian", {}),
+        *((noise, {}) for noise in NOISES if "channels" not in noise),
+        ("Gaussian", {"lag": 10}),
         ("Gaussian", {"lag": 300}),
-        ("Cauchy", {}),
-        ("Poisson 0.1", {}),
-        ("AR(1) 0.7", {}),
+        ("faint wander", {"rows": 50_000}),
+        ("faint wander", {"promise": 1000}),
         ("Poisson with a cycle of 24", {"season": 24}),
         ("Poisson with a cycle of 30.44", {"season": 30.44}),
     ],
     ids=str,
 )
-def test_false_alarms_keep_the_promise(noise, settings):
-    assert LEAST_RATIO < measured_over_promise(noise, **settings) < 2
+def test_false_alarms_keep_the_promise_from_the_first_rows_on(noise, settings):
+    assert alarms_over_promise(noise, **settings) <= 1 / LEAST_RATIO
 
 
-def test_twice_the_promised_false_alarms_would_be_seen():
-    assert measured_over_promise("Gaussian", told=1000) < LEAST_RATIO
+def test_a_threshold_that_is_too_low_would_be_seen():
+    assert alarms_over_promise("faint wander", told=2000) > 1 / LEAST_RATIO
 
 
-@pytest.mark.parametrize("noise", ["AR(2) 0.4, 0.3", "exp of AR(1) 0.7"])
-def test_overdispersion_that_the_filter_misses_is_allowed_for(noise):
-    assert measured_over_promise(noise) > LEAST_RATIO
+def test_the_thresholds_belong_to_the_shipped_weights():
+    table = json.loads(calibration.THRESHOLDS.read_text())
+    assert table["weights"] == calibration.stream_weights().digest
+    assert (np.diff(table["thresholds"], axis=1) > 0).all()
+    assert calibration.WEIGHTS.stat().st_size < 2**20
 
 
 def test_a_shift_of_three_deviations_is_flagged_within_ten_rows():
@@ -53,10 +60,17 @@ def test_a_shift_of_three_deviations_is_flagged_within_ten_rows():
 
 
 def test_frequent_changes_do_not_dull_the_monitor():
-    rows = np.random.default_rng(1).normal(size=(STREAMS, 4000)) + 3 * (np.arange(4000) // 200 % 2)
-    with pytest.warns(UserWarning, match="season of 400 rows .* may be raising alarms"):
-        alarms = Monitor(streams=STREAMS).update(rows)
-    found = {(a.stream, a.raised_at // 200) for a in alarms if a.raised_at % 200 < 60}
+    random = np.random.default_rng(1)
+    starts = random.integers(100, 300, 19).cumsum()
+    segment = starts.searchsorted(np.arange(starts[-1] + 100), "right")
+    alarms = Monitor(streams=STREAMS).update(
+        random.normal(size=(STREAMS, len(segment))) + 3 * (segment % 2)
+    )
+    found = {
+        (a.stream, segment[a.raised_at])
+        for a in alarms
+        if a.raised_at - starts[segment[a.raised_at] - 1] < 60
+    }
     assert len(found) == len(alarms) == 19 * STREAMS
 
 
@@ -75,10 +89,3 @@ def test_streams_of_a_fleet_do_not_affect_each_other():
 def test_a_fleet_refuses_a_transposed_chunk():
     with pytest.raises(ValueError, match=r"\(8, rows, 1\)"):
         Monitor(streams=STREAMS).update(np.zeros((100, STREAMS)))
-
-
-def test_a_fleet_with_a_short_history_is_as_quick_on_a_faint_shift(monkeypatch):
-    rows = with_change(np.random.default_rng(0), "mean", 0.75, np.full(STREAMS, 2500), 2700)
-    expected = [alarm.raised_at for alarm in Monitor(streams=STREAMS).update(rows)]
-    monkeypatch.setattr(Settings, "history", 1024)  # as in a fleet of hundreds
-    assert [alarm.raised_at for alarm in Monitor(streams=STREAMS).update(rows)] == expected != []

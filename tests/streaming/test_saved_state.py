@@ -3,6 +3,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -87,7 +88,7 @@ def test_counters_pass_every_limit(rows, limit, tmp_path):
 def test_the_file_is_json_and_plain_arrays(tmp_path):
     Monitor(2).save(tmp_path / "state")
     with zipfile.ZipFile(tmp_path / "state") as archive:
-        assert json.loads(archive.read("header.json"))["format"] == 3
+        assert json.loads(archive.read("header.json"))["format"] == 4
     with np.load(tmp_path / "state", allow_pickle=False) as arrays:
         assert {arrays[name].dtype.kind for name in arrays if name != "header.json"} == {"f", "i"}
 
@@ -106,6 +107,29 @@ def test_a_truncated_or_altered_file_never_loads_wrongly(tmp_path):
             assert str(path) in str(error)
 
 
+def test_a_file_that_would_unpack_to_far_more_is_refused_unread(tmp_path):
+    header = json.dumps({"kind": "jaxcpd.Monitor", "format": 4})
+    with zipfile.ZipFile(tmp_path / "state", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("header.json", header)
+        with archive.open("rows.npy", "w") as entry:
+            np.save(entry, np.zeros(10**7))
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="far more than its size"):
+        Monitor.load(tmp_path / "state")
+    assert tracemalloc.get_traced_memory()[1] < 10**7
+    tracemalloc.stop()
+
+
+@pytest.mark.parametrize("cut", [50, 500, 604, 640])
+def test_a_state_outlives_its_network_by_replaying_its_rows(rows, cut, tmp_path):
+    monitor, path = Monitor(2), tmp_path / "state"
+    early = monitor.update(rows[:cut])
+    monitor.save(path)
+    header, arrays = read_state(path)
+    write_state(path, header | {"network": "another"}, arrays | {"states": np.zeros(3)})
+    assert early + Monitor.load(path).update(rows[cut:]) == Monitor(2).update(rows)
+
+
 def test_a_foreign_file_is_named(tmp_path):
     np.savez(tmp_path / "arrays.npz", rows=np.zeros(3))
     (tmp_path / "pickled").write_bytes(pickle.dumps({"lag": 100}))
@@ -118,14 +142,14 @@ def test_a_foreign_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("header_edit", "array_edit", "message"),
     [
-        ({"format": 4}, {}, "newer jaxcpd"),
+        ({"format": 5}, {}, "newer jaxcpd"),
         ({"settings": {}}, {}, "lacks 'channels'"),
         ({"rows_seen": -1}, {}, "damaged"),
-        ({}, {"serial_pairs": np.zeros(3)}, "'serial_pairs' is missing or does not fit"),
-        ({}, {"serial_pairs": np.full((1, 2, 2), np.nan, np.float32)}, "not finite"),
+        ({}, {"rows_since_alarm": np.zeros(3)}, "'rows_since_alarm' is missing or does not fit"),
+        ({}, {"rows": np.zeros((1, 9, 3))}, "'rows' is missing or does not fit"),
     ],
 )
-@pytest.mark.parametrize("old", [True, False], ids=["format 1", "format 3"])
+@pytest.mark.parametrize("old", [True, False], ids=["format 1", "format 4"])
 def test_a_newer_or_inconsistent_file_is_named(header_edit, array_edit, message, old, tmp_path):
     header, arrays = read_state(FORMAT_1) if old else Monitor(2).__getstate__()
     write_state(tmp_path / "state", header | header_edit, arrays | array_edit)
@@ -199,5 +223,13 @@ def format_3_table():
 def test_a_file_of_format_3_opens_and_continues():
     monitor, table = Monitor.load(FORMAT_1.with_name("format-3.state")), format_3_table()
     assert (monitor.season, monitor.given, monitor.rows_seen) == ("1D", ("sky",), 1003)
+    (alarm,) = monitor.update(table[1003:])
+    assert (alarm.change_point, alarm.change_time) == (1000, table.index[1000])
+
+
+def test_a_file_of_format_4_opens_and_continues():
+    """`format-4.state` holds a monitor after 1,003 rows of the same table. Never rewrite it."""
+    monitor, table = Monitor.load(FORMAT_1.with_name("format-4.state")), format_3_table()
+    assert (monitor.season, monitor.given, monitor.rows_seen) == (None, ("sky",), 1003)
     (alarm,) = monitor.update(table[1003:])
     assert (alarm.change_point, alarm.change_time) == (1000, table.index[1000])

@@ -18,12 +18,7 @@ def sensors(memory, blur, seed):
     return 20 + persistent(memory, seed=seed) + blur * persistent(0, seed=seed + 100)
 
 
-TOO_EARLY = pytest.mark.xfail(strict=True, reason="a hundred rows do not show such faint memory")
-
-
-@pytest.mark.parametrize(
-    ("memory", "blur"), [(0.9, 0.3), (0.97, 0.3), pytest.param(0.9, 1, marks=TOO_EARLY)]
-)
+@pytest.mark.parametrize(("memory", "blur"), [(0.9, 0.3), (0.97, 0.3), (0.9, 1)])
 def test_persistent_noise_keeps_the_promise_from_the_start(memory, blur):
     """Of 48 streams of 2,000 rows, the promise allows about one an alarm."""
     found = [Monitor(streams=8).update(sensors(memory, blur, seed)) for seed in range(6)]
@@ -50,7 +45,6 @@ def test_a_sensor_that_sticks_is_found_however_its_rows_arrive():
     assert [one for part in np.split(rows, 400, axis=1) for one in cut.update(part)] == alarms
 
 
-@pytest.mark.xfail(strict=True, reason="its first long stay at the limit passes for sticking")
 def test_a_sensor_that_often_holds_its_reading_is_not_stuck():
     assert Monitor(streams=8).update(np.minimum(persistent(0.9), 0.5)) == []
 
@@ -78,19 +72,14 @@ def pairs_on_a_slow_cause(gap):
     return 3 * persistent(0.995, 16)[..., None] + 0.1 * noise + np.outer(gap, [0, 1])
 
 
-LEADER_JUMPS = pytest.mark.xfail(strict=True, reason="two leaders' own quick moves pass for jumps")
+def test_twins_that_wander_far_together_seldom_raise_an_alarm():
+    assert len(Monitor(2, streams=16).update(pairs_on_a_slow_cause(0 * TIME))) <= 1
 
 
-@pytest.mark.parametrize("most", [pytest.param(1, marks=LEADER_JUMPS), 2])
-def test_twins_that_wander_far_together_seldom_raise_an_alarm(most):
-    assert len(Monitor(2, streams=16).update(pairs_on_a_slow_cause(0 * TIME))) <= most
-
-
-@pytest.mark.parametrize("most", [pytest.param(20, marks=LEADER_JUMPS), 22])
-def test_a_sensor_that_drifts_from_its_twin_is_seldom_reported_twice(most):
+def test_a_sensor_that_drifts_from_its_twin_is_seldom_reported_twice():
     alarms = Monitor(2, streams=16).update(pairs_on_a_slow_cause(0.005 * (TIME - 1200).clip(0)))
     assert {alarm.stream for alarm in alarms if 1200 < alarm.raised_at < 1300} == set(range(16))
-    assert len(alarms) <= most
+    assert len(alarms) <= 20
 
 
 def test_a_twin_is_watched_on_when_its_leader_falls_silent():
@@ -99,42 +88,15 @@ def test_a_twin_is_watched_on_when_its_leader_falls_silent():
     assert [(one.change_point, one.channels) for one in Monitor(2).update(rows)] == [(1700, (1,))]
 
 
-def test_the_shift_statistics_are_likelihood_ratios():
-    values, split = persistent(0.8, 1)[0, :400] + (TIME[:400] >= 300), 300
-    padded = np.r_[np.full(86, values[:4].mean()), values]
-    spans = (0, 1), (1, 2), (2, 6), (6, 22), (22, 86)
-    past = [
-        [padded[86 + t - far : 86 + t - near].mean() for near, far in spans] for t in range(1, 400)
-    ]
-    rows = TIME[1:400, None]
-    terms = np.hstack([rows**0, past, rows == [split, split + 1], rows >= split])
-    logs = [np.log(np.linalg.lstsq(terms[:, :n], values[1:])[1][0]) for n in (6, 8, 9)]
-    np.testing.assert_allclose(
-        persistence.shift_statistics(values, split), -389 * np.diff(logs), 1e-5
-    )
-
-
-@pytest.mark.parametrize("count", [1, 7, 32])
-def test_the_rank_e_values_have_mean_one_and_ties_share_theirs(count):
-    def e_values(below, ties):
-        tallies = np.asarray(below + ((count - below - ties) << 6) + (ties << 12), np.int32)
-        return np.exp(ranks.rank_e_values(ranks.log_e_values(100), tallies)[0])
-
-    each = e_values(np.arange(count + 1), 0)
-    np.testing.assert_allclose(each[:, :10].mean(axis=0), 1, rtol=1e-4)
-    np.testing.assert_allclose(e_values(0, 1), each[:2].mean(axis=0), rtol=1e-4)
-
-
 @pytest.mark.parametrize("chunks", [1, 157])
-def test_a_step_back_within_the_warm_up_is_reported_at_its_end(chunks):
+def test_a_step_back_soon_after_an_alarm_is_reported_at_once(chunks):
     rows = np.random.default_rng(0).normal(size=1500)
     rows[600:650] += 30
     monitor = Monitor()
     alarms = (alarm for chunk in np.array_split(rows, chunks) for alarm in monitor.update(chunk))
-    # This noise alone raises a false alarm near row 1,100.
-    up, down = (alarm for alarm in alarms if alarm.raised_at < 1000)
+    up, down = alarms
     assert (up.change_point, down.change_point) == (600, 650)
-    assert 100 <= down.raised_at - up.raised_at <= 108
+    assert down.raised_at < 660
 
 
 @pytest.mark.parametrize("chunks", [1, 157])

@@ -1,5 +1,6 @@
 """Rows that carry times."""
 
+import datetime
 import json
 import pickle
 import warnings
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 
 from jaxcpd import Monitor
+from jaxcpd.watcher.clock import LONGEST_GAP
+from tests.streaming.test_sensors import persistent
 from tests.streaming.test_watch import watch
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -54,6 +57,26 @@ def test_a_season_follows_summer_time(start, step):
     check(monitor().update(table := load(times, 2400)), table, 2400)
 
 
+@pytest.mark.parametrize("zone", ["named", "offsets"])
+@pytest.mark.parametrize("as_index", [True, False])
+def test_pythons_datetimes_keep_their_zone_across_summer_time(zone, as_index):
+    table = load(pd.date_range("2024-02-20", periods=1600, freq="h", tz="Europe/Berlin"))
+    times = list(table.index.to_pydatetime())
+    if zone == "offsets":
+        times = [datetime.datetime.fromisoformat(time.isoformat()) for time in times]
+    chunk = table.set_axis(pd.Index(times, dtype=object)) if as_index else table.to_numpy()
+    check(monitor().update(chunk, None if as_index else times), table)
+
+
+@pytest.mark.parametrize(("step", "rows"), [("30min", 48), ("h", 24), ("15min", 96)])
+def test_a_season_that_the_times_suggest_is_taken_at_its_true_length(step, rows):
+    table, watcher = load(pd.date_range("2024-01-01", periods=1600, freq=step)), monitor(None)
+    table["load"] += 8 * persistent(0.98)[0, :1600] * (np.arange(1600) < 300)
+    with pytest.warns(UserWarning, match=f"pass season={rows}\\.") as notices:
+        watcher.update(table)
+    assert len(notices) == 1 and watcher._fleet.periods == (rows, 7 * rows)
+
+
 def test_chunks_and_restarts_make_no_difference(assert_same_state, tmp_path):
     table, whole, cut = load(HOURS.delete(np.r_[2, 40:45, 700:830])), monitor(), monitor()
     alarms = []
@@ -72,7 +95,7 @@ def test_a_gap_of_centuries_is_short_and_hides_no_change():
     times = HOURS[:1300].append(HOURS[1300:] + pd.Timedelta(days=70_000, hours=5))
     table, watcher = load(times), monitor()
     check(watcher.update(table), table)
-    assert watcher._fleet.rows_seen < len(table) + 24
+    assert watcher._fleet.rows_seen < len(table) + LONGEST_GAP + 24
 
 
 def test_a_drift_goes_on_across_a_long_gap():

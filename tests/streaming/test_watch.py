@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -35,7 +37,11 @@ def expected(rows):
 def test_an_alarm_names_its_channels_line_and_times(rows):
     lines = [f"{row // 60}:{row % 60:02},{line}" for row, line in enumerate(as_text(rows).split())]
     result = watch("\n".join(["clock,load,heat", *lines[:300], "broken", *lines[300:900]]))
-    raised = expected(rows)[0][0]
+    alarm = Monitor(["load", "heat"]).update(rows)[0]
+    raised, sizes = (
+        alarm.raised_at,
+        ("level_before", "level_after", "spread_before", "spread_after"),
+    )
     assert json.loads(result.stdout) == {
         "raised_at": raised,
         "change_point": 603,
@@ -44,6 +50,8 @@ def test_an_alarm_names_its_channels_line_and_times(rows):
         "raised_line": raised + 3,
         "raised_time": f"10:{raised - 600:02}",
         "change_time": "10:03",
+        "strength": round(alarm.strength, 2),
+        **{name: getattr(alarm, name) for name in sizes},
     }
     assert "line 302 skipped" in result.stderr
     assert result.exit_code == 0
@@ -221,3 +229,86 @@ def test_a_drive_without_locks_gets_a_notice(rows, tmp_path, monkeypatch):
     result = watch(as_text(rows[:60]), "--state", tmp_path / "state")
     assert "could not lock" in result.stderr
     assert read_state(tmp_path / "state")[0]["rows_seen"] == 60
+
+
+def dated(rows, start="2024-01-01"):
+    table = pd.DataFrame(rows, pd.date_range(start, periods=len(rows), freq="s"), ["a", "b"])
+    return table.to_csv(index_label="time")
+
+
+@pytest.mark.parametrize("first", [0, 20, 3000, 5000, 5990])
+@pytest.mark.parametrize("timed", [True, False])
+def test_rows_that_are_sent_again_are_skipped_and_counted(rows, first, timed, tmp_path):
+    rows = np.r_[np.random.default_rng(1).normal(size=(5300, 2)), rows]
+    head, *lines = (dated(rows) if timed else "a,b\n" + as_text(rows)).splitlines(True)
+    parts = lines[:6000], lines[first:]
+    runs = [watch("".join([head, *part]), "--state", tmp_path / "s") for part in parts]
+    assert places(runs[0].stdout + runs[1].stdout) == expected(rows) != []
+    assert f"skipped {6000 - first:,} rows" in runs[1].stderr
+    assert read_state(tmp_path / "s")[0]["rows_seen"] == len(rows)
+
+
+@pytest.mark.parametrize("start", ["2024-01-01", "2024-01-01 00:05", "1970-01-01"])
+def test_a_clock_that_was_reset_is_still_watched(rows, start, tmp_path):
+    watch(dated(rows[:500]), "--state", tmp_path / "s")
+    result = watch(dated(rows[500:], start), "--state", tmp_path / "s")
+    assert [change for _, change in places(result.stdout)] == [one for _, one in expected(rows)]
+    assert "skipped" not in result.stderr
+
+
+def test_new_rows_that_only_look_like_the_last_are_watched(tmp_path):
+    watch("0,1\n1,0\n" * 100, "--state", tmp_path / "s")
+    result = watch("0,1\n1,0\n" * 20, "--state", tmp_path / "s")
+    assert "skipped" not in result.stderr and read_state(tmp_path / "s")[0]["rows_seen"] == 240
+
+
+@pytest.mark.parametrize("error", [errno.EPIPE, errno.ENOSPC])
+def test_no_state_is_saved_past_an_alarm_that_was_not_delivered(rows, error, tmp_path, monkeypatch):
+    printed, path = io.StringIO(), tmp_path / "s"
+
+    def print_once(line, flush):
+        if printed.tell():
+            raise OSError(error, os.strerror(error))
+        printed.write(line + "\n")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxcpd.command.watched_series.print", print_once, raising=False)
+        assert watch(as_text(rows), "--state", path).exit_code != 0
+    assert read_state(path)[0]["rows_seen"] == expected(rows)[1][0]
+    assert places(printed.getvalue() + watch(as_text(rows), "--state", path).stdout) == expected(
+        rows
+    )
+
+
+def long_table(rows, keys, first=0):
+    lines = enumerate(as_text(rows).split(), first)
+    return "step,host,a,b\n" + "".join(f"{n},{key},{line}\n" for n, line in lines for key in keys)
+
+
+def test_long_keys_and_keys_that_differ_in_case_each_keep_a_state(rows, tmp_path):
+    keys, options = (
+        ["東" * 27, "東" * 27 + "2", "a", "A"],
+        ["--id", "host", "--state", tmp_path / "s"],
+    )
+    assert watch(long_table(rows[:500], keys), *options).exit_code == 0
+    assert len({name.lower() for name in os.listdir(tmp_path)}) == 4
+    output = watch(long_table(rows[500:900], keys, 500), *options).stdout
+    assert places(output) == expected(rows)[:1] * 4
+
+
+def test_a_state_under_a_keys_plain_name_is_resumed(rows, tmp_path):
+    monitor = Monitor(["a", "b"])
+    monitor.update(rows[:500])
+    monitor.save(tmp_path / "s.North")
+    output = watch(
+        long_table(rows[500:900], ["North", "x"]), "--id", "host", "--state", tmp_path / "s"
+    )
+    assert expected(rows)[0] in places(output.stdout)
+
+
+def test_series_past_the_limit_do_not_end_the_watch_of_the_others(rows, monkeypatch):
+    monkeypatch.setattr("jaxcpd.command.session._MOST_SERIES", 2)
+    monkeypatch.setattr("jaxcpd.reading.streams.lines._BLOCK", 1000)
+    result = watch(long_table(rows[:900], "abc"), "--id", "host")
+    assert places(result.stdout) == expected(rows)[:1] * 2
+    assert result.exit_code == 1 and "900 rows of the series past the limit" in result.stderr

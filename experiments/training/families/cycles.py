@@ -38,7 +38,7 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
         }
         return shapes[kind]() * heights[turns.astype(int)]
 
-    values, offset, changes = wave(turns, duty), np.zeros(rows), []
+    values, offset, changes = wave(turns, duty), np.zeros(rows), NO_ROWS
     if may_change and chance.happens(0.55):
         start = int(chance.uniform(max(4 * period, 0.25 * rows), 0.95 * rows))
         since, new = np.arange(rows - start), values[start:]
@@ -76,8 +76,8 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
     values = values + noise + offset * np.ptp(values[: rows // 4])
     if chance.happens(0.15):
         values = np.round(values / (spread * chance.log_uniform(0.02, 0.6)))
-    unsure = np.arange(1, period * (2.2 if period < 150 else 5), 8, int) if period > 70 else NO_ROWS
-    return Simulated(values[None], np.array(changes, int), unsure)
+    unsure = np.arange(1, int(period * (2.2 if period < 150 else 5)), 8) if period > 70 else NO_ROWS
+    return Simulated(values[None], changes, unsure)
 
 
 def _tide(chance: Chance, rows: int, may_change: bool) -> Simulated:

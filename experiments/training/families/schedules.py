@@ -54,5 +54,5 @@ def _channel(chance: Chance, rows: int, period: float, may_change: bool) -> Simu
         sun = np.sin(np.pi * np.minimum(hour / chance.uniform(0.35, 0.65), 1)).round(9)
         values = sun * daily * (1 + chance.log_uniform(0.01, 0.2) * noise) * factor**after
         shows = after & (sun > 0.2)
-    unsure = np.arange(1, 2.1 * period, 4, int) if period > 70 else NO_ROWS
+    unsure = np.arange(1, int(2.1 * period), 4) if period > 70 else NO_ROWS
     return Simulated(values[None], np.flatnonzero(shows)[:1], unsure)

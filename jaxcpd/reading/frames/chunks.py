@@ -11,6 +11,7 @@ from jaxcpd.arrays import as_rows
 from jaxcpd.reading.frames.converting import as_chunk, is_pandas
 from jaxcpd.reading.frames.given import given_values
 from jaxcpd.reading.frames.lengths_of_time import time_index
+from jaxcpd.text import listed
 
 
 class Layout(NamedTuple):
@@ -20,6 +21,7 @@ class Layout(NamedTuple):
     columns: int
     names: Sequence[str]  # of the columns, if they have any
     given: Sequence[int]  # the columns that may hold categories
+    stream_names: tuple[str, ...] = ()  # from the first chunk that named a fleet's streams
 
 
 class Stamps(NamedTuple):
@@ -42,20 +44,38 @@ class Stamps(NamedTuple):
         return time.tz_localize("UTC").tz_convert(self.index.tz) if self.index.tz else time
 
 
-def read_chunk(chunk: Any, times: Any, layout: Layout) -> tuple[np.ndarray, Stamps | None]:
-    """`(streams, rows, columns)`, and the `times` or else those of the chunk's index."""
-    index = None
+def read_chunk(chunk: Any, times: Any, layout: Layout) -> tuple[np.ndarray, Stamps | None, Layout]:
+    """`(streams, rows, columns)`, the `times` or else those of its index, and the next layout."""
+    index, names = None, ()
     if type(chunk) not in (np.ndarray, np.float64, float, int):
-        chunk, index = as_chunk(chunk, fleet=layout.streams is not None, channels=layout.names)
+        chunk, index, names = as_chunk(chunk, fleet=bool(layout.streams), channels=layout.names)
+        if layout.streams and layout.columns == 1 and hasattr(chunk, "columns"):
+            names = tuple(chunk.columns)
         chunk = _without_frames(chunk, layout)
+    if names:
+        _check_names(names := tuple(map(str, names)), layout.stream_names or names)
+        layout = layout._replace(stream_names=layout.stream_names or names)
     block = _as_block(chunk, layout)
+    if names and names != layout.stream_names:
+        places = {name: place for place, name in enumerate(names)}
+        block = block[[places[name] for name in layout.stream_names]]
     stamps = _index_stamps(index) if times is None else _given_stamps(times)
     if stamps and len(stamps.local) != block.shape[1]:
         raise ValueError(
             f"times has {len(stamps.local)} entries, and the chunk {block.shape[1]} rows. Pass one "
             "time a row. A fleet's streams share their times."
         )
-    return block, stamps
+    return block, stamps, layout
+
+
+def _check_names(names: tuple[str, ...], known: tuple[str, ...]) -> None:
+    if names != known and sorted(names) != sorted(set(known)):
+        odd = sorted(set(names) - set(known))
+        found = f"has the unknown {listed(odd)}" if odd else "lacks or repeats some streams"
+        raise ValueError(
+            f"The chunk {found}. Pass the fleet's streams, {listed(known)}, in any order, with NaN "
+            "for one that is silent."
+        )
 
 
 def _without_frames(chunk: Any, layout: Layout) -> Any:

@@ -64,18 +64,18 @@ def as_one_series(series: Any, subject: str, given: Sequence[Hashable] | None = 
     return next(iter(panel.values()))
 
 
-def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> tuple[Any, Any]:
-    """A stream's rows, and their index or None. A panel becomes a list of its series.
+def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> tuple[Any, Any, tuple]:
+    """A stream's rows, their index or None, and any names of a fleet's streams.
 
-    What is no frame is given back as it is.
+    A panel becomes a list of its series. What is no frame is given back as it is.
     """
     if labelled_arrays.is_data_array(chunk):
         return labelled_arrays.as_chunk(chunk, fleet, channels)
     chunk = _as_pandas(chunk) if fleet else as_one_series(chunk, "The chunk")
     if not is_pandas(chunk):
-        return chunk, None
+        return chunk, None, ()
     if not fleet or not (panel := _series_in(chunk, None)):
-        return chunk, chunk.index if chunk.ndim == 2 or not fleet else None
+        return chunk, chunk.index if chunk.ndim == 2 or not fleet else None, ()
     streams = list(panel.values())
     if len({len(one) for one in streams}) > 1:
         raise ValueError(
@@ -83,7 +83,7 @@ def as_chunk(chunk: Any, *, fleet: bool, channels: Sequence[str] = ()) -> tuple[
             "series a row for every time, with NaN for what is missing."
         )
     shared = all(one.index.equals(streams[0].index) for one in streams)
-    return streams, streams[0].index if shared else None
+    return streams, streams[0].index if shared else None, tuple(panel)
 
 
 def is_pandas(series: Any) -> bool:

@@ -50,8 +50,8 @@ def as_series_list(array: Any) -> list[Any]:
     return [one.rename(name) for name, one in zip(names, array, strict=True)]
 
 
-def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> tuple[Any, Any]:
-    """The numbers in a monitor's order, its channels by name if possible, and any times."""
+def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> tuple[Any, Any, tuple]:
+    """The numbers in a monitor's order, any times, and any names of a fleet's streams."""
     if array.ndim > fleet:
         array = _series_first(array) if fleet else array.transpose(_time_dimension(array, 0), ...)
     if channels and array.ndim == fleet + 2 and (last := array.dims[-1]) in array.coords:
@@ -63,7 +63,9 @@ def as_chunk(array: Any, fleet: bool, channels: Sequence[str]) -> tuple[Any, Any
             )
         array = array.sel({last: list(channels)})
     times = _times_along(array, array.dims[fleet]) if array.ndim > fleet else None
-    return array.to_numpy(), None if times is None else times.to_index()
+    named = fleet and array.ndim > 1 and array.dims[0] in array.coords
+    names = tuple(array[array.dims[0]].to_index()) if named else ()
+    return array.to_numpy(), None if times is None else times.to_index(), names
 
 
 def _series_first(array: Any) -> Any:
