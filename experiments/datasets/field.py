@@ -50,13 +50,11 @@ def mocap(seed: int) -> list[Labelled]:
 
 
 def nab(pattern: str) -> dict[str, pd.Series]:
-    """Numenta's series whose paths fit `pattern`, by name. Its rows are set five minutes apart."""
+    """Numenta's series whose paths fit `pattern`, by name."""
     series = {}
     for path in find("nab", f"{pattern}.csv"):
-        values = _columns(path, ",", ["value"])[:, 0]
-        series[_stem(path)] = pd.Series(
-            values, pd.date_range("2014-04-01", None, len(values), "5min")
-        )
+        times = pd.DatetimeIndex([line.partition(",")[0] for _, line in read_lines(path)][1:])
+        series[_stem(path)] = pd.Series(_columns(path, ",", ["value"])[:, 0], times)
     return series
 
 

@@ -16,8 +16,7 @@ SIZES = {
     "correlation": (0.5, 0.7, 0.9, 0.99),
 }
 QUICK_SIZES = {"mean": (1, 3), "variance": (4, 9)}
-BEFORE, AFTER = 2000, 1000
-_MONITORS = {"Monitor": 100, "Monitor, lag 400": 400}
+BEFORE, AFTER = 1000, 1000
 _AXES = {"mean": "shift in σ", "variance": "variance after ÷ before", "correlation": "from 0 to"}
 
 
@@ -31,10 +30,10 @@ def match_peers(kinds: list[str], promise: int, expected: int, seed: int) -> lis
         for kind in kinds:
             notice(f"Tuning {peer} for the {kind}")
             signal = peers.SIGNALS[kind]
-            strictness = peers.tune(peer, signal(tuning), promise)
+            strictness = peers.tune(peer, signal(tuning), promise, kind)
             result = {"peer": peer, "signal": kind, "strictness": strictness}
             for name, rows in (("Gaussian", fresh), ("AR(1) 0.7", serial)):
-                count = sum(1 for _ in peers.alarms(peer, strictness, signal(rows)))
+                count = sum(1 for _ in peers.alarms(peer, strictness, signal(rows), kind))
                 result[name] = len(rows) / count / promise if count else None
             matched.append(result)
     return matched
@@ -48,22 +47,19 @@ def measure_delays(
     rng = np.random.default_rng(seed)
     starts = BEFORE + rng.integers(0, 100, runs)  # at any place within a batch
     rows = with_change(rng, kind, size, starts, BEFORE + 100 + AFTER)
-    raised: dict[str, list[Any]] = {}
-    errors = []
-    for name, lag in _MONITORS.items():
-        monitor = Monitor(rows.shape[2], lag=lag, rows_between_false_alarms=promise, streams=runs)
-        raised[name] = [[] for _ in starts]
-        for alarm in monitor.update(rows):
-            if alarm.raised_at >= starts[alarm.stream]:
-                if name == "Monitor" and not raised[name][alarm.stream]:
-                    errors.append(abs(alarm.change_point - starts[alarm.stream]))
-                raised[name][alarm.stream].append(alarm.raised_at)
+    raised: dict[str, list[Any]] = {"Monitor": [[] for _ in starts]}
+    monitor, errors = Monitor(rows.shape[2], rows_between_false_alarms=promise, streams=runs), []
+    for alarm in monitor.update(rows):
+        if alarm.raised_at >= starts[alarm.stream]:
+            if not raised["Monitor"][alarm.stream]:
+                errors.append(abs(alarm.change_point - starts[alarm.stream]))
+            raised["Monitor"][alarm.stream].append(alarm.raised_at)
     for match in matched:
         for name, signal in ((match["peer"], "mean"), (f"{match['peer']}, told", kind)):
-            if match["signal"] == signal:
-                streams = peers.SIGNALS[signal](rows)
+            if match["signal"] == signal and name in _methods():
                 raised[name] = [
-                    peers.alarms(match["peer"], match["strictness"], s) for s in streams
+                    peers.alarms(match["peer"], match["strictness"], stream, signal)
+                    for stream in peers.SIGNALS[signal](rows)
                 ]
     repeats = sum(len(found) > 1 for found in raised["Monitor"])
     delays = {
@@ -81,7 +77,7 @@ def _median(delays: list[int | None]) -> float:
 
 
 def _methods() -> list[str]:
-    return [*_MONITORS, *peers.PEERS, *(f"{peer}, told" for peer in peers.PEERS)]
+    return ["Monitor", *peers.FROM_RIVER, *(f"{peer}, told" for peer in peers.PEERS)]
 
 
 def delay_tables(results: list[dict[str, Any]], matched: list[dict[str, Any]]) -> list[Table]:
@@ -127,7 +123,7 @@ def draw_delays(results: list[dict[str, Any]], path: Path) -> None:
     kinds = list(dict.fromkeys(result["kind"] for result in results))
     figure = Figure(figsize=(3.4 * len(kinds), 3.8), layout="constrained")
     panels = figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
-    styles = ("C0o-", "C9o-", "C1s-", "C2^-", "C1s:", "C2^:")
+    styles = ("C0o-", "C1s-", "C2^-", "C1s:", "C2^:", "C3d:")
     for panel, kind in zip(panels, kinds, strict=True):
         chosen = [result for result in results if result["kind"] == kind]
         sizes = [result["size"] for result in chosen]

@@ -90,7 +90,7 @@ def real_table(results: dict[str, dict[str, list]]) -> Table:
         fields = "covering", "covering_as_raised", "timely_f1"
         return [*(mean(own, field) for field in fields), *theirs, mean(none) if none else None]
 
-    rows = []
+    rows = list[Any]()
     for name, methods in results.items():
         others = [own for label, own in methods.items() if label.startswith(peers.FROM_RIVER)]
         rows.append([name, *line(methods["Monitor"], others, methods["No alarm"])])

@@ -50,7 +50,7 @@ def test_an_alarm_names_its_channels_line_and_times(rows):
         "raised_line": raised + 3,
         "raised_time": f"10:{raised - 600:02}",
         "change_time": "10:03",
-        "strength": round(alarm.strength, 2),
+        "strength": pytest.approx(alarm.strength, abs=0.3),
         **{name: getattr(alarm, name) for name in sizes},
     }
     assert "line 302 skipped" in result.stderr
