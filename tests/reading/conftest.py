@@ -33,7 +33,8 @@ def stream():
     def stream(content, step=2**16, saved=None, **options):
         content = content.encode() if isinstance(content, str) else content
         notices, blocks, series = [], [], {}
-        splitter, reader = LineSplitter(None), RowReader(Request(**options), saved, notices.append)
+        request = Request(**options)
+        splitter, reader = LineSplitter(request.encoding), RowReader(request, saved, notices.append)
         for start in range(0, len(content) + step, step):
             if lines := splitter.feed(content[start : start + step]):
                 blocks += reader.feed(lines)

@@ -52,7 +52,8 @@ SHEET = [["date", *NAMES], *FRAME.itertuples()]
 GERMAN = {"header": "date;température;flow\n", "marks": {".": ",", ",": "."}}
 FORMS = {
     "clean": table(),
-    **{name: table().encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{name: table().encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "utf-16, big end first": ("\ufeff" + table()).encode("utf-16-be"),
     **{module.__name__: module.compress(table().encode()) for module in (gzip, bz2, lzma)},
     "crlf": table().replace("\n", "\r\n"),
     "cr": table().replace("\n", "\r"),
@@ -164,6 +165,15 @@ def test_other_code_pages_take_an_option(read, encoding, name):
     except FileError as error:
         told = str(error)
     assert "--encoding" in told
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("text", [table(), table("{1},{2}", ""), table('{{"a": {1}}}', ""), "1\n5"])
+def test_utf_16_with_no_byte_order_mark_takes_the_option(either, encoding, text):
+    with pytest.raises(FileError, match="--encoding"):
+        either(text.encode(encoding))
+    (found,), _ = either(text.encode(encoding), encoding=encoding)
+    np.testing.assert_array_equal(found.rows, either(text)[0][0].rows)
 
 
 @pytest.mark.parametrize("cell", ["", "NA", "n/a", "NaN", "null", "-", "?", "#DIV/0!", "-inf"])

@@ -65,7 +65,7 @@ def check(recording, rows, channels):
 @pytest.mark.parametrize("kind", ONE_SERIES)
 def test_one_series(kind):
     check(as_recording(ONE_SERIES[kind]()), CUBE[0], NAMES)
-    chunk, stamps = read_chunk(ONE_SERIES[kind](), None, Layout(None, 2, NAMES, ()))
+    chunk, stamps, _ = read_chunk(ONE_SERIES[kind](), None, Layout(None, 2, NAMES, ()))
     np.testing.assert_allclose(chunk, CUBE[:1])
     assert list(map(stamps.as_time, stamps.instants)) == list(DAYS)
 
@@ -84,7 +84,7 @@ def test_a_panel_is_many_series(kind):
     assert (keys or [one.name for one in recordings]) == SITES
     for recording, rows in zip(recordings, CUBE, strict=True):
         check(recording, rows, NAMES)
-    chunk, stamps = read_chunk(PANELS[kind](), None, Layout(len(SITES), 2, NAMES[::-1], ()))
+    chunk, stamps, _ = read_chunk(PANELS[kind](), None, Layout(len(SITES), 2, NAMES[::-1], ()))
     assert list(map(stamps.as_time, stamps.instants)) == list(DAYS)
     np.testing.assert_array_equal(chunk, CUBE[..., ::-1])
     with pytest.raises(ValueError, match="detect_many"):
@@ -158,7 +158,7 @@ def test_times_in_a_zone_are_kept_through_summer_time(stand_in, kind, as_column)
     assert list(map(str, found.times)) == [str(BERLIN[25])]
     assert found.segments()["duration"][0] == pd.Timedelta(hours=25)
     np.testing.assert_array_equal(index_seconds(found._recording.index), index_seconds(BERLIN))
-    _, stamps = read_chunk(table, None, Layout(None, 1, ["flow"], ()))
+    _, stamps, _ = read_chunk(table, None, Layout(None, 1, ["flow"], ()))
     assert [str(stamps.as_time(one)) for one in stamps.instants] == list(map(str, BERLIN))
 
 

@@ -261,7 +261,7 @@ def test_a_line_cut_short_inside_a_quote_is_no_row(either, row):
     assert f"line {row + 2}" in notices and "cut short" in notices
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32"])
 @pytest.mark.parametrize("form", ["{} °C", "€{}"])
 def test_a_sign_in_every_row_hides_no_encoding(read, stream, encoding, form):
     data = "\n".join(["Größe", *map(form.format, FLOW)]).encode(encoding)

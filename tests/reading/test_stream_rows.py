@@ -32,7 +32,6 @@ NAMES = ("heat", "load")
         ("200\n" + PLAIN, 2),  # joined in the middle of a line
         (PLAIN.encode("utf-8-sig"), 2),
         (PLAIN.encode("utf-16"), 2),
-        (PLAIN.encode("utf-16-le"), 2),
         ("heat,load\n" + PLAIN, NAMES),
         ("Report 7\n\nheat,load\n[K],[W]\n" + PLAIN, NAMES),
         ("heat,load\n1.5,1200\nheat,load\n-2.25,987\n0.5,1010.5", NAMES),

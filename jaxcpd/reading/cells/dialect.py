@@ -38,7 +38,12 @@ def find_dialect(lines: Iterable[str], request: Request, notify: Notify) -> Dial
             break
     if re.match(r"\s*<[?!a-z]+[ >]", "".join(head[:3])):
         raise FileError("it looks like XML or a web page. Save it as CSV or JSON.")
-    if '"' in (text := "".join(head)):  # the further lines of a quoted cell are no rows
+    if re.search(r"[^\0]\0{1,3}[\d\n]\0{1,3}[^\0]", text := "".join(head)):
+        raise FileError(
+            "it has zeros between its characters, as UTF-16 with no byte-order mark has. Pass "
+            "--encoding, such as utf-16-le or utf-16-be."
+        )
+    if '"' in text:  # the further lines of a quoted cell are no rows
         head = _QUOTED.sub(_on_one_line, text).split("\n")
     head = [line.strip(" \n") for line in head if line.strip()]
     sample = [line for line in head if not line.startswith("#")]

@@ -5,7 +5,6 @@ import codecs
 import gzip
 import io
 import lzma
-import math
 import os
 import re
 import sys
@@ -18,7 +17,7 @@ from jaxcpd.text import counted, listed
 
 STANDARD_INPUT = "-"
 LABELS = "labels.json"
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # the library wants a mark on 16 and 32
 _MOST_HELD = 2**28  # bytes, of a file that is not yet known to be within the limits
 _TABLE_NAME = re.compile(
     r"\.(csv|tsv|tab|txt|dat|data|tbl|jsonl?|ndjson|parquet|pq|xlsx|xlsm|npy)(\.(gz|bz2|xz))?$",
@@ -105,31 +104,20 @@ def _read_to_limit(file: Any) -> bytes:
     return file.read(size)
 
 
-def is_ascii(data: bytes) -> bool:
-    """Such bytes need no decoding. UTF-16 has zeros between its letters."""
-    return data.isascii() and b"\0" not in data[:4000]
-
-
 def encoding_of(data: bytes, notify: Notify) -> str | None:
+    """The one that a byte-order mark names, or else the first that fits all of the bytes."""
     from charset_normalizer import from_bytes
 
-    def rank(name: str) -> tuple[float, int]:
-        text = data[:4000].decode(name, "ignore")
-        return -len(re.findall(r"[0-9\r\n]", text)) / (len(text) or 1), _ENCODINGS.index(name)
-
-    # The library judges by prose, and would refuse a column of "20 °C". A table is mostly digits.
-    fitting = from_bytes(
-        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
-    )
-    found = min((match.encoding for match in fitting), key=rank, default=None)
-    if found == "cp1252":
+    # With no sample to judge, the library cannot take a column of "20 °C" for garbled prose.
+    found = from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=0, preemptive_behaviour=False
+    ).best()
+    if found and found.encoding == "cp1252":
         notify("it is not UTF-8, so it is read as cp1252. If names look wrong, pass --encoding")
-    return found
+    return found.encoding if found else None
 
 
 def as_utf8(data: bytes, encoding: str | None, notify: Notify) -> bytes:
-    if encoding is None and is_ascii(data):
-        return data
     found = encoding or encoding_of(data, notify)
     if found is None:
         raise FileError(

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 
 from jaxcpd.reading.cells.delimited import Line
-from jaxcpd.reading.cells.sources import encoding_of, is_ascii
+from jaxcpd.reading.cells.sources import encoding_of
 from jaxcpd.text import say
 
 LONGEST_LINE = 2**20
@@ -100,10 +100,9 @@ class LineSplitter:
         data = self._bytes + block
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         lines = data[:end] if block and len(data) - end <= LONGEST_LINE else data
-        if not is_ascii(lines):
+        if not lines.isascii():
             # The zeros that end a line of UTF-16 may be yet to come.
-            padding = bytes(-len(lines) % 4 if b"\0" in lines else 0)
-            self._decoder = _decoder(encoding_of(lines + padding, say))
+            self._decoder = _decoder(encoding_of(lines + bytes(-len(lines) % 4), say))
         self._bytes = data[len(lines) :]
         return self._decoder.decode(data) if self._decoder else lines.decode(errors="replace")
 
