@@ -10,7 +10,6 @@ from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.sources import read_bytes
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.classifying import Columns, Judge
-from jaxcpd.reading.columns.codes import without_missing_words
 from jaxcpd.reading.columns.keys import group_rows
 from jaxcpd.reading.columns.notices import (
     SimilarIds,
@@ -19,7 +18,7 @@ from jaxcpd.reading.columns.notices import (
     report_cells,
     with_units,
 )
-from jaxcpd.reading.columns.timeline import in_time_order, read_index
+from jaxcpd.reading.columns.timeline import find_times, in_time_order
 from jaxcpd.reading.frames.given import GivenError, category_codes
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request, check_channels
@@ -39,9 +38,6 @@ def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
 
 
 def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
-    table.columns = {
-        name: without_missing_words(one, request) for name, one in table.columns.items()
-    }
     table, judge, columns, index, times = _timed(table, request, notify)
     if request.sort and index is None:
         raise FileError("--sort needs a time column, and none was found. Pass --time.")
@@ -59,7 +55,7 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     used = [counted(table.length, "row"), f"using {with_units(values, columns, 12)}"]
     notify("; ".join(used + other_columns(columns, values, times)))
     report_cells(table, columns, values, index, notify)
-    for notice in [text for name in values for text in judge.codes[name].notices.values()] + faults:
+    for notice in [text for name in values for text in judge.notices[name]] + faults:
         notify(notice)
     data = np.array([columns.numbers[name].values for name in values])
     given = {name: _given_values(table, columns, name) for name in columns.having(Role.GIVEN)}
@@ -88,7 +84,6 @@ def _timed(
     """The table less empty rows and totals, its columns' roles, its times and their columns."""
 
     def judged(table: Table) -> tuple[Table, Judge, Columns]:
-        table.type_all()
         judge = Judge(table, request)
         return table, judge, judge.classify()
 
@@ -99,7 +94,7 @@ def _timed(
         notify(f"empty rows are {fate}: {table.places(empty)}")
         if fate == "skipped":
             table, judge, columns = judged(table.take(np.delete(np.arange(table.length), empty)))
-    index, times = read_index(table, columns, request, notify)
+    index, times, _ = find_times(table, columns, request, notify)
     if index is not None and np.flatnonzero(index.isna()).tolist() == [max(len(index), 3) - 1]:
         notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
         (table, judge, columns), index = judged(table.take(slice(-1))), index[:-1]

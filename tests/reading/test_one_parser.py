@@ -105,7 +105,7 @@ def test_arrow_splits_lines_as_python_does(rows, delimiter, ending, width):
         broken = {}
         parts = splitter(Dialect(delimiter, width, False, False), broken.setdefault)
         grid = joined(itertools.chain(parts.split(text), parts.finish()))
-        found.append((grid.rows(0, 99), grid.lines.tolist(), grid.widths.tolist(), broken))
+        found.append((grid.rows(), grid.lines.tolist(), grid.fields.tolist(), broken))
     assert found[0] == found[1]
 
 

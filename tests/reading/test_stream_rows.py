@@ -1,9 +1,12 @@
 """From bytes to rows. Each stream is fed whole, and a byte at a time."""
 
+import cProfile
 import os
+import pstats
 import threading
 
 import numpy as np
+import pandas as pd
 import pyarrow.csv
 import pytest
 
@@ -196,3 +199,70 @@ def test_arrow_stays_off_the_main_thread_where_a_signal_would_cancel_it(stream, 
     monkeypatch.setattr(pyarrow.csv, "read_csv", noted)
     assert stream(PLAIN)[0][0].rows.tolist() == VALUES
     assert threads and threading.main_thread() not in threads
+
+
+HOURS = pd.date_range("2024-03-28", periods=260, freq="h")
+BERLIN = HOURS.tz_localize("UTC").tz_convert("Europe/Berlin")
+TIMES = {
+    "ISO 8601": ({"time": HOURS}, HOURS),
+    "offsets": ({"time": BERLIN}, BERLIN),
+    "day first": ({"time": HOURS.strftime("%d/%m/%y %H:%M")}, HOURS),
+    "month by name": ({"time": HOURS.strftime("%d %b %Y %H:%M")}, HOURS),
+    "Unix time": ({"timestamp": HOURS.as_unit("ms").asi8}, HOURS.tz_localize("UTC")),
+    "digits": ({"date": HOURS.strftime("%Y%m%d%H")}, HOURS),
+    "date and clock": ({"date": HOURS.date, "time": HOURS.strftime("%I:%M %p")}, HOURS),
+    "parts": ({one: getattr(HOURS, one) for one in ("year", "month", "day", "hour")}, HOURS),
+}
+
+
+def line_by_line(text):
+    reader = RowReader(Request(), None, print)
+    blocks = [block for line in enumerate(text.splitlines(), 1) for block in reader.feed([line])]
+    return blocks + reader.flush()
+
+
+@pytest.mark.parametrize("form", TIMES)
+def test_lines_that_come_alone_keep_their_times(form):
+    columns, expected = TIMES[form]
+    load = np.random.default_rng(0).normal(size=len(HOURS)).round(2)
+    blocks = line_by_line(pd.DataFrame({**columns, "load": load}).to_csv(index=False))
+    assert len(blocks) > 150
+    assert [str(time) for block in blocks for time in block.index] == list(map(str, expected))
+    assert [value for block in blocks for value in block.values[:, 0]] == load.tolist()
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_a_change_of_day_settles_the_order_of_day_and_month(form):
+    times = pd.date_range("2024-03-04 21:00", periods=200, freq="min")
+    table = pd.DataFrame({"time": times.strftime(form), "load": np.arange(200) % 7})
+    blocks = line_by_line(table.to_csv(index=False))
+    assert [block.index[0] for block in blocks if block.index is not None] == list(times[180:])
+
+
+def test_lines_that_come_alone_are_sorted_as_those_of_one_read(stream):
+    odd = ["# note", "heat,load", "NA,NA", ",", "no,data", "Total,5", "1", "<2,-9999", "1,2,3"]
+    other = ["", "name,size,age", "a,1,2", "heat,load"]
+    text = "heat,load\n" + "".join(f"{PLAIN * 40}{line}\n" for line in [*odd, "\n".join(other)])
+    ((whole,), told), ((lone,), told_alone) = (stream(text + PLAIN, step) for step in (2**16, 5))
+    assert len(whole.rows) == 10 * 120 + 3 + 3 and lone.lines == whole.lines
+    np.testing.assert_array_equal(lone.rows, whole.rows)
+    assert sorted(told_alone.splitlines()) == sorted(told.splitlines())
+
+
+def test_a_column_that_wakes_in_the_last_lines_joins():
+    text = "heat,load\n" + "1.5,\n2.5,\n" * 55 + "1.5,7\n2.5,3\n1.5,8\n"
+    last = line_by_line(text)[-1]
+    assert (last.channels, last.again, last.values[-1].tolist()) == (NAMES, 113, [1.5, 8])
+
+
+def test_a_lone_line_takes_as_many_calls_at_any_width():
+    def calls(width):
+        rows = np.random.default_rng(0).normal(size=(102, width)).round(2).astype(str)
+        lines = [(1 + row, f"{HOURS[row]},{','.join(cells)}") for row, cells in enumerate(rows)]
+        reader, profile = RowReader(Request(), None, print), cProfile.Profile()
+        reader.feed(lines[:100]), reader.feed(lines[100:101])
+        (block,) = profile.runcall(reader.feed, lines[101:])
+        assert block.values.shape == (1, width)
+        return pstats.Stats(profile).total_calls
+
+    assert calls(1000) <= calls(3) + 10

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from jaxcpd.reading.cells.dialect import Dialect, check_width, spaced_fields
-from jaxcpd.reading.cells.grid import Grid, Record, packed
+from jaxcpd.reading.cells.grid import Grid, Record, packed, trimmed
 from jaxcpd.reading.cells.patterns import Kind, kind_of
 
 Line = tuple[int, str]
@@ -53,25 +53,28 @@ class Splitter:
         size, edges = max(_BLOCK, _BLOCK_A_COLUMN * self._dialect.width), [0]
         while edges[-1] < len(text):
             edges.append(text.find(b"\n", edges[-1] + size) + 1 or len(text))
-        spans = list(itertools.pairwise(edges))
+        spans, width = list(itertools.pairwise(edges)), len(self._names)
         # Even one block goes to a thread. On the main one, Arrow would take over the signals.
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
             even = pool.map(lambda span: self._by_arrow(text[span[0] : span[1]]), spans)
             for (start, stop), cells in zip(spans, even, strict=True):
                 if cells is None or self._open:
                     lines = [one.decode() for one in text[start:stop].splitlines()]
-                    yield from packed(self._records(enumerate(lines, line)), self._most)
+                    yield from self.split_lines(enumerate(lines, line))
                     line += len(lines)
                 else:
-                    widths = np.full(len(cells), cells.num_columns, np.int32)
-                    yield Grid(cells, np.arange(line, line + len(cells)), widths)
-                    line += len(cells)
+                    count = len(cells) // width
+                    yield Grid(cells, width, np.arange(line, line + count), np.full(count, width))
+                    line += count
+
+    def split_lines(self, lines: Iterable[Line]) -> Iterator[Grid]:
+        return packed(self._records(lines), self._most)
 
     def finish(self) -> Iterator[Grid]:
         """At the end of the text, where no quote can close any more."""
         yield from packed(self._give_up(is_cut=True), self._most)
 
-    def _by_arrow(self, block: bytes) -> pa.RecordBatch | None:
+    def _by_arrow(self, block: bytes) -> pa.StringArray | None:
         """None unless each line is one record of the usual width, and needs no rule of ours."""
         mark, width, closed, glued = self._dialect
         ours = [b"#", b"%", b"\\", b"|", b"\t", b"  ", b"\n "] if mark == " " else []
@@ -90,7 +93,9 @@ class Splitter:
             table = pa.csv.read_csv(pa.BufferReader(block), reading, parsing, self._types)
         except pa.ArrowInvalid:
             return None
-        return table.combine_chunks().to_batches()[0] if len(table) == count_lines(block) else None
+        if len(table) != count_lines(block):
+            return None
+        return trimmed(pa.concat_arrays([part for column in table for part in column.chunks]))
 
     def _records(self, lines: Iterable[Line], may_open: bool = True) -> Iterator[Record]:
         mark = self._dialect.delimiter

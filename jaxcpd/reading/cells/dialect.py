@@ -16,6 +16,7 @@ _DELIMITERS = ("\t", ";", "|", "│", ",", " ")
 _SAMPLE_LINES = 400
 _MOST_COMMENTS = 10_000  # above the sample
 _NUMBER, _CLOCK = re.compile(ANY_NUMBER), re.compile(CLOCK)
+_WIDE_CHARACTER = re.compile(r"[^\0]\0{1,3}[\d\n]\0{1,3}[^\0]")
 _QUOTED = re.compile(r'(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])')
 
 
@@ -38,7 +39,7 @@ def find_dialect(lines: Iterable[str], request: Request, notify: Notify) -> Dial
             break
     if re.match(r"\s*<[?!a-z]+[ >]", "".join(head[:3])):
         raise FileError("it looks like XML or a web page. Save it as CSV or JSON.")
-    if re.search(r"[^\0]\0{1,3}[\d\n]\0{1,3}[^\0]", text := "".join(head)):
+    if "\0" in (text := "".join(head)) and _WIDE_CHARACTER.search(text):
         raise FileError(
             "it has zeros between its characters, as UTF-16 with no byte-order mark has. Pass "
             "--encoding, such as utf-16-le or utf-16-be."

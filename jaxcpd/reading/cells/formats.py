@@ -69,7 +69,7 @@ def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
             check_size(data.count(b","), 1)
             grid = records.grid(enumerate(document_rows(data.decode())))
         else:
-            check_cells(JsonSplitter(lambda *_: None).split(enumerate(head)).cells.num_columns)
+            check_cells(JsonSplitter(lambda *_: None).split(enumerate(head)).width)
             grid = records.split(enumerate(_lines(data, len(data)), 1))
         table = as_table(grid, records.names, ",")
         table.lines = None if is_document else table.lines

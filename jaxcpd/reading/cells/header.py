@@ -2,11 +2,13 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from jaxcpd.reading.cells.grid import Grid, Row
+from jaxcpd.reading.cells.grid import Row, matches
 from jaxcpd.reading.cells.patterns import Kind, is_comment, is_date, is_remark, kind_of, uncommented
 from jaxcpd.reading.cells.roles import is_named_time
 from jaxcpd.reading.cells.units import is_unit
@@ -32,11 +34,12 @@ class Top(NamedTuple):
     valued: np.ndarray  # which columns hold numbers or dates
 
 
-def find_top(grid: Grid, rows: list[Row], header: int | None, search: bool) -> Top:
-    """`rows` are those of `grid`. Unless `search` is set, `header` is taken as given."""
+def find_top(rows: Sequence[Row], lines: np.ndarray, header: int | None, search: bool) -> Top:
+    """Unless `search` is set, `header` is taken as given."""
+    cells = pa.array(itertools.chain.from_iterable(rows), pa.string())
     kinds = np.full((len(rows), len(rows[0])), Kind.VALUE)
-    odd = np.nonzero(~grid.matches(r"-?\d+\.?\d*"))
-    kinds[odd] = [kind_of(rows[row][at]) for row, at in np.transpose(odd).tolist()]
+    odd = np.flatnonzero(~matches(cells, r"-?\d+\.?\d*"))
+    kinds.flat[odd] = list(map(kind_of, cells.take(odd).to_pylist()))
     for at, cell in enumerate(rows[0]):  # <18 is a name, unless other cells are bounds too
         if cell.startswith(_BOUNDS) and not any(row[at].startswith(_BOUNDS) for row in rows[1:]):
             kinds[0, at] = Kind.WORD
@@ -61,7 +64,7 @@ def find_top(grid: Grid, rows: list[Row], header: int | None, search: bool) -> T
         usual = list(itertools.compress(rows[later], clean[later])) or rows[later]
         used = np.array([any(column) for column in zip(*usual, strict=True)])
         named = ~has_value & words[:, used].any(1)
-        header = _worded_header(rows[:anchor], grid.lines, named, clean, used, dated)
+        header = _worded_header(rows[:anchor], lines, named, clean, used, dated)
         if header is None or _names_time(rows[anchor - 1], dated) > _names_time(
             rows[header], dated
         ):
@@ -84,7 +87,7 @@ def find_top(grid: Grid, rows: list[Row], header: int | None, search: bool) -> T
 
 
 def _first_without_header(
-    rows: list[Row], anchor: int, has_value: np.ndarray, words: np.ndarray, valued: np.ndarray
+    rows: Sequence[Row], anchor: int, has_value: np.ndarray, words: np.ndarray, valued: np.ndarray
 ) -> int:
     """Rows that touch the data and are not mere words are data too: gaps, or a stray word."""
     first = anchor
@@ -109,7 +112,7 @@ def _names_time(row: Row, dated: np.ndarray) -> bool:
 
 
 def _worded_header(
-    above: list[Row],
+    above: Sequence[Row],
     lines: np.ndarray,
     named: np.ndarray,
     clean: np.ndarray,
@@ -166,7 +169,7 @@ def _belongs_below(header: Row, row: Row, used: np.ndarray, dated: np.ndarray) -
 
 
 def _numbered_header(
-    rows: list[Row], anchor: int, worded: np.ndarray, used: np.ndarray
+    rows: Sequence[Row], anchor: int, worded: np.ndarray, used: np.ndarray
 ) -> int | None:
     """A header with numbers for names: `date,101,102`, or the `0,1,2` that pandas writes."""
     if anchor > 0 and worded[anchor - 1] and used.sum() > 1:
@@ -176,16 +179,16 @@ def _numbered_header(
     row = rows[anchor]
     unnamed_index = not row[0] and len(row) > 1
     names = row[unnamed_index:]
-    if names == tuple(map(str, range(len(names)))):
+    if names == list(map(str, range(len(names)))):
         below = [later[-1] for later in rows[anchor + 1 : anchor + 21]]
         if unnamed_index or len(names) > 3 or not any(c.lstrip("-").isdigit() for c in below):
             return anchor
     return None
 
 
-def header_names(rows: list[Row], lines: np.ndarray, header: int, first: int) -> Row:
+def header_names(rows: Sequence[Row], lines: np.ndarray, header: int, first: int) -> Row:
     """The header's cells. Names over several rows, as pandas writes them, are joined."""
-    names = (uncommented(rows[header][0]), *rows[header][1:])
+    names: Row = (uncommented(rows[header][0]), *rows[header][1:])
     index = _index_names(rows[first - 1]) if first - 1 > header else ()
     top, lead = header, max(1, len(index))
     while top and lines[top - 1] + 1 == lines[top] and _is_level(rows[top - 1], names, lead):
@@ -227,7 +230,7 @@ def _or_left(left: str, cell: str) -> str:
     return cell or left
 
 
-def _joined(stack: list[Row]) -> Row:
+def _joined(stack: Sequence[Row]) -> Row:
     """A blank in an upper row is a merged cell, and takes the name on its left."""
     upper = [itertools.accumulate(row, _or_left) for row in stack[:-1]]
     columns = zip(zip(*stack, strict=True), zip(*upper, stack[-1], strict=True), strict=True)

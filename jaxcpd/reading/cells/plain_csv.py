@@ -9,10 +9,11 @@ import pyarrow.csv
 from jaxcpd.reading.cells.delimited import Splitter, count_lines
 from jaxcpd.reading.cells.dialect import Dialect
 from jaxcpd.reading.cells.grid import joined, trimmed
-from jaxcpd.reading.cells.layout import TOTAL, as_table, find_layout
+from jaxcpd.reading.cells.layout import as_table, find_layout
 from jaxcpd.reading.cells.patterns import Kind, kind_of
 from jaxcpd.reading.cells.roles import is_named_id
-from jaxcpd.reading.cells.table import GAPS, Table
+from jaxcpd.reading.cells.row_kinds import TOTAL
+from jaxcpd.reading.cells.table import GAPS, Table, is_text
 from jaxcpd.reading.request import FileError, Notify, Request
 
 _TOP_BYTES = 2**16
@@ -53,7 +54,8 @@ def read_plain_csv(data: bytes, dialect: Dialect, request: Request, notify: Noti
         return None
     for notice in notices:
         notify(notice)
-    columns = {name: trimmed(cells[name].combine_chunks()) for name in types}
+    whole = {name: cells[name].combine_chunks() for name in types}
+    columns = {name: trimmed(one) if is_text(one) else one for name, one in whole.items()}
     return Table(columns, layout.first_line + np.arange(len(cells)), ",")
 
 

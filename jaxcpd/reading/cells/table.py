@@ -4,7 +4,6 @@ import dataclasses
 import re
 import unicodedata
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,8 @@ import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.grid import mask
 
-_MANY_ROWS = 4000
 GAPS = ["", "NA", "N/A", "null", "NULL", "None"]
-_GAPS = pa.array(GAPS)
+_GAPS, _DATES = pa.array(GAPS), pa.timestamp("us")
 _PLAIN = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?|(?i:|n/?a|nan|null|none)")
 
 
@@ -46,15 +44,6 @@ class Table:
         lines = None if self.lines is None else self.lines[rows]
         return Table(columns, lines, self.delimiter, self.part)
 
-    def select(self, names: Iterable[str]) -> "Table":
-        return Table({name: self.columns[name] for name in names}, self.lines, self.delimiter)
-
-    def records(self) -> list[dict[str, Any]]:
-        rows = zip(
-            *(cells.to_numpy(zero_copy_only=False) for cells in self.columns.values()), strict=True
-        )
-        return [dict(zip(self.columns, row, strict=True)) for row in rows]
-
     def empty_rows(self) -> np.ndarray:
         """Of a text file or a sheet with several columns."""
         may_be = self.lines is not None and len(self.columns) > 1
@@ -64,15 +53,6 @@ class Table:
             return np.zeros(0, int)
         return np.flatnonzero(np.all([mask(pc.equal(one, "")) for one in self.columns.values()], 0))
 
-    def below(self, upper: "Table") -> "Table":
-        """The rows of `upper`, then these. Columns that it lacks are empty there."""
-        blank = pa.repeat("", upper.length)
-        columns = {
-            name: pa.concat_arrays([upper.columns.get(name, blank), cells])
-            for name, cells in self.columns.items()
-        }
-        return Table(columns, np.r_[upper.lines, self.lines], self.delimiter)
-
     def typed(self, name: str) -> Any:
         """A column of text as numbers or dates if all its cells are plain ones, or as it is."""
         if name not in self._typed:
@@ -80,26 +60,24 @@ class Table:
             self._typed[name] = _typed(cells) if is_text(cells) else cells
         return self._typed[name]
 
-    def type_all(self) -> None:
-        """Long columns side by side, as this is half of the work of reading."""
-        if self.length > _MANY_ROWS:
-            with ThreadPoolExecutor(pa.cpu_count()) as pool:
-                list(pool.map(self.typed, self.columns))
-
 
 def is_text(cells: Any) -> bool:
     return isinstance(cells, pa.StringArray)
 
 
-def _typed(cells: pa.Array) -> pa.Array:
+def _typed(cells: pa.StringArray) -> pa.Array:
     # Arrow goes on past a cell that fails, and slowly, so the first cells choose what to try.
-    first = cells[:2].to_pylist()
-    if all(_PLAIN.fullmatch(cell) for cell in first):
-        if (numbers := cast(cells, pa.float64())) is None:
-            numbers = cast(pc.if_else(pc.is_in(cells, _GAPS), None, cells), pa.float64())
+    if all(map(_PLAIN.fullmatch, cells[:2].to_pylist())):
+        numbers = plain_numbers(cells)
         return cells if numbers is None or numbers.null_count == len(cells) else numbers
-    is_dated = cast(cells[:2], pa.timestamp("us")) is not None
-    return (is_dated and cast(cells, pa.timestamp("us"))) or cells
+    is_dated = len(cells) <= 2 or cast(cells[:2], _DATES) is not None
+    return (is_dated and cast(cells, _DATES)) or cells
+
+
+def plain_numbers(cells: pa.StringArray) -> pa.DoubleArray | None:
+    """None unless each cell is a gap, or a number as Python writes it."""
+    numbers = cast(cells, pa.float64())
+    return numbers or cast(pc.if_else(pc.is_in(cells, _GAPS), None, cells), pa.float64())
 
 
 def cast(cells: Any, kind: Any) -> Any:

@@ -84,6 +84,15 @@ def seconds_of(text: str) -> float | None:
     return sum(float(number.replace(",", ".")) * _SECONDS[unit] for number, unit in parts)
 
 
+def time_of_day(text: str) -> float | None:
+    """In seconds. Two parts are hours and minutes here."""
+    clock, half = text.rstrip(" APMapm"), text[-2:].lower()
+    seconds = seconds_of(clock + ":00" * (clock.count(":") == 1))
+    if seconds is None or half not in ("am", "pm"):
+        return seconds
+    return seconds % 43_200 + 43_200 * (half == "pm")
+
+
 @functools.lru_cache(maxsize=1024)
 def conversion(unit: str, target: str) -> tuple[float, float] | None:
     """The factor and the offset that turn `unit` into `target`, if they measure the same thing."""

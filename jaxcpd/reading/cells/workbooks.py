@@ -38,7 +38,7 @@ def read_sheet(data: bytes, wanted: str | None, notify: Notify) -> Grid:
             raise FileError(f"it has no sheet '{wanted}'. Pass one of: {listed(sheets)}.")
         grid = joined(packed(enumerate(_rows(sheets[wanted], _MOST_ROWS), 1)))
     # A sheet does not store the empty cells that end a row.
-    return grid._replace(widths=np.full(grid.length, grid.cells.num_columns))
+    return grid._replace(fields=np.full(grid.length, grid.width))
 
 
 def _rows(sheet: Any, most: int) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """A time that is spread over several columns, such as year, month, day and hour."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,23 +37,20 @@ _PARTS = {
     "hhmmss": _Spelling("hhmmss", "time", _DAY, 0, 240_000),
 }
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
-
-
-class Part(NamedTuple):
-    column: str
-    values: np.ndarray
+DAYS = [["year", "month", "day"]]
+DAYS += [["year", part] for part in ("day of year", "week", "month", "quarter")] + [["year"]]
+TIMES_OF_DAY = [["hour", "minute", "second"], ["hour", "minute"], ["hour"], ["hhmm"], ["hhmmss"]]
 
 
 def find_parts(
     table: Table, numbers: dict[str, Numbers], free: list[str], date: str | None
-) -> dict[str, Part]:
-    """Which of the `free` columns make one time, by themselves or with the column `date`."""
+) -> dict[str, str]:
+    """The column of each part of one time, among the `free` ones. `date` may give its days."""
     places = {name: place for place, name in enumerate(table.columns)}
     words = {name: words_of(name) for name in free if name != date}
-    found: dict[str, Part] = {}
+    found: dict[str, str] = {}
     for part, spelling in _PARTS.items():
-        known = {one: taken.column for one, taken in found.items()}
-        known |= {"date": date} if date else {}
+        known = found | ({"date": date} if date else {})
         if spelling.after and known.keys().isdisjoint(spelling.after):
             continue
         fitting = re.compile(f"{spelling.names}|{spelling.short_names}").fullmatch
@@ -61,9 +59,11 @@ def find_parts(
             beside |= part == "year" and _heads_a_date(name, words)
             names = spelling.names + f"|{spelling.short_names}" * beside
             if words[name] and re.fullmatch(names, words[name]):
-                values = numbers[name].values if name in numbers else _spelled(table.columns[name])
+                values = (
+                    numbers[name].values if name in numbers else spelled_parts(table.columns[name])
+                )
                 if _fits(part, values, words[name]):
-                    found[part] = Part(name, values)
+                    found[part] = name
                     break
     return {} if list(found) == ["year"] else found
 
@@ -75,7 +75,7 @@ def _heads_a_date(name: str, words: dict[str, str]) -> bool:
     return {"m", "d"} <= {words[one] for one in near}
 
 
-def _spelled(cells: Any) -> np.ndarray:
+def spelled_parts(cells: Any) -> np.ndarray:
     """`March`, `M03`, `Q3` and `W03` as 3."""
     if not is_text(cells):
         return np.full(len(cells), np.nan)
@@ -103,21 +103,20 @@ def _fits(part: str, values: np.ndarray, words: str) -> bool:
     return bool(good.mean() >= 0.9)
 
 
-def dates_of(parts: dict[str, Part]) -> tuple[pd.DatetimeIndex, list[str]]:
-    """The days that a year and its divisions name, and the columns that were used."""
-    year = parts["year"].values
+def chosen_parts(parts: dict[str, str], choices: Sequence[list[str]]) -> dict[str, str]:
+    """The first of `choices` that is there in full."""
+    chosen = next((choice for choice in choices if set(choice) <= set(parts)), [])
+    return {part: parts[part] for part in chosen}
+
+
+def dates_of(values: dict[str, np.ndarray]) -> pd.DatetimeIndex:
+    """The days that a year and its divisions name."""
+    year = values["year"]
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    choices: tuple[list[str], ...]
-    choices = (["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], [])
-    used = next(choice for choice in choices if set(choice) <= set(parts))
-    values = {part: parts[part].values for part in used}
     if "week" in values:
-        days = monday_of(year, values["week"])
-    else:
-        month = values.get("month", 3 * values.get("quarter", 1) - 2)
-        days = _days(year, month, values.get("day", 1))
-        days += pd.to_timedelta(values.get("day of year", 1) - 1, unit="D")
-    return days, [parts[part].column for part in ("year", *used)]
+        return monday_of(year, values["week"])
+    days = _days(year, values.get("month", 3 * values.get("quarter", 1) - 2), values.get("day", 1))
+    return days + pd.to_timedelta(values.get("day of year", 1) - 1, unit="D")
 
 
 def monday_of(years: np.ndarray, weeks: np.ndarray) -> pd.DatetimeIndex:
@@ -131,15 +130,10 @@ def _days(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce"))
 
 
-def time_of_day(parts: dict[str, Part]) -> tuple[pd.TimedeltaIndex, list[str]] | None:
-    """The time since midnight, and the columns that were used."""
-    if "hour" in parts:
-        used = [part for part in _SECONDS if part in parts]
-        seconds = sum(_SECONDS[part] * parts[part].values for part in used)
-    elif "hhmm" in parts or "hhmmss" in parts:
-        used = ["hhmm" if "hhmm" in parts else "hhmmss"]
-        digits = parts[used[0]].values * (100 if used == ["hhmm"] else 1)
-        seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+def times_of_day(values: dict[str, np.ndarray]) -> pd.TimedeltaIndex:
+    if "hour" in values:
+        seconds = sum(_SECONDS[part] * one for part, one in values.items())
     else:
-        return None
-    return pd.to_timedelta(seconds, unit="s"), [parts[part].column for part in used]
+        digits = values["hhmm"] * 100 if "hhmm" in values else values["hhmmss"]
+        seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+    return pd.to_timedelta(seconds, unit="s")

@@ -18,8 +18,8 @@ from jaxcpd.reading.cells.roles import (
     words_of,
 )
 from jaxcpd.reading.cells.table import Table, is_text, unique_names
-from jaxcpd.reading.columns.calendar import Part, find_parts
-from jaxcpd.reading.columns.codes import CodeFilter
+from jaxcpd.reading.columns.calendar import find_parts
+from jaxcpd.reading.columns.codes import CodeFilter, missing_words, without_words
 from jaxcpd.reading.columns.dates import holds_clock_times, holds_dates
 from jaxcpd.reading.columns.keys import FEWEST_ROWS, group_rows, likely_ids
 from jaxcpd.reading.columns.numbers import (
@@ -46,7 +46,7 @@ class Columns(NamedTuple):
     time: str | None
     ids: list[str]
     asked: list[str]  # the value columns that the user named
-    parts: dict[str, Part]  # of a time that is spread over several columns
+    parts: dict[str, str]  # the columns of a time that is spread over several columns
 
     def having(self, *roles: Role) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
@@ -103,13 +103,15 @@ class Judge:
     """Gives the columns of one table their roles. It reads each as numbers at most once."""
 
     def __init__(self, table: Table, request: Request) -> None:
+        words = missing_words(request)
+        table.columns = {name: without_words(one, words) for name, one in table.columns.items()}
         self._table, self._request = table, request
         self._reader = NumberReader(table, request.decimal)
         self._read: dict[str, Numbers] = {}
         self._numbers: dict[str, Numbers] = {}  # those that hold numbers, by the latest judgement
         self._groups: list[np.ndarray] = []
         self._order: np.ndarray | slice = slice(None)
-        self.codes: dict[str, CodeFilter] = {}
+        self.notices: dict[str, list[str]] = {}  # of each column's missing codes
 
     def arrange(self, groups: Iterable[np.ndarray]) -> None:
         """A column's shape shows only once each series' rows are together, and in order."""
@@ -145,13 +147,13 @@ class Judge:
         free = {name: role for name, role in roles.items() if name not in taken}
         dates = {name: role for name, role in free.items() if _may_be_date(name, role)}
         parts = find_parts(table, numbers, list(free), _likely_time(dates, numbers))
-        roles |= {part.column: Role.CALENDAR for part in parts.values()}
+        roles |= dict.fromkeys(parts.values(), Role.CALENDAR)
         if Role.SIGNAL not in roles.values():
             self._take_durations(roles)
         if request.time:
             time = times[0] if times else None
         elif "year" in parts and Role.DATE not in map(roles.get, free):
-            time = parts["year"].column
+            time = parts["year"]
         else:
             time = _likely_time({name: roles[name] for name in free}, numbers)
         return Columns(roles, numbers, time, list(ids), asked, parts)
@@ -187,8 +189,9 @@ class Judge:
 
     def numbers(self, name: str) -> Numbers:
         if name not in self._read:
-            found, self.codes[name] = self._reader.read(name), CodeFilter(name, self._request)
-            self._read[name] = Numbers(self.codes[name].clean(found.values), *found[1:])
+            found = self._reader.read(name)
+            codes = CodeFilter([name], self._request, self.notices.setdefault(name, []).append)
+            self._read[name] = Numbers(codes.clean(found.values[None])[0], *found[1:])
         self._numbers[name] = self._read[name]
         return self._read[name]
 

@@ -1,11 +1,15 @@
-"""Columns of text or numbers as dates and times."""
+"""Columns of text or numbers as dates and times.
 
-import contextlib
+A column's spelling is learned once, from a whole file or from a stream's first rows. The function
+that this gives then reads any of its rows.
+"""
+
 import datetime
 import functools
 import re
 import warnings
 import zoneinfo
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,21 +18,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from jaxcpd.reading.cells.grid import has_any, mask, matches
+from jaxcpd.reading.cells.grid import has_any, matches, replaced
 from jaxcpd.reading.cells.patterns import CLOCK, DATE
 from jaxcpd.reading.cells.roles import is_named_date, words_of
 from jaxcpd.reading.cells.table import Table, cast, is_text
+from jaxcpd.reading.cells.units import time_of_day
 from jaxcpd.reading.columns.calendar import monday_of
 from jaxcpd.reading.columns.numbers import sample_of
 from jaxcpd.reading.request import FileError, Notify
 
+ReadTimes = Callable[[Any], pd.Index]
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
 _OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"
 _DAYS = r"(?:(\d+) days?,? )?"
-_CLOCK_PARTS = (
-    r"^(?:(?P<days>\d+) days?\.? )?(?P<hours>\d{1,3}):(?P<minutes>\d\d)"
-    r"(?::(?P<seconds>\d\d(?:\.\d+)?))?(?: ?(?P<half>[ap])m)?$"
-)
 _WEEK = r"^(?P<year>\d{4})[- ]?[Ww](?P<week>\d\d?)-?(?P<day>[1-7]?)$"
 # Spellings that pandas does not know, and the same in ISO 8601.
 _RESPELLINGS = (
@@ -40,7 +42,11 @@ _RESPELLINGS = (
     (r"^(\d{4})[- ]?M(\d+)$", r"\1-\2"),
     (r"^(\d{4}-\d\d-\d\d)/.*", r"\1"),
     (r"^(\d{4}) Q", r"\1-Q"),
+    (r" GMT$", "Z"),
+    (r" [A-Z]{1,3}T$", ""),  # a short name such as CST is ambiguous, so the time is kept as written
 )
+_CENTURIES = ((r"^([0-6]\d-)", r"20\1"), (r"^([7-9]\d-)", r"19\1"))
+_BLANK, _FIRST = pa.scalar(""), 100
 _DIGITS = {"YYYYMMDD": "%Y%m%d", "YYYYMMDDHH": "%Y%m%d%H", "YYYYMMDDHHMM": "%Y%m%d%H%M"}
 _DIGITS |= {"YYYYMMDDHHMMSS": "%Y%m%d%H%M%S", "YYYYMM": "%Y%m"}
 _UNIX_SECONDS = (6e8, 2.5e9)  # 1989 to 2049
@@ -64,136 +70,135 @@ def _mostly(cells: Any, pattern: str) -> bool:
     return len(sample) > 0 and bool(matches(sample, pattern).mean() > 0.5)
 
 
-def read_dates(table: Table, name: str, order: str | None, notify: Notify) -> pd.Index:
+def date_reader(table: Table, name: str, order: str | None, notify: Notify) -> ReadTimes:
     """Cells that are no date become NaT."""
-    cells = table.typed(name)
-    if not is_text(cells):
-        return pd.DatetimeIndex(cells.to_pandas(date_as_object=False))
-    # The quick way, for ISO 8601 with one offset.
+    rules = _respellings(table, name, order) if is_text(table.typed(name)) else []
+
+    def read(cells: Any) -> pd.Index:
+        if not is_text(cells):
+            is_plain = pa.types.is_timestamp(cells.type) and cells.type.tz is None
+            times = cells.to_numpy(False) if is_plain else cells.to_pandas(date_as_object=False)
+            return pd.DatetimeIndex(times)
+        if (index := _with_one_offset(cells)) is not None:
+            return index
+        distinct = cells.dictionary_encode()  # the series of a long table share their times
+        cells = pc.if_else(matches(distinct.dictionary, DATE), distinct.dictionary, _BLANK)
+        for spelling, plain in rules:
+            cells = replaced(cells, spelling, plain)
+        return _spelled_dates(cells, name, notify).take(distinct.indices.to_numpy())
+
+    return read
+
+
+def _respellings(table: Table, name: str, order: str | None) -> list[tuple[str, str]]:
+    """The rules that turn the column's dates into ISO 8601, by one order of day and month."""
+    cells = table.columns[name].unique()
+    sample = sample_of(cells)
+    rules = [rule for rule in _RESPELLINGS if matches(sample, f".*(?:{rule[0]}).*").any()]
+    if "week" in name.lower() and matches(sample, r"\d{4}[-/](1[3-9]|[2-5]\d)").any():
+        rules.append(("[-/]", "-W"))
+    if not len(cells := cells.filter(matches(cells, _YEAR_LAST + r"(?:\D.*)?"))):
+        return rules
+    if order is None:
+        parts = pc.extract_regex(cells, _YEAR_LAST)
+        day_first, month_first = (pc.max(parts.field(at).cast("int8")).as_py() > 12 for at in "ab")
+        if not (day_first or month_first) and parts.field("mark")[0].as_py() == ".":
+            day_first = True  # no custom writes the month first with dots
+        if day_first == month_first:
+            place = table.place(table.columns[name].index(cells[0]).as_py())
+            raise FileError(
+                f"'{cells[0]}' in column '{name}', {place}, may have the day or the month first, "
+                "and the other dates do not settle it. Pass --dates day-first or --dates "
+                "month-first."
+            )
+        order = "day-first" if day_first else "month-first"
+    turn = (_YEAR_LAST + ",?", r"\4-\3-\1" if order == "day-first" else r"\4-\1-\3")
+    return [turn, *_CENTURIES, *rules]
+
+
+def _with_one_offset(cells: pa.StringArray) -> pd.Index | None:
+    """The quick way, for ISO 8601."""
     ending = re.search(r"Z$|[+-]([01]\d|2[0-3]):[0-5]\d$", cells[0].as_py())
-    is_fixed = ending and pc.all(pc.ends_with(cells, ending[0])).as_py()
-    if ending and is_fixed and (instants := cast(cells, pa.timestamp("us", "UTC"))):
-        zone = datetime.datetime.strptime(ending[0], "%z").tzinfo
-        return pd.DatetimeIndex(instants.to_pandas()).tz_convert(zone)
-    distinct = cells.dictionary_encode()  # the series of a long table share their times
-    cells = distinct.dictionary
-    cells = _year_first(pc.if_else(matches(cells, DATE), cells, ""), table, name, order)
-    return _spelled_dates(cells, name, notify).take(distinct.indices.to_numpy())
+    is_fixed = ending and pc.ends_with(cells, ending[0]).false_count == 0
+    if not (ending and is_fixed and (instants := cast(cells, pa.timestamp("us", "UTC")))):
+        return None
+    zone = datetime.datetime.strptime(ending[0], "%z").tzinfo
+    return pd.DatetimeIndex(instants.to_numpy(), tz=datetime.UTC).tz_convert(zone)
 
 
-def _spelled_dates(cells: Any, name: str, notify: Notify) -> pd.DatetimeIndex:
-    sample = sample_of(cells).to_pylist()
-    for spelling, plain in _RESPELLINGS:
-        if any(re.search(spelling, cell) for cell in sample):
-            cells = pc.replace_substring_regex(cells, spelling, plain)
-    if "week" in name.lower() and any(
-        re.fullmatch(r"\d{4}[-/](1[3-9]|[2-5]\d)", c) for c in sample
-    ):
-        cells = pc.replace_substring_regex(cells, "[-/]", "-W")
-    if _mostly(cells, _WEEK):
+def _spelled_dates(cells: pa.StringArray, name: str, notify: Notify) -> pd.DatetimeIndex:
+    if matches(cells[:_FIRST], _WEEK).any():
         fields = pc.extract_regex(cells, _WEEK).flatten()
         year, week, day = (pd.to_numeric(field.to_pandas()).to_numpy(float) for field in fields)
         return monday_of(year, week) + pd.to_timedelta(np.nan_to_num(day, nan=1) - 1, unit="D")
-    # A zone's short name, such as CST, is ambiguous, so the time is kept as it is written.
-    cells = pc.if_else(
-        matches(cells, ".*GMT"), cells, pc.replace_substring_regex(cells, " [A-Z]{1,3}T$", "")
-    )
-    local = pc.replace_substring_regex(cells, _OFFSET, r"\1")
-    wall = _parsed(local)
+    wall = _parsed(local := replaced(cells, _OFFSET, r"\1"))
     if local.equals(cells):
         return wall
-    instants = _parsed(cells, utc=True)
-    zone = zone_of(instants, wall)
-    if zone is None:
+    instants = _parsed(cells).tz_localize("UTC")
+    if (zone := zone_of(instants, wall)) is None:
         notify(f"the offsets in column '{name}' fit no one time zone, so times are given in UTC")
     return instants.tz_convert(zone or "UTC")
+
+
+def _parsed(cells: pa.StringArray) -> pd.DatetimeIndex:
+    """Each form is tried on what is left. The last takes any spelling, but a cell at a time."""
+    texts = cells.to_numpy(zero_copy_only=False)
+    times, left = np.full(len(texts), np.datetime64("NaT", "us")), texts != ""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for form in ("ISO8601", "%b-%y", "%d-%b-%y", "%m/%Y", None, "mixed"):
+            if left.any() and (form := form or guess_datetime_format(texts[left][0])):
+                parsed = pd.to_datetime(texts[left], format=form, errors="coerce", utc=True).values
+                times = times.astype(np.result_type(times, parsed))  # which may have nanoseconds
+                times[left] = parsed
+                left &= np.isnat(times)
+    return pd.DatetimeIndex(times)
 
 
 def read_clock_times(cells: Any) -> pd.Index:
     if not is_text(cells):
         return pd.TimedeltaIndex(cells.to_pandas())
-    parts = pc.extract_regex(pc.replace_substring(pc.ascii_lower(cells), ",", "."), _CLOCK_PARTS)
-    *numbers, half = (one.fill_null("nan") for one in parts.flatten())
-    days, hours, minutes, seconds = (
-        pc.utf8_lpad(one, 1, "0").cast(pa.float64()).to_numpy() for one in numbers
-    )
-    hours = np.where(mask(pc.equal(half, "")), hours, hours % 12 + 12 * mask(pc.equal(half, "p")))
-    total = 86_400 * days + 3600 * hours + 60 * minutes + seconds
-    return pd.TimedeltaIndex((total * 1e6).round().astype("m8[us]"))
+    distinct = cells.dictionary_encode()
+    seconds = np.array(list(map(time_of_day, distinct.dictionary.to_pylist())), float)
+    return pd.TimedeltaIndex(_microseconds(seconds * 1e6)[distinct.indices.to_numpy()])
 
 
-def dates_from_numbers(numbers: pd.Index, name: str) -> tuple[pd.Index, str] | None:
-    """The dates that a column named as a time stands for, and how they were written."""
-    low, high = numbers.min(), numbers.max()
-    named_date = is_named_date(name) or "day" in words_of(name).split()
+def _microseconds(counts: np.ndarray) -> np.ndarray:
+    return np.where(abs(counts) < 2**62, counts.round(), np.nan).astype("m8[us]")
+
+
+def number_reader(values: np.ndarray, name: str) -> tuple[ReadTimes, str] | None:
+    """For a column that is named as a time, if its numbers stand for dates. Also their spelling."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for spelling, form in _DIGITS.items():
         year = 10 ** (len(spelling) - 4)
-        if low >= 1800 * year and high <= 2200 * year and (numbers.dropna() % 1 == 0).all():
+        if low >= 1800 * year and high <= 2200 * year and not (values % 1 > 0).any():
             if year == 100 and "week" in name.lower():
-                values = numbers.to_numpy(float)
-                return monday_of(values // 100, values % 100), "YYYYWW"
+                return lambda values: monday_of(values // 100, values % 100), "YYYYWW"
             # Ten digits may also be Unix time, but then not every one of them is a date.
-            for part in (numbers[:200], numbers):
-                dates = pd.to_datetime(
-                    part.astype("Int64").astype(str), format=form, errors="coerce"
-                )
-                if dates.notna().sum() < part.notna().sum():
-                    break
-            else:
-                return dates, spelling
-    if named_date and _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1]:
-        dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s")
-        return dates, "spreadsheet day numbers"
+            read = functools.partial(_from_digits, form)
+            if all((read(some).isna() == np.isnan(some)).all() for some in (values[:200], values)):
+                return read, spelling
+    is_named = is_named_date(name) or "day" in words_of(name).split()
+    if is_named and _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1]:
+        return _from_spreadsheet, "spreadsheet day numbers"
     for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if _UNIX_SECONDS[0] * scale < low and high < _UNIX_SECONDS[1] * scale:
-            return pd.to_datetime(numbers, unit=unit, utc=True).round("us"), f"Unix time in {unit}"
+            return functools.partial(_from_unix, 1e6 / scale), f"Unix time in {unit}"
     return None
 
 
-def _year_first(cells: Any, table: Table, name: str, order: str | None) -> Any:
-    """Rewrites 31/01/2024 and 1/31/24 as 2024-01-31, by one rule for the whole column."""
-    year_last = matches(cells, _YEAR_LAST + r"(?:\D.*)?")
-    if not year_last.any():
-        return cells
-    parts = pc.extract_regex(cells.filter(year_last), _YEAR_LAST)
-    if order is None:
-        first, second = (parts.field(part).cast(pa.int8()).to_numpy() for part in "ab")
-        day_first, month_first = (first > 12).any(), (second > 12).any()
-        if not (day_first or month_first) and parts.field("mark")[0].as_py() == ".":
-            day_first = True  # no custom writes the month first with dots
-        if day_first == month_first:
-            cell = cells[int(year_last.argmax())]
-            place = table.place(table.columns[name].index(cell).as_py())
-            raise FileError(
-                f"'{cell}' in column '{name}', {place}, may have the day or the "
-                "month first, and the other dates do not settle it. Pass --dates day-first or "
-                "--dates month-first."
-            )
-        order = "day-first" if day_first else "month-first"
-    iso = r"\4-\3-\1" if order == "day-first" else r"\4-\1-\3"
-    turned = pc.replace_substring_regex(cells, _YEAR_LAST + ",?", iso)
-    turned = pc.replace_substring_regex(turned, r"^([0-6]\d-)", r"20\1")
-    turned = pc.replace_substring_regex(turned, r"^([7-9]\d-)", r"19\1")
-    return pc.if_else(year_last, turned, cells)
+def _from_digits(form: str, values: np.ndarray) -> pd.Index:
+    return pd.to_datetime([f"{value:.0f}" for value in values], format=form, errors="coerce")
 
 
-def _parsed(cells: Any, utc: bool = False) -> pd.DatetimeIndex:
-    """Each form is tried on what is left. The last takes any spelling, but a cell at a time."""
-    texts = cells.to_pandas()
-    texts = texts[texts != ""]
-    parts = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for form in ("ISO8601", "%b-%y", "%d-%b-%y", "%m/%Y", None, "mixed"):
-            if len(texts) and (form := form or guess_datetime_format(texts.iloc[0])):
-                with contextlib.suppress(ValueError):
-                    parsed = pd.to_datetime(texts, format=form, errors="coerce", utc=utc)
-                    if parsed.notna().any() and (utc or parsed.dt.tz is None):
-                        parts.append(parsed.dropna())
-                        texts = texts[parsed.isna()]
-    if not parts:
-        return pd.DatetimeIndex([pd.NaT] * len(cells), tz="UTC" if utc else None)
-    return pd.DatetimeIndex(pd.concat(parts).reindex(range(len(cells))))
+def _from_spreadsheet(days: np.ndarray) -> pd.Index:
+    since = _microseconds((days * 86_400).round() * 1e6)
+    return pd.DatetimeIndex(np.datetime64("1899-12-30") + since)
+
+
+def _from_unix(microseconds: float, values: np.ndarray) -> pd.Index:
+    return pd.DatetimeIndex(_microseconds(values * microseconds).view("M8[us]"), tz="UTC")
 
 
 def zone_of(instants: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:

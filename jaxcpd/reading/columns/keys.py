@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.roles import Role, is_named_source, is_named_time
 from jaxcpd.reading.cells.table import Table, is_text
@@ -14,6 +15,7 @@ from jaxcpd.reading.request import FileError
 from jaxcpd.text import listed
 
 FEWEST_ROWS = 8  # in a series, on average
+_APART = "\x1f"  # parts the cells of a compound key
 _LABELS = (Role.ID, Role.TEXT)
 
 
@@ -22,29 +24,32 @@ def group_rows(table: Table, ids: Sequence[str]) -> dict[str, np.ndarray]:
     if not ids:
         return {"": np.arange(table.length)}
     try:
-        coded = [_coded(table.columns[name]) for name in ids]
+        codes, keys = coded_keys([table.columns[name].cast("string").fill_null("") for name in ids])
     except NotImplementedError:
         raise FileError(f"{listed(ids)} cannot name a series. Pass another --id.") from None
-    joint = _joint([codes for codes, _ in coded])
-    in_order = np.argsort(joint.astype(np.min_scalar_type(joint.max())), kind="stable")
-    groups = np.split(in_order, np.bincount(joint).cumsum()[:-1])
-    keys = [tuple(texts[codes[rows[0]]] for codes, texts in coded) for rows in groups]
     names = list(map(series_name, keys))
-    return dict(
-        zip(names if len(set(names)) == len(keys) else map(repr, keys), groups, strict=True)
-    )
+    names = names if len(set(names)) == len(keys) else list(map(repr, keys))
+    return dict(zip(names, rows_by_code(codes), strict=True))
+
+
+def coded_keys(columns: Sequence[Any]) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+    """Each row's code, and each code's key. An accent may be part of its letter, or follow it."""
+    joint = columns[0] if len(columns) == 1 else pc.binary_join_element_wise(*columns, _APART)
+    distinct = joint.dictionary_encode()
+    texts = [unicodedata.normalize("NFC", text) for text in distinct.dictionary.to_pylist()]
+    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    keys = [tuple(text.split(_APART)) for text in codes]
+    return np.array([codes[text] for text in texts])[distinct.indices.to_numpy()], keys
+
+
+def rows_by_code(codes: np.ndarray) -> list[np.ndarray]:
+    """For each code that is there, from the lowest."""
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 def series_name(key: Sequence[str]) -> str:
     return unicodedata.normalize("NFC", "/".join(part or "(blank)" for part in key))
-
-
-def _coded(cells: Any) -> tuple[np.ndarray, list[str]]:
-    """Each cell's code, and each code's text. An accent may be part of its letter, or follow it."""
-    distinct = cells.cast("string").fill_null("").dictionary_encode()
-    texts = [unicodedata.normalize("NFC", text) for text in distinct.dictionary.to_pylist()]
-    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
-    return np.array([codes[text] for text in texts])[distinct.indices.to_numpy()], list(codes)
 
 
 def _joint(codes: Sequence[np.ndarray]) -> np.ndarray:

@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.cells.grid import has_any, matches
+from jaxcpd.reading.cells.grid import matches
 from jaxcpd.reading.cells.patterns import ANY_NUMBER, MISSING
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.table import Table, and_more, is_text
@@ -39,14 +39,9 @@ def other_columns(columns: Columns, used: list[str], times: list[str]) -> list[s
     return [f"{kind} {listed(names, 30)}" for kind, names in kinds.items() if names]
 
 
-def bounds_notice(table: Table, name: str) -> str | None:
-    cells = table.typed(name)
-    if not is_text(cells) or not has_any(cells, "<"):
-        return None
-    if not len(rows := np.flatnonzero(matches(cells, r"<\W*\d.*"))):
-        return None
-    cell = printable(cells[rows[0]], 30)
-    return f"column '{name}': '{cell}' ({table.place(rows[0])}) counts as half of that bound"
+def bound_notice(table: Table, name: str, row: int) -> str:
+    cell = printable(table.columns[name][row], 30)
+    return f"column '{name}': '{cell}' ({table.place(row)}) counts as half of that bound"
 
 
 def report_cells(
@@ -54,9 +49,9 @@ def report_cells(
 ) -> None:
     gaps = []
     for name in values:
-        numbers, strays, _ = columns.numbers[name]
-        if notice := bounds_notice(table, name):
-            notify(notice)
+        numbers, strays, _, halved = columns.numbers[name]
+        if len(halved):
+            notify(bound_notice(table, name, halved[0]))
         if len(strays):
             shown = ", ".join(
                 f"'{printable(table.columns[name][row], 30)}' on {table.place(row)}"

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcpd.reading.cells import patterns
-from jaxcpd.reading.cells.grid import has_any, matches
-from jaxcpd.reading.cells.table import Table, cast, is_text
+from jaxcpd.reading.cells.grid import has_any, matches, replaced
+from jaxcpd.reading.cells.table import Table, is_text, plain_numbers
 from jaxcpd.reading.cells.units import column_unit, conversion, seconds_of, split_unit
 from jaxcpd.reading.request import Unsettled
 
@@ -35,6 +35,7 @@ class Numbers(NamedTuple):
     values: np.ndarray  # NaN where a cell is missing or stray
     strays: np.ndarray  # the rows of cells that are neither numbers nor missing values
     style: Style
+    halved: np.ndarray = _NO_ROWS  # the rows of cells such as <0.5
 
 
 def sample_of(cells: Any) -> Any:
@@ -72,17 +73,17 @@ def read_numbers(cells: Any, style: Style) -> Numbers:
         return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
     texts = cells
     if style.decimal == ",":  # a point may then part the thousands
-        texts = pc.replace_substring(cells, ".", "?") if has_any(cells, ".") else cells
-        texts = pc.replace_substring(texts, ",", ".")
-    if (plain := cast(texts, pa.float64())) is not None:
-        return Numbers(plain.to_numpy(), _NO_ROWS, style)
+        texts = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+    if (plain := plain_numbers(texts)) is not None:
+        return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
     is_plain = matches(texts, _PLAIN)
     values = pc.if_else(is_plain, texts, "nan").cast(pa.float64()).to_numpy().copy()
     rows = np.flatnonzero(~is_plain)
     distinct = cells.take(rows).dictionary_encode()
-    codes, missing = distinct.indices.to_numpy(), matches(distinct.dictionary, patterns.MISSING)
-    values[rows] = _dressed_numbers(distinct.dictionary, style)[codes]
-    return Numbers(values, rows[np.isnan(values[rows]) & ~missing[codes]], style)
+    codes, texts = distinct.indices.to_numpy(), distinct.dictionary
+    values[rows] = _dressed_numbers(texts, style)[codes]
+    strays = rows[np.isnan(values[rows]) & ~matches(texts, patterns.MISSING)[codes]]
+    return Numbers(values, strays, style, rows[matches(texts, r"<\W*\d.*")[codes]])
 
 
 def _dressed_numbers(cells: Any, style: Style) -> np.ndarray:
@@ -147,7 +148,7 @@ class NumberReader:
             return "."
         for some in (cells[:_FIRST], cells):
             marked = some.filter(matches(some, ".*[.,].*"))
-            numbers = pc.replace_substring_regex(marked, r"^\D+|\D+$", "")
+            numbers = replaced(marked, r"^\D+|\D+$", "")
             if votes := _votes_for_point(numbers):
                 return "." if votes > 0 else ","
         if not (either := matches(numbers, patterns.EITHER_NUMBER)).any():

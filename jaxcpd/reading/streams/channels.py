@@ -2,18 +2,19 @@
 
 import collections
 import contextlib
+from collections.abc import Iterable
 
 import numpy as np
 
 from jaxcpd.arrays import category_code
-from jaxcpd.reading.cells.grid import has_any
+from jaxcpd.reading.cells.grid import Grid, has_any
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.classifying import Judge
 from jaxcpd.reading.columns.codes import CodeFilter
 from jaxcpd.reading.columns.keys import group_rows
-from jaxcpd.reading.columns.notices import bounds_notice
-from jaxcpd.reading.columns.numbers import NumberReader, Style, numbers_of, sample_of
+from jaxcpd.reading.columns.notices import bound_notice
+from jaxcpd.reading.columns.numbers import NumberReader, Style, read_numbers, sample_of
 from jaxcpd.reading.request import Notify, Request, Unsettled
 from jaxcpd.reading.streams.head import Head
 from jaxcpd.text import printable
@@ -21,38 +22,55 @@ from jaxcpd.text import printable
 _MOST_STRAYS_SHOWN = 10  # for each column
 # These rest on a column's name, on the request, or on cells that are dates.
 _FINAL_ROLES = (Role.SIGNAL, Role.DATE, Role.UNORDERED_CLOCK, Role.CALENDAR, Role.ID, Role.IGNORED)
+_UNSEEN = Style(None, "?")  # of a column that has held no number yet
 
 
 class StreamColumns:
     """Turns cells into numbers, by the styles and the judgement that files get."""
 
-    def __init__(self, head: Head, request: Request, notify: Notify) -> None:
-        self._head, self._request, self._notify = head, request, notify
-        self.watched = list(head.watched)
-        self._styles = {name: one.style for name, one in head.columns.numbers.items()}
-        self._categories = [
-            name
+    def __init__(
+        self, head: Head, places: dict[str, int], request: Request, notify: Notify
+    ) -> None:
+        self._head, self._places, self._request, self._notify = head, places, request, notify
+        self._styles: dict[str, Style | None] = {  # None for categories
+            name: None
             for name in head.columns.having(Role.GIVEN)
-            if name not in self._styles and len(sample_of(head.table.columns[name]))
-        ]
-        self._codes: dict[str, CodeFilter] = {}
-        self._told: collections.Counter[tuple[str, object]] = collections.Counter()
+            if len(sample_of(head.table.columns[name]))
+        }
+        self._styles |= {name: one.style for name, one in head.columns.numbers.items()}
+        self._told: collections.Counter[tuple[str, str]] = collections.Counter()
         self._judged = {*head.watched, *head.columns.having(*_FINAL_ROLES)}
-        self._judged |= set(head.times) if request.time or len(head.times) > 1 else set()
+        times = head.times.names
+        self._judged |= set(times) if request.time or len(times) > 1 else set()
+        self.watch(head.watched)
 
-    def open(self, table: Table) -> list[str]:
-        """The columns that may yet turn out to be signals."""
-        return (
-            []
-            if self._request.columns
-            else [one for one in table.columns if one not in self._judged]
-        )
+    def watch(self, names: list[str]) -> None:
+        self.watched, self._codes = tuple(names), CodeFilter(names, self._request, self._notify)
+        self._group()
 
-    def woken(self, table: Table) -> list[str]:
-        """The open columns that these rows show to be signals."""
-        judge, woken, columns = Judge(table, self._request), [], self._head.columns
+    def _group(self) -> None:
+        """The channels of one style are read in one call."""
+        groups = collections.defaultdict(list)
+        for channel, name in enumerate(self.watched):
+            groups[self._styles.get(name, _UNSEEN)].append((channel, self._places[name]))
+        self._groups = {style: tuple(np.array(pairs).T.copy()) for style, pairs in groups.items()}
+
+    def table(self, grid: Grid, names: Iterable[str]) -> Table:
+        columns = {name: grid.column(self._places[name]) for name in names}
+        return Table(columns, grid.lines, self._head.table.delimiter)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a column may yet turn out to be a signal."""
+        is_full = self._head.dialect and len(self._judged) == len(self._places)
+        return not (self._request.columns or is_full)
+
+    def woken(self, grid: Grid) -> list[str]:
+        """The columns left out so far that these rows show to be signals."""
+        table, woken, columns = self.table(grid, self._places), [], self._head.columns
+        judge = Judge(table, self._request)
         judge.arrange(group_rows(table, columns.ids).values())
-        for name in self.open(table):
+        for name in [name for name in self._places if name not in self._judged]:
             with contextlib.suppress(Unsettled):
                 if judge.role(name, is_first=name == columns.time) is Role.SIGNAL:
                     woken.append(name)
@@ -60,46 +78,52 @@ class StreamColumns:
         self._judged.update(woken)
         return woken
 
-    def values(self, table: Table, first_new: int) -> np.ndarray:
+    def values(self, grid: Grid, first_new: int) -> np.ndarray:
         """The rows before `first_new` were reported on already."""
-        return np.array([self._column(table, name, first_new) for name in self.watched]).T
+        self._learn(grid)
+        values = np.empty((len(self.watched), grid.length))
+        for style, (channels, places) in self._groups.items():
+            cells = grid.columns(places)
+            if style is None:
+                found = np.array([category_code(one) if one else np.nan for one in cells.tolist()])
+            else:
+                found, strays, _, halved = read_numbers(cells, style)
+                for kind, odd in ("stray", strays), ("bound", halved):
+                    for cell in odd.tolist():
+                        column, row = divmod(cell, grid.length)
+                        if row >= first_new:
+                            self._tell(grid, self.watched[channels[column]], row, kind, style)
+            values[channels] = found.reshape(-1, grid.length)
+        return self._codes.clean(values).T
 
-    def _column(self, table: Table, name: str, first_new: int) -> np.ndarray:
-        cells = table.columns[name]
-        if name in self._categories:
-            return np.array([category_code(one) if one else np.nan for one in cells.to_pylist()])
-        style = self._styles.get(name)
-        if style is None or (style.decimal is None and has_any(cells, ".,")):
-            style = self._learn(table, name)
-        values, strays, _ = numbers_of(table, name, style)
-        for row in strays[strays >= first_new][:_MOST_STRAYS_SHOWN]:
-            cell = printable(cells[row], 40)
-            doubt = " If it is one, pass --decimal" if style.decimal is None and "," in cell else ""
-            text = f"{table.place(row)}: '{cell}' in column '{name}' is not a number, so it counts"
-            self._tell(name, "strays", f"{text} as missing.{doubt}", _MOST_STRAYS_SHOWN)
-        if name not in self._codes:
-            self._codes[name] = CodeFilter(name, self._request)
-        values = self._codes[name].clean(values)
-        for kind, notice in (*self._codes[name].notices.items(), ("<", bounds_notice(table, name))):
-            if notice:
-                self._tell(name, kind, notice, 1)
-        return values
+    def _learn(self, grid: Grid) -> None:
+        """For the columns whose first rows showed no decimal mark, or no number at all."""
+        for known, (channels, places) in list(self._groups.items()):
+            signs = "0123456789eE" if known is _UNSEEN else ".,"
+            if known is None or known.decimal or not has_any(grid.columns(places), signs):
+                continue
+            table = self.table(grid, self._places)
+            reader = NumberReader(table, self._request.decimal)
+            for name in (self.watched[channel] for channel in channels):
+                with contextlib.suppress(Unsettled):
+                    numbers = reader.read(name)
+                    if known is not _UNSEEN:
+                        self._styles[name] = known._replace(decimal=numbers.style.decimal)
+                    elif np.isfinite(numbers.values).any():
+                        self._styles[name] = numbers.style
+            self._group()
 
-    def _learn(self, table: Table, name: str) -> Style:
-        """For a column whose first rows showed no decimal mark, or no number at all."""
-        known = self._styles.get(name)
-        try:
-            style = NumberReader(table, self._request.decimal).style(name)
-        except Unsettled:
-            return known or Style()
-        if known is not None:
-            style = known._replace(decimal=style.decimal)
-        if known is not None or np.isfinite(numbers_of(table, name, style).values).any():
-            self._styles[name] = style
-        return style
-
-    def _tell(self, name: str, kind: object, text: str, most: int) -> None:
+    def _tell(self, grid: Grid, name: str, row: int, kind: str, style: Style) -> None:
         self._told[name, kind] += 1
-        if self._told[name, kind] <= most:
-            last = " Later ones are not reported" if self._told[name, kind] == most > 1 else ""
-            self._notify(text + last)
+        if (count := self._told[name, kind]) > (_MOST_STRAYS_SHOWN if kind == "stray" else 1):
+            return
+        table = self.table(grid, [name])
+        if kind == "bound":
+            return self._notify(bound_notice(table, name, row))
+        cell = printable(table.columns[name][row], 40)
+        doubt = " If it is one, pass --decimal" if style.decimal is None and "," in cell else ""
+        last = " Later ones are not reported" if count == _MOST_STRAYS_SHOWN else ""
+        self._notify(
+            f"{table.place(row)}: '{cell}' in column '{name}' is not a number, so it counts as "
+            f"missing.{doubt}{last}"
+        )

@@ -12,15 +12,13 @@ from jaxcpd.reading.cells.delimited import Line, Splitter
 from jaxcpd.reading.cells.dialect import Dialect, find_dialect
 from jaxcpd.reading.cells.grid import joined, matches
 from jaxcpd.reading.cells.json_records import JsonSplitter, is_json_lines
-from jaxcpd.reading.cells.layout import Layout, as_table, find_layout, too_long
+from jaxcpd.reading.cells.layout import Layout, as_table, find_layout, is_series, too_long
 from jaxcpd.reading.cells.roles import Role, is_named_source, role_of_numbers
-from jaxcpd.reading.cells.sections import is_series
 from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.classifying import Columns, Judge
-from jaxcpd.reading.columns.codes import without_missing_words
 from jaxcpd.reading.columns.notices import ids_notice
 from jaxcpd.reading.columns.order import as_seconds
-from jaxcpd.reading.columns.timeline import read_index
+from jaxcpd.reading.columns.timeline import Times, find_times
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
 
 Channels = int | tuple[str, ...]
@@ -35,8 +33,8 @@ class Head(NamedTuple):
     table: Table
     columns: Columns
     watched: list[str]
-    times: list[str]  # the columns that make the time
-    time_index: pd.Index | None
+    times: Times
+    readings: list[Times]  # two while the order of day and month is in doubt
     is_series: bool  # otherwise the rows may be settings above the data
     may_have_keys: bool  # a label may yet turn out to name series
     awaits_keys: bool  # that is likely enough to hold rows back for
@@ -47,17 +45,18 @@ def read_head(
 ) -> Head:
     """`saved` are the channels of a resumed monitor. Raises `Unsettled` if more lines may help."""
     dialect, layout, table = _as_file(lines, request, notify)
-    table.columns = {
-        name: without_missing_words(one, request) for name, one in table.columns.items()
-    }
     judge = Judge(table, request)
     columns = judge.classify()
-    # The order of day and month may be settled later, by `StreamTimes`.
-    either = dataclasses.replace(request, dates="day-first")
     try:
-        index, times = read_index(table, columns, request, lambda _: None)
+        readings = [find_times(table, columns, request, lambda _: None)]
     except FileError:
-        index, times = read_index(table, columns, either, lambda _: None)
+        orders = (dataclasses.replace(request, dates=f"{one}-first") for one in ("day", "month"))
+        readings = [find_times(table, columns, order, lambda _: None) for order in orders]
+    times, index = readings[0], readings[0].stamps
+    if not request.time and columns.time in columns.having(
+        Role.UNORDERED_TIME, Role.UNORDERED_CLOCK
+    ):
+        readings = []  # such times cannot place the rows
     labels, awaits = [], False
     if not request.ids:
         ids = columns.likely_ids(table, index, _FEWEST_TIMES - 1)
@@ -84,11 +83,13 @@ def read_head(
     check_channels(len(watched), "")
     first = [cells[:20].to_pylist() for cells in list(table.columns.values())[:5]]
     sure = index is not None or is_series(list(zip(*first, strict=True)))
-    return Head(dialect, layout, table, columns, watched, times, index, sure, bool(labels), awaits)
+    return Head(
+        dialect, layout, table, columns, watched, times, readings, sure, bool(labels), awaits
+    )
 
 
 def as_bytes(lines: Sequence[Line]) -> bytes:
-    return "\n".join([*(text for _, text in lines), ""]).encode(errors="replace")
+    return "\n".join([text for _, text in lines] + [""]).encode(errors="replace")
 
 
 def _as_file(
@@ -104,13 +105,13 @@ def _as_file(
     grid = joined(itertools.chain(parts.split(as_bytes(lines), lines[0][0]), parts.finish()))
     layout, body = find_layout(grid, request, notify)
     width = len(layout.names)
-    unfit = too_long(body, width) | matches(body.cells[0], r"(?:#+|//)[^\dN].*")
+    unfit = too_long(body, width) | matches(body.column(0), r"(?:#+|//)[^\dN].*")
     if unfit.any() and unfit.mean() >= 0.5:
         raise Unsettled(
             f"most lines do not have the {width} fields of the header. Pass --delimiter, or "
             "--header with the header's line (0 for none)."
         )
-    body = joined([body.without(np.flatnonzero(unfit))], width)
+    body = joined([body.where(~unfit)], width)
     return dialect, layout, as_table(body, layout.names, dialect.delimiter)
 
 

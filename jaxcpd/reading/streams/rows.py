@@ -1,18 +1,20 @@
 """A stream's lines as rows of numbers, by the rules and the code that read files."""
 
+import collections
+import itertools
 import json
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.delimited import Line
 from jaxcpd.reading.cells.dialect import check_width
+from jaxcpd.reading.cells.grid import Grid, Row, joined, packed
 from jaxcpd.reading.cells.json_records import document_rows, is_json_document, is_json_lines
 from jaxcpd.reading.cells.roles import Role
-from jaxcpd.reading.cells.table import Table
+from jaxcpd.reading.columns.keys import rows_by_code
 from jaxcpd.reading.columns.notices import other_columns, with_units
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
 from jaxcpd.reading.streams.channels import StreamColumns
@@ -28,6 +30,7 @@ _MOST_HELD = 5000  # lines of any kind
 _MOST_HELD_CHARACTERS = 2**24
 _KEPT_CELLS = 1_000_000
 _MOST_KEPT = 5000  # rows that are given again when a channel is added
+_JUDGED_EVERY = 32  # rows, as judging a column costs as much as reading many
 _DIGIT = re.compile(r"(?!#)\D*\d")  # a line with one counts as a row
 
 
@@ -144,67 +147,83 @@ class _Body:
     def __init__(self, head: Head, request: Request, resumed: bool, notify: Notify) -> None:
         self._head, self._resumed, self._notify = head, resumed, notify
         self.filter = RecordFilter(head, request, notify)
-        self._columns = StreamColumns(head, request, notify)
-        self._series = SeriesKeys(head, request, notify)
-        self._dates, self._times = StreamTimes(head, request), head.times
+        self._columns = StreamColumns(head, self.filter.places, request, notify)
+        self._series = SeriesKeys(head, self.filter.places, request, notify)
+        self._times = StreamTimes(head)
         self._given, self._named = head.columns.having(Role.GIVEN), any(head.layout.names)
-        # The latest rows and their series, for as long as a column may yet join the channels.
-        self._kept, self._kept_series = head.table.take(slice(0)), np.zeros(0, int)
+        # The latest rows, each after its line and series, while a column may yet join the channels.
+        most = min(_MOST_KEPT, _KEPT_CELLS // len(self.filter.places))
+        self._kept: collections.deque[tuple[int, int, Row]] = collections.deque(maxlen=most)
+        self._unjudged = -head.table.length
         shown = [name for name in head.watched if name not in self._given]
         if self._named or len(shown) < len(head.layout.names):
             channels = f"{counted(len(shown), 'channel')} ({with_units(shown, head.columns, 30)})"
-            others = other_columns(head.columns, shown, head.times)
+            others = other_columns(head.columns, shown, head.times.names)
             notify("; ".join([f"watching {channels}", *others]))
 
     def blocks(self, lines: Sequence[Line], last: bool = False) -> list[Block]:
-        table, again = self.filter.table(lines, last), 0
-        if not table.columns or table.length == 0:
-            return []
-        series = self._series.numbers(table)
-        if self._head.dialect is None or self._columns.open(table):
-            both, numbers = table.below(self._kept), np.r_[self._kept_series, series]
-            if self._adds_channels(both.take(slice(-table.length - SAMPLE, None))):
-                table, series, again = both, numbers, self._kept.length
-            latest = slice(-min(_MOST_KEPT, _KEPT_CELLS // len(both.columns)), None)
-            self._kept, self._kept_series = both.take(latest), numbers[latest]
+        grid, again = self.filter.grid(lines, last), 0
+        series = self._series.numbers(grid) if grid.length else np.zeros(0, int)
+        if self._columns.is_open:
+            new = grid, series
+            if self._adds_channels(grid, last):
+                again, grid = len(self._kept), self._below_kept(grid, len(self._kept))
+                series = np.r_[[number for _, number, _ in self._kept], series].astype(int)
+            self._keep(*new)
+        return self._split(grid, series, again) if grid.length else []
+
+    def _split(self, grid: Grid, series: np.ndarray, again: int) -> list[Block]:
         watched, names = self._columns.watched, self._series.names
-        channels = tuple(watched) if self._named else len(watched)
+        channels = watched if self._named else len(watched)
         given = tuple(name if self._named else watched.index(name) for name in self._given)
-        values, times = self._columns.values(table, again), self._written_times(table)
-        index = self._dates.read(table) if self._times else None
-        order = np.argsort(series.astype(np.min_scalar_type(len(names))), kind="stable")
-        return [
-            Block(
-                series=names[series[rows[0]]],
-                channels=channels,
-                values=values[rows],
-                lines=table.lines[rows].tolist(),
-                times=times[rows].tolist(),
-                again=int(np.searchsorted(rows, again)),
-                given=given,
-                index=None if index is None else index.take(rows),
+        values, times, index = (
+            self._columns.values(grid, again),
+            np.empty(grid.length, object),
+            None,
+        )
+        if self._times.names:
+            table = self._columns.table(grid, self._times.names)
+            times, index = self._times.texts(table), self._times.index(table)
+
+        def block(rows: Any, again: int, index: Any) -> Block:
+            name, lines, texts = names[series[rows][0]], grid.lines[rows], times[rows]
+            return Block(
+                name, channels, values[rows], lines.tolist(), texts.tolist(), again, given, index
             )
-            for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+
+        if len(names) == 1 or grid.length == 1:
+            return [block(slice(None), again, index)]
+        return [
+            block(
+                rows, int(np.searchsorted(rows, again)), None if index is None else index.take(rows)
+            )
+            for rows in rows_by_code(series)
         ]
 
-    def _written_times(self, table: Table) -> np.ndarray:
-        if not self._times:
-            return np.full(table.length, None)
-        parts = (table.columns[name] for name in self._times)
-        texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
-        return pc.if_else(pc.equal(texts, ""), None, texts).to_numpy(zero_copy_only=False)
+    def _keep(self, grid: Grid, series: np.ndarray) -> None:
+        start = max(grid.length - _MOST_KEPT, 0)
+        rows = grid.rows(np.arange(start, grid.length) if start else None)
+        self._kept += zip(grid.lines[start:].tolist(), series[start:].tolist(), rows, strict=True)
 
-    def _adds_channels(self, table: Table) -> bool:
-        is_news = table.length > min(self._head.table.length, SAMPLE - 1)
-        if not (is_news and self._columns.open(table) and (woken := self._columns.woken(table))):
+    def _below_kept(self, grid: Grid, count: int) -> Grid:
+        latest = list(itertools.islice(reversed(self._kept), count))[::-1]
+        return joined([*packed((line, row) for line, _, row in latest), grid])
+
+    def _adds_channels(self, grid: Grid, last: bool) -> bool:
+        self._unjudged += grid.length
+        if self._unjudged < (1 if last else _JUDGED_EVERY):
             return False
-        found = f"by {table.place(-1)}, {listed(woken)} turned out to hold measurements"
+        recent = self._below_kept(grid, SAMPLE + _JUDGED_EVERY)
+        self._unjudged = 0
+        if not (woken := self._columns.woken(recent)):
+            return False
+        found = f"by line {recent.lines[-1]}, {listed(woken)} turned out to hold measurements"
         if self._resumed:
             self._notify(f"{found}, but the state was saved without. Pass another --state")
             return False
         watched = {*self._columns.watched, *woken}
         check_channels(len(watched), "")
-        self._columns.watched = [name for name in table.columns if name in watched]
-        self._times = [name for name in self._times if name not in woken]
+        self._columns.watch([name for name in self.filter.places if name in watched])
+        self._times.drop(woken)
         self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")
         return True

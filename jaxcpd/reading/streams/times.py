@@ -1,48 +1,43 @@
-"""A stream's times as dates. They are read below its first rows, which settled how to read them."""
+"""A stream's times, as they were written and as dates."""
 
-import contextlib
-import dataclasses
-
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Judge
-from jaxcpd.reading.columns.timeline import read_index
-from jaxcpd.reading.request import FileError, Request
 from jaxcpd.reading.streams.head import Head
 
 
 class StreamTimes:
-    def __init__(self, head: Head, request: Request) -> None:
-        self._head = head
-        self._request = Request(
-            time=head.columns.time if request.time else None,
-            ids=tuple(head.columns.ids) or ("none",),
-            decimal=request.decimal,
-            dates=request.dates,
-        )
+    def __init__(self, head: Head) -> None:
+        self.names, self._readings = head.times.names, head.readings
 
-    def read(self, table: Table) -> pd.Index | None:
+    def drop(self, woken: list[str]) -> None:
+        """These columns have turned out to hold measurements."""
+        if not set(woken).isdisjoint(self.names):
+            self.names, self._readings = [], []
+
+    def texts(self, table: Table) -> np.ndarray:
+        cells, *more = table.columns.values()
+        if more:
+            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(cells, *more, " "))
+        texts = cells.to_numpy(zero_copy_only=False)
+        texts[pc.binary_length(cells).to_numpy() == 0] = None
+        return texts
+
+    def index(self, table: Table) -> pd.Index | None:
         """None if the stream has no dates, or while the order of day and month is in doubt."""
-        head, count = self._head, table.length
-        if head.time_index is None or head.time_index.dtype.kind not in "mM":
+        indexes = [times.read(table) for times in self._readings if times.read]
+        if len(indexes) < 2:
+            return indexes[0] if indexes else None
+        # The wrong order gives dates that do not exist, or takes a day for a month.
+        faults = []
+        for times, index in zip(self._readings, indexes, strict=True):
+            ticks = np.r_[times.stamps.values, index.values]
+            known = ticks[~np.isnat(ticks)]
+            faults.append((len(ticks) - len(known), np.ptp(known)))
+        if faults[0] == faults[1]:
             return None
-        table = table.select([*head.times, *head.columns.ids]).below(head.table)
-        with contextlib.suppress(FileError):
-            return self._index(table, self._request, count)
-        # From one day to the next is a shorter time than from one month to the next.
-        orders = [
-            dataclasses.replace(self._request, dates=f"{one}-first") for one in ("day", "month")
-        ]
-        with contextlib.suppress(FileError):
-            both = [self._index(table, request, table.length) for request in orders]
-            spans = [pd.NaT if index is None else index.max() - index.min() for index in both]
-            if spans[0] < spans[1] or spans[1] < spans[0]:
-                self._request = orders[int(spans[1] < spans[0])]
-                return self._index(table, self._request, count)
-        return None
-
-    def _index(self, table: Table, request: Request, count: int) -> pd.Index | None:
-        index, used = read_index(table, Judge(table, request).classify(), request, lambda _: None)
-        is_dated = index is not None and index.dtype.kind in "mM" and used == self._head.times
-        return index[-count:] if index is not None and is_dated else None
+        best = faults.index(min(faults))
+        self._readings = [self._readings[best]]
+        return indexes[best]
