@@ -18,7 +18,7 @@ from jaxcpd.reading.columns.notices import (
     report_cells,
     with_units,
 )
-from jaxcpd.reading.columns.timeline import find_times, in_time_order
+from jaxcpd.reading.columns.timeline import Timeline, in_time_order
 from jaxcpd.reading.frames.given import GivenError, category_codes
 from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Notify, Request, check_channels
@@ -94,7 +94,8 @@ def _timed(
         notify(f"empty rows are {fate}: {table.places(empty)}")
         if fate == "skipped":
             table, judge, columns = judged(table.take(np.delete(np.arange(table.length), empty)))
-    index, times, _ = find_times(table, columns, request, notify)
+    timeline = Timeline(table, columns, request, notify)
+    index, times = timeline.index, timeline.names
     if index is not None and np.flatnonzero(index.isna()).tolist() == [max(len(index), 3) - 1]:
         notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
         (table, judge, columns), index = judged(table.take(slice(-1))), index[:-1]

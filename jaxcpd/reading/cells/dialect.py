@@ -87,22 +87,16 @@ def _dialect(
         width = _usual(len(_split(line, delimiter)) for line in later)
         return Dialect(delimiter, width, closed, False)
     width, narrower = (_usual(len(_words(line, glue)) for line in later) for glue in (False, True))
-    if narrower < width:
-        names = {len(_words(line, False)) for line in head if not re.search(r"\d[:.]\d", line)}
-        if width not in names and not names.isdisjoint((narrower, narrower - 1)):
-            return Dialect(delimiter, narrower, closed, True)
-    return Dialect(delimiter, _without_remarks(width, sample, later), closed, False)
-
-
-def _without_remarks(width: int, sample: list[str], later: list[str]) -> int:
-    """The width less one, if the header and the first rows lack a word that ends the later rows."""
-    rows = [_words(line[:100_000], False) for line in later]
-    if width < 3 or not any(len(row) == width and _ends_in_remark(row, width - 1) for row in rows):
-        return width
-    rows = [_words(line[:100_000], False) for line in sample]
-    rows = list(itertools.takewhile(lambda row: len(row) != width, rows))
-    is_data = {Kind.VALUE in map(kind_of, row) for row in rows if len(row) == width - 1}
-    return width - (is_data == {True, False})
+    names = {len(_words(line, False)) for line in head if not re.search(r"\d[:.]\d", line)}
+    if width not in names and narrower < width and not names.isdisjoint((narrower, narrower - 1)):
+        return Dialect(delimiter, narrower, closed, True)
+    # Only some rows end in a remark, such as `Provisional`, and it has no name.
+    rows = (
+        [_words(line, False) for line in later] if width not in names and width - 1 in names else []
+    )
+    is_remarked = any(len(row) == width and _ends_in_remark(row, width - 1) for row in rows)
+    has_remarks = is_remarked and width - 1 in map(len, rows)
+    return Dialect(delimiter, width - has_remarks, closed, False)
 
 
 def _usual(widths: Iterable[int]) -> int:
@@ -131,7 +125,8 @@ def _best_delimiter(body: list[str]) -> str:
             return -1.0
         return 1 - len(words) / max(1, len(cells))
 
-    return max((*_DELIMITERS, ONE_COLUMN), key=share_of_values)
+    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in body)]
+    return max((*present, ONE_COLUMN), key=share_of_values)
 
 
 def _commas_are_in_numbers(

@@ -70,8 +70,10 @@ def find_top(rows: Sequence[Row], lines: np.ndarray, header: int | None, search:
         ):
             numbered = _numbered_header(rows, anchor, words[:, valued.argmax()], used)
             header = header if numbered is None or not has_value[numbered] else numbered
-    if header is None:
-        return Top(None, _first_without_header(rows, anchor, has_value, words, valued), valued)
+    if header is None:  # gaps above the first value are rows too
+        titles = np.flatnonzero(has_word[: has_value.argmax()])
+        start = titles[-1] + 1 if len(titles) else 0
+        return Top(None, next(at for at in range(start, len(rows)) if any(rows[at])), valued)
     if header + 1 < anchor <= header + _RUN and dated[0] and _index_names(rows[anchor - 1]):
         return Top(header, anchor, valued)
     first = header + 1
@@ -84,20 +86,6 @@ def find_top(rows: Sequence[Row], lines: np.ndarray, header: int | None, search:
             break
         first += 1
     return Top(header, first, valued)
-
-
-def _first_without_header(
-    rows: Sequence[Row], anchor: int, has_value: np.ndarray, words: np.ndarray, valued: np.ndarray
-) -> int:
-    """Rows that touch the data and are not mere words are data too: gaps, or a stray word."""
-    first = anchor
-    while first > 0 and (has_value[:first].any() or not words[first - 1, valued].any()):
-        if not has_value[first - 1] and not valued.all() and words[first - 1, valued].all():
-            break
-        first -= 1
-    while not any(rows[first]):
-        first += 1
-    return first
 
 
 def is_units(row: Row, share: float = 1.0) -> bool:

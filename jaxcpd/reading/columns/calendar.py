@@ -114,20 +114,16 @@ def dates_of(values: dict[str, np.ndarray]) -> pd.DatetimeIndex:
     year = values["year"]
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     if "week" in values:
-        return monday_of(year, values["week"])
-    days = _days(year, values.get("month", 3 * values.get("quarter", 1) - 2), values.get("day", 1))
-    return days + pd.to_timedelta(values.get("day of year", 1) - 1, unit="D")
+        return from_digits("%G%V%u", 1000 * year + 10 * values["week"] + 1)
+    if "day of year" in values:
+        return from_digits("%Y%j", 1000 * year + values["day of year"])
+    month = values.get("month", 3 * values.get("quarter", 1) - 2)
+    return from_digits("%Y%m%d", 10_000 * year + 100 * month + values.get("day", 1))
 
 
-def monday_of(years: np.ndarray, weeks: np.ndarray) -> pd.DatetimeIndex:
-    """The first day of each ISO week. Week 1 is the one with the 4th of January in it."""
-    fourth = _days(years, 1, 4)
-    return fourth + pd.to_timedelta(7 * (weeks - 1) - fourth.day_of_week.to_numpy(float), unit="D")
-
-
-def _days(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex:
-    fields = pd.DataFrame({"year": year, "month": month, "day": day})
-    return pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce"))
+def from_digits(form: str, values: np.ndarray) -> pd.DatetimeIndex:
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return pd.to_datetime([f"{one:.0f}" for one in distinct], format=form, errors="coerce")[codes]
 
 
 def times_of_day(values: dict[str, np.ndarray]) -> pd.TimedeltaIndex:

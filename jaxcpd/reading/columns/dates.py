@@ -20,10 +20,10 @@ from pandas.tseries.api import guess_datetime_format
 
 from jaxcpd.reading.cells.grid import has_any, matches, replaced
 from jaxcpd.reading.cells.patterns import CLOCK, DATE
-from jaxcpd.reading.cells.roles import is_named_date, words_of
+from jaxcpd.reading.cells.roles import is_named_date, is_named_time, words_of
 from jaxcpd.reading.cells.table import Table, cast, is_text
 from jaxcpd.reading.cells.units import time_of_day
-from jaxcpd.reading.columns.calendar import monday_of
+from jaxcpd.reading.columns.calendar import from_digits
 from jaxcpd.reading.columns.numbers import sample_of
 from jaxcpd.reading.request import FileError, Notify
 
@@ -31,7 +31,6 @@ ReadTimes = Callable[[Any], pd.Index]
 _YEAR_LAST = r"^(?:[A-Za-z]+,? )?(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
 _OFFSET = r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?)$"
 _DAYS = r"(?:(\d+) days?,? )?"
-_WEEK = r"^(?P<year>\d{4})[- ]?[Ww](?P<week>\d\d?)-?(?P<day>[1-7]?)$"
 # Spellings that pandas does not know, and the same in ISO 8601.
 _RESPELLINGS = (
     (r"年(\d+)月(\d+)日", r"-\1-\2"),
@@ -46,7 +45,7 @@ _RESPELLINGS = (
     (r" [A-Z]{1,3}T$", ""),  # a short name such as CST is ambiguous, so the time is kept as written
 )
 _CENTURIES = ((r"^([0-6]\d-)", r"20\1"), (r"^([7-9]\d-)", r"19\1"))
-_BLANK, _FIRST = pa.scalar(""), 100
+_BLANK = pa.scalar("")
 _DIGITS = {"YYYYMMDD": "%Y%m%d", "YYYYMMDDHH": "%Y%m%d%H", "YYYYMMDDHHMM": "%Y%m%d%H%M"}
 _DIGITS |= {"YYYYMMDDHHMMSS": "%Y%m%d%H%M%S", "YYYYMM": "%Y%m"}
 _UNIX_SECONDS = (6e8, 2.5e9)  # 1989 to 2049
@@ -95,8 +94,9 @@ def _respellings(table: Table, name: str, order: str | None) -> list[tuple[str, 
     cells = table.columns[name].unique()
     sample = sample_of(cells)
     rules = [rule for rule in _RESPELLINGS if matches(sample, f".*(?:{rule[0]}).*").any()]
-    if "week" in name.lower() and matches(sample, r"\d{4}[-/](1[3-9]|[2-5]\d)").any():
-        rules.append(("[-/]", "-W"))
+    is_numbered = "week" in name.lower() and matches(sample, r"\d{4}[-/](1[3-9]|[2-5]\d)").any()
+    if is_numbered or matches(sample, r"(.*\d[- ]?)?[Ww]\d.*").any():
+        return [*rules, (r"^(\d{4})[-/ ]?[Ww]?(\d\d?)-?", r"\1-W\2-"), ("-$", "-1")]
     if not len(cells := cells.filter(matches(cells, _YEAR_LAST + r"(?:\D.*)?"))):
         return rules
     if order is None:
@@ -127,10 +127,6 @@ def _with_one_offset(cells: pa.StringArray) -> pd.Index | None:
 
 
 def _spelled_dates(cells: pa.StringArray, name: str, notify: Notify) -> pd.DatetimeIndex:
-    if matches(cells[:_FIRST], _WEEK).any():
-        fields = pc.extract_regex(cells, _WEEK).flatten()
-        year, week, day = (pd.to_numeric(field.to_pandas()).to_numpy(float) for field in fields)
-        return monday_of(year, week) + pd.to_timedelta(np.nan_to_num(day, nan=1) - 1, unit="D")
     wall = _parsed(local := replaced(cells, _OFFSET, r"\1"))
     if local.equals(cells):
         return wall
@@ -146,7 +142,7 @@ def _parsed(cells: pa.StringArray) -> pd.DatetimeIndex:
     times, left = np.full(len(texts), np.datetime64("NaT", "us")), texts != ""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for form in ("ISO8601", "%b-%y", "%d-%b-%y", "%m/%Y", None, "mixed"):
+        for form in ("ISO8601", "%G-W%V-%u", "%b-%y", "%d-%b-%y", "%m/%Y", None, "mixed"):
             if left.any() and (form := form or guess_datetime_format(texts[left][0])):
                 parsed = pd.to_datetime(texts[left], format=form, errors="coerce", utc=True).values
                 times = times.astype(np.result_type(times, parsed))  # which may have nanoseconds
@@ -169,14 +165,16 @@ def _microseconds(counts: np.ndarray) -> np.ndarray:
 
 def number_reader(values: np.ndarray, name: str) -> tuple[ReadTimes, str] | None:
     """For a column that is named as a time, if its numbers stand for dates. Also their spelling."""
+    if not is_named_time(name):
+        return None
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for spelling, form in _DIGITS.items():
         year = 10 ** (len(spelling) - 4)
         if low >= 1800 * year and high <= 2200 * year and not (values % 1 > 0).any():
             if year == 100 and "week" in name.lower():
-                return lambda values: monday_of(values // 100, values % 100), "YYYYWW"
+                return lambda values: from_digits("%G%V%u", 10 * values + 1), "YYYYWW"
             # Ten digits may also be Unix time, but then not every one of them is a date.
-            read = functools.partial(_from_digits, form)
+            read = functools.partial(from_digits, form)
             if all((read(some).isna() == np.isnan(some)).all() for some in (values[:200], values)):
                 return read, spelling
     is_named = is_named_date(name) or "day" in words_of(name).split()
@@ -188,16 +186,13 @@ def number_reader(values: np.ndarray, name: str) -> tuple[ReadTimes, str] | None
     return None
 
 
-def _from_digits(form: str, values: np.ndarray) -> pd.Index:
-    return pd.to_datetime([f"{value:.0f}" for value in values], format=form, errors="coerce")
-
-
 def _from_spreadsheet(days: np.ndarray) -> pd.Index:
     since = _microseconds((days * 86_400).round() * 1e6)
     return pd.DatetimeIndex(np.datetime64("1899-12-30") + since)
 
 
 def _from_unix(microseconds: float, values: np.ndarray) -> pd.Index:
+    values = np.where(values < 0, np.nan, values)  # such as a missing code
     return pd.DatetimeIndex(_microseconds(values * microseconds).view("M8[us]"), tz="UTC")
 
 

@@ -20,7 +20,11 @@ from jaxcpd.reading.cells.units import column_unit, conversion, seconds_of, spli
 from jaxcpd.reading.request import Unsettled
 
 _POINT, _COMMA = re.compile(patterns.POINT_NUMBER), re.compile(patterns.COMMA_NUMBER)
-_PLAIN = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_PLAIN = {  # by decimal mark, the cells that need only lose their signs and separators
+    None: r"-?\d+",
+    ".": f"[$€£]?{patterns.POINT_NUMBER}%?",
+    ",": f"[$€£]?{patterns.COMMA_NUMBER}%?",
+}
 _SAMPLE = 500
 _FIRST = 30  # cells that usually settle a style
 _NO_ROWS = np.zeros(0, int)
@@ -76,27 +80,15 @@ def read_numbers(cells: Any, style: Style) -> Numbers:
         texts = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
     if (plain := plain_numbers(texts)) is not None:
         return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
-    is_plain = matches(texts, _PLAIN)
-    values = pc.if_else(is_plain, texts, "nan").cast(pa.float64()).to_numpy().copy()
+    is_plain = matches(cells, _PLAIN[style.decimal])
+    digits = replaced(pc.if_else(is_plain, texts, "0"), r"[^-.\deE]", "")
+    values = digits.cast(pa.float64()).to_numpy().copy()
     rows = np.flatnonzero(~is_plain)
     distinct = cells.take(rows).dictionary_encode()
     codes, texts = distinct.indices.to_numpy(), distinct.dictionary
-    values[rows] = _dressed_numbers(texts, style)[codes]
+    values[rows] = np.array([_quantity(text, style) for text in texts.to_pylist()], float)[codes]
     strays = rows[np.isnan(values[rows]) & ~matches(texts, patterns.MISSING)[codes]]
     return Numbers(values, strays, style, rows[matches(texts, r"<\W*\d.*")[codes]])
-
-
-def _dressed_numbers(cells: Any, style: Style) -> np.ndarray:
-    """Those with thousands separators go through Arrow, as a column may hold a million."""
-    grouped = np.zeros(len(cells), bool)
-    values = np.empty(len(cells))
-    if style.decimal and len(cells) > _SAMPLE:
-        own = patterns.POINT_NUMBER if style.decimal == "." else patterns.COMMA_NUMBER
-        grouped = matches(cells, f"[$€£]?{own}%?")
-        digits = pc.replace_substring_regex(cells.filter(grouped), rf"[^-\deE{style.decimal}]", "")
-        values[grouped] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
-    values[~grouped] = [_quantity(text, style) for text in cells.filter(~grouped).to_pylist()]
-    return values
 
 
 def _quantity(cell: str, style: Style) -> float:

@@ -1,8 +1,7 @@
 """Builds the time index of a table, and checks the order and spacing of its rows."""
 
-import functools
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,100 +11,90 @@ from jaxcpd.reading.cells.roles import Role, is_named_time, words_of
 from jaxcpd.reading.cells.table import Table, cast, is_text
 from jaxcpd.reading.columns import calendar, dates
 from jaxcpd.reading.columns.classifying import Columns
-from jaxcpd.reading.columns.codes import CodeFilter
 from jaxcpd.reading.columns.numbers import numbers_of
 from jaxcpd.reading.columns.order import as_ticks, time_order
 from jaxcpd.reading.request import Notify, Request
 from jaxcpd.text import counted, time_texts
 
-_Values = Callable[[Table, str], np.ndarray]  # gives a column's numbers
 _CLOCKS = (Role.CLOCK, Role.UNORDERED_CLOCK)
 _GAP = 1.6  # usual steps; months and summer time stay below it
 
 
-class Times(NamedTuple):
-    stamps: Any  # an index for the table that settled how times are read, or None
-    names: list[str]  # the columns that it is made from
-    read: Callable[[Table], pd.Index] | None = (
-        None  # for further rows, if they hold dates or clocks
-    )
+class Timeline:
+    """Learns from a table how its times are written, and then reads those of any further rows."""
 
-
-def find_times(table: Table, columns: Columns, request: Request, notify: Notify) -> Times:
-    if (name := columns.time) is None:
-        return Times(None, [])
-    values = functools.partial(_values, columns, request)
-    times = _main_times(table, name, columns, values, request, notify)
-    cells, index = table.columns[name], times.stamps
-    if index is None or (is_text(cells) and np.count_nonzero(index.isna()) > len(index) / 2):
-        if index is not None:
+    def __init__(self, table: Table, columns: Columns, request: Request, notify: Notify) -> None:
+        self._table, self._columns, self._request = table, columns, request
+        self._summands: list[Callable[[Table], pd.Index]] = []
+        self.names: list[str] = []  # the columns that the times are made from
+        self.index: Any = None  # the table's own
+        if (name := columns.time) is None:
+            return
+        cells = table.columns[name]
+        self._find(name, notify)
+        if is_text(cells) and np.count_nonzero(self.index.isna()) > table.length / 2:
             notify(f"most of column '{name}' cannot be read as times, so it is kept as labels")
-        return Times(pd.Index(cells.to_pandas(), name=name), [name])
-    if (days := times.read) and (clock := _time_of_day(table, index, columns, values)):
-        index, names = index + clock.stamps, times.names + clock.names
-        times = Times(index, names, lambda rows: days(rows) + clock.read(rows))
-    return times._replace(stamps=index.rename(name))
+            self.index, self.names, self._summands = pd.Index(cells.to_pandas()), [name], []
+        if self.index.dtype.kind == "M":
+            self._find_time_of_day(self.index)
+        self.index = self.index.rename(name)
 
+    def read(self, rows: Table) -> pd.Index | None:
+        """None unless the times are dates or times of day."""
+        parts = [read(rows) for read in self._summands]
+        return sum(parts[1:], parts[0]) if parts else None
 
-def _values(columns: Columns, request: Request, table: Table, name: str) -> np.ndarray:
-    if name not in columns.numbers:
-        return calendar.spelled_parts(table.columns[name])
-    values = numbers_of(table, name, columns.numbers[name].style).values
-    return CodeFilter([name], request, lambda _: None).clean(values[None])[0]
+    def _add(self, read: Callable[[Table], pd.Index], *names: str) -> None:
+        self._summands.append(read)
+        self.names += names
+        self.index = read(self._table) if self.index is None else self.index + read(self._table)
 
-
-def _read_by(read: Callable[[Table], pd.Index], table: Table, names: Iterable[str]) -> Times:
-    return Times(read(table), list(names), read)
-
-
-def _from_parts(table: Table, parts: dict[str, str], join: Callable, values: _Values) -> Times:
-    def read(rows: Table) -> pd.Index:
-        return join({part: values(rows, name) for part, name in parts.items()})
-
-    return _read_by(read, table, parts.values())
-
-
-def _from_clock(table: Table, name: str) -> Times:
-    return _read_by(lambda rows: dates.read_clock_times(rows.columns[name]), table, [name])
-
-
-def _main_times(
-    table: Table, name: str, columns: Columns, values: _Values, request: Request, notify: Notify
-) -> Times:
-    """With no index if the column holds labels."""
-    if name == columns.parts.get("year"):
-        parts = calendar.chosen_parts(columns.parts, calendar.DAYS)
-        return _from_parts(table, parts, calendar.dates_of, values)
-    if name in columns.numbers:
-        numbers = columns.numbers[name].values
-        if is_named_time(name) and (found := dates.number_reader(numbers, name)):
+    def _find(self, name: str, notify: Notify) -> None:
+        columns, cells = self._columns, self._table.columns[name]
+        numbers = columns.numbers[name].values if name in columns.numbers else None
+        if name == columns.parts.get("year"):
+            self._add_parts(calendar.chosen_parts(columns.parts, calendar.DAYS), calendar.dates_of)
+        elif numbers is not None and (found := dates.number_reader(numbers, name)):
             notify(f"read column '{name}' as {found[1]}")
-            return _read_by(lambda rows: found[0](values(rows, name)), table, [name])
-        if (numbers == numbers.round()).all() and (size := abs(numbers).max()) < 2**63:
-            # Nanoseconds since 1970 have more digits than a float holds.
-            exact = cast(table.columns[name], pa.int64()) if size > 2**53 else None
-            numbers = numbers.astype(np.int64) if exact is None else exact.to_numpy()
-        return Times(pd.Index(numbers), [name])
-    if columns.roles[name] is Role.DATE:
-        read = dates.date_reader(table, name, request.dates, notify)
-        return _read_by(lambda rows: read(rows.typed(name)), table, [name])
-    return _from_clock(table, name) if columns.roles[name] in _CLOCKS else Times(None, [name])
+            self._add(lambda rows: found[0](self._values(rows, name)), name)
+        elif columns.roles[name] is Role.DATE:
+            read = dates.date_reader(self._table, name, self._request.dates, notify)
+            self._add(lambda rows: read(rows.typed(name)), name)
+        elif numbers is None and columns.roles[name] in _CLOCKS:
+            self._add(lambda rows: dates.read_clock_times(rows.columns[name]), name)
+        else:
+            plain = cells.to_pandas() if numbers is None else _exact(numbers, cells)
+            self.index, self.names = pd.Index(plain), [name]
+
+    def _find_time_of_day(self, days: pd.Index) -> None:
+        """Other columns may add it to whole days."""
+        clocks = sorted(self._columns.having(*_CLOCKS), key=is_named_time, reverse=True)
+        parts = calendar.chosen_parts(self._columns.parts, calendar.TIMES_OF_DAY)
+        if not (clocks or parts) or (days.dropna() != days.dropna().normalize()).any():
+            return
+        if clocks and (is_named_time(clocks[0]) or days.has_duplicates):
+            self._add(lambda rows: dates.read_clock_times(rows.columns[clocks[0]]), clocks[0])
+        elif parts and (days.has_duplicates or "year" in self._columns.parts):
+            self._add_parts(parts, calendar.times_of_day)
+
+    def _add_parts(self, parts: dict[str, str], join: Callable[[Any], pd.Index]) -> None:
+        def read(rows: Table) -> pd.Index:
+            return join({part: self._values(rows, name) for part, name in parts.items()})
+
+        self._add(read, *parts.values())
+
+    def _values(self, rows: Table, name: str) -> np.ndarray:
+        if (known := self._columns.numbers.get(name)) is None:
+            return calendar.spelled_parts(rows.columns[name])
+        return known.values if rows is self._table else numbers_of(rows, name, known.style).values
 
 
-def _time_of_day(table: Table, days: pd.Index, columns: Columns, values: _Values) -> Any:
-    """The `Times` that other columns add to whole days, or None."""
-    clocks = columns.having(*_CLOCKS)
-    parts = calendar.chosen_parts(columns.parts, calendar.TIMES_OF_DAY)
-    if days.dtype.kind != "M" or not (clocks or parts):
-        return None
-    if (days.dropna() != days.dropna().normalize()).any():
-        return None
-    clock = next(filter(is_named_time, clocks), clocks[0] if clocks else None)
-    if clock and (is_named_time(clock) or days.has_duplicates):
-        return _from_clock(table, clock)
-    if parts and (days.has_duplicates or "year" in columns.parts):
-        return _from_parts(table, parts, calendar.times_of_day, values)
-    return None
+def _exact(numbers: np.ndarray, cells: pa.Array) -> np.ndarray:
+    """Whole numbers as such. Nanoseconds since 1970 have more digits than a float holds."""
+    if not ((numbers == numbers.round()).all() and (size := abs(numbers).max()) < 2**63):
+        return numbers
+    exact = cast(cells, pa.int64()) if size > 2**53 else None
+    return numbers.astype(np.int64) if exact is None else exact.to_numpy()
 
 
 def in_time_order(

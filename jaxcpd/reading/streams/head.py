@@ -18,7 +18,7 @@ from jaxcpd.reading.cells.table import Table
 from jaxcpd.reading.columns.classifying import Columns, Judge
 from jaxcpd.reading.columns.notices import ids_notice
 from jaxcpd.reading.columns.order import as_seconds
-from jaxcpd.reading.columns.timeline import Times, find_times
+from jaxcpd.reading.columns.timeline import Timeline
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
 
 Channels = int | tuple[str, ...]
@@ -33,8 +33,8 @@ class Head(NamedTuple):
     table: Table
     columns: Columns
     watched: list[str]
-    times: Times
-    readings: list[Times]  # two while the order of day and month is in doubt
+    times: Timeline
+    readings: list[Timeline]  # two while the order of day and month is in doubt
     is_series: bool  # otherwise the rows may be settings above the data
     may_have_keys: bool  # a label may yet turn out to name series
     awaits_keys: bool  # that is likely enough to hold rows back for
@@ -48,11 +48,11 @@ def read_head(
     judge = Judge(table, request)
     columns = judge.classify()
     try:
-        readings = [find_times(table, columns, request, lambda _: None)]
+        readings = [Timeline(table, columns, request, lambda _: None)]
     except FileError:
         orders = (dataclasses.replace(request, dates=f"{one}-first") for one in ("day", "month"))
-        readings = [find_times(table, columns, order, lambda _: None) for order in orders]
-    times, index = readings[0], readings[0].stamps
+        readings = [Timeline(table, columns, order, lambda _: None) for order in orders]
+    times, index = readings[0], readings[0].index
     if not request.time and columns.time in columns.having(
         Role.UNORDERED_TIME, Role.UNORDERED_CLOCK
     ):

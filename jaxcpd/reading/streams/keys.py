@@ -25,7 +25,7 @@ class SeriesKeys:
     def __init__(
         self, head: Head, places: dict[str, int], request: Request, notify: Notify
     ) -> None:
-        self._head, self._notify, index = head, notify, head.times.stamps
+        self._head, self._notify, index = head, notify, head.times.index
         searching = not request.ids and index is not None and index.dtype.kind != "m"
         # Numbered times may yet turn out to be measurements, so they get less trust.
         dated = isinstance(index, pd.DatetimeIndex)

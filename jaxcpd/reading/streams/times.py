@@ -1,5 +1,7 @@
 """A stream's times, as they were written and as dates."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -27,13 +29,13 @@ class StreamTimes:
 
     def index(self, table: Table) -> pd.Index | None:
         """None if the stream has no dates, or while the order of day and month is in doubt."""
-        indexes = [times.read(table) for times in self._readings if times.read]
+        indexes: list[Any] = [times.read(table) for times in self._readings]
         if len(indexes) < 2:
             return indexes[0] if indexes else None
         # The wrong order gives dates that do not exist, or takes a day for a month.
         faults = []
         for times, index in zip(self._readings, indexes, strict=True):
-            ticks = np.r_[times.stamps.values, index.values]
+            ticks = np.r_[times.index.values, index.values]
             known = ticks[~np.isnat(ticks)]
             faults.append((len(ticks) - len(known), np.ptp(known)))
         if faults[0] == faults[1]:
