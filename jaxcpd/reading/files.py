@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxcpd.reading.cells.formats import read_tables
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.sources import read_bytes
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Columns, Judge
+from jaxcpd.reading.columns.classifying import Columns
 from jaxcpd.reading.columns.keys import group_rows
 from jaxcpd.reading.columns.notices import (
     SimilarIds,
@@ -38,30 +37,29 @@ def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
 
 
 def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
-    table, judge, columns, index, times = _timed(table, request, notify)
+    columns, timeline = _timed(table, request, notify)
+    table, index, times = columns.table, timeline.index, timeline.names
     if request.sort and index is None:
         raise FileError("--sort needs a time column, and none was found. Pass --time.")
-    if not request.ids and (ids := columns.likely_ids(table, index)):
+    if not request.ids and (ids := columns.find_ids(index)):
         notify(ids_notice(ids))
-        columns = columns._replace(ids=ids)
+        columns.ids = ids
     groups = group_rows(table, columns.ids)
-    moved, faults = in_time_order(index, groups, table, columns, request.sort)
+    moved, faults = in_time_order(index, groups, columns)
     if moved or columns.ids:
-        judge.arrange(groups.values())
-        columns = judge.classify(columns.ids)._replace(time=columns.time)
+        columns.arrange(groups.values())
+        columns.classify()
     values = columns.values(request.each_column)
     if not request.each_column:
         check_channels(len(values), ", or pass --each-column, or --transpose if time runs across")
     used = [counted(table.length, "row"), f"using {with_units(values, columns, 12)}"]
     notify("; ".join(used + other_columns(columns, values, times)))
-    report_cells(table, columns, values, index, notify)
-    for notice in [text for name in values for text in judge.notices[name]] + faults:
+    report_cells(columns, values, index, notify)
+    for notice in [text for name in values for text in columns.notices[name]] + faults:
         notify(notice)
     data = np.array([columns.numbers[name].values for name in values])
-    given = {name: _given_values(table, columns, name) for name in columns.having(Role.GIVEN)}
-    texts = (
-        () if columns.asked else tuple(one for one in columns.having(Role.TEXT) if one not in times)
-    )
+    given = {name: _given_values(columns, name) for name in columns.having(Role.GIVEN)}
+    texts = tuple(one for one in columns.having(Role.TEXT) if not (columns.asked or one in times))
     similar, series = SimilarIds(notify), []
     for key, order in groups.items():
         similar.add(key, table.place(order.min()) if key else "")
@@ -78,34 +76,29 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     return series
 
 
-def _timed(
-    table: Table, request: Request, notify: Notify
-) -> tuple[Table, Judge, Columns, pd.Index | None, list[str]]:
-    """The table less empty rows and totals, its columns' roles, its times and their columns."""
-
-    def judged(table: Table) -> tuple[Table, Judge, Columns]:
-        judge = Judge(table, request)
-        return table, judge, judge.classify()
-
-    table, judge, columns = judged(table)
+def _timed(table: Table, request: Request, notify: Notify) -> tuple[Columns, Timeline]:
+    """The columns and the times of the table, less its empty rows and its totals."""
+    columns = Columns(table, request).classify()
     if len(empty := table.empty_rows()):
         # Without times, only its place says that a row of missing values was there.
         fate = "skipped" if columns.time or columns.ids else "counted as missing values"
         notify(f"empty rows are {fate}: {table.places(empty)}")
         if fate == "skipped":
-            table, judge, columns = judged(table.take(np.delete(np.arange(table.length), empty)))
-    timeline = Timeline(table, columns, request, notify)
-    index, times = timeline.index, timeline.names
-    if index is not None and np.flatnonzero(index.isna()).tolist() == [max(len(index), 3) - 1]:
+            table = table.take(np.delete(np.arange(table.length), empty))
+            columns = Columns(table, request).classify()
+    timeline = Timeline(columns, request.dates, notify)
+    unknown = [] if timeline.index is None else np.flatnonzero(timeline.index.isna()).tolist()
+    if unknown == [max(table.length, 3) - 1]:
         notify(f"skipped {table.place(table.length - 1)}, the last, as it alone has no time")
-        (table, judge, columns), index = judged(table.take(slice(-1))), index[:-1]
-    return table, judge, columns, index, times
+        columns = Columns(table.take(slice(-1)), request).classify()
+        timeline.index = timeline.index[:-1]
+    return columns, timeline
 
 
-def _given_values(table: Table, columns: Columns, name: str) -> np.ndarray:
+def _given_values(columns: Columns, name: str) -> np.ndarray:
     if name in columns.numbers:
         return columns.numbers[name].values
     try:
-        return category_codes(table.columns[name].to_pylist(), name)
+        return category_codes(columns.table.columns[name].to_pylist(), name)
     except GivenError as error:
         raise FileError(f"--{error}") from None

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from jaxcpd.reading.cells.dialect import Dialect, check_width, spaced_fields
-from jaxcpd.reading.cells.grid import Grid, Record, packed, trimmed
+from jaxcpd.reading.cells.grid import Grid, Record, joined, packed, trimmed
 from jaxcpd.reading.cells.patterns import Kind, kind_of
 
 Line = tuple[int, str]
@@ -22,17 +22,6 @@ _BLOCK_A_COLUMN = 2**12  # Arrow takes time to set up each column of each block
 _LONGEST_CELL, _MOST_LINES = 2**17, 10_000  # of one that is quoted
 OPEN_QUOTE = "it opens a quote that is not closed, or has too long a cell"
 _CUT_SHORT = "it is cut short inside a quote"
-
-
-def count_lines(text: bytes, start: int = 0) -> int:
-    """Whatever ends them. NumPy counts several times as fast as `bytes.count`."""
-    codes, counts = np.frombuffer(text, np.uint8), []
-    for edge in range(start, len(text), _BLOCK):
-        part = codes[edge : edge + _BLOCK + 1]
-        counts.append(np.count_nonzero(part[:-1] == ord("\n")))
-        if text.find(b"\r", edge, edge + _BLOCK) >= 0:
-            counts.append(np.count_nonzero((part[:-1] == ord("\r")) & (part[1:] != ord("\n"))))
-    return 1 + int(sum(counts))
 
 
 class Splitter:
@@ -67,6 +56,9 @@ class Splitter:
                     yield Grid(cells, width, np.arange(line, line + count), np.full(count, width))
                     line += count
 
+    def whole(self, text: bytes, line: int = 1) -> Grid:
+        return joined(itertools.chain(self.split(text, line), self.finish()))
+
     def split_lines(self, lines: Iterable[Line]) -> Iterator[Grid]:
         return packed(self._records(lines), self._most)
 
@@ -93,7 +85,7 @@ class Splitter:
             table = pa.csv.read_csv(pa.BufferReader(block), reading, parsing, self._types)
         except pa.ArrowInvalid:
             return None
-        if len(table) != count_lines(block):
+        if len(table) != len(block.splitlines()):
             return None
         return trimmed(pa.concat_arrays([part for column in table for part in column.chunks]))
 

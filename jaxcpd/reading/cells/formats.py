@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 from jaxcpd.reading import request as limits
 from jaxcpd.reading.cells.delimited import OPEN_QUOTE, Splitter
 from jaxcpd.reading.cells.dialect import find_dialect
-from jaxcpd.reading.cells.grid import joined
 from jaxcpd.reading.cells.json_records import (
     JsonSplitter,
     document_rows,
@@ -78,8 +77,7 @@ def _read_text(data: bytes, request: Request, notify: Notify) -> Table:
         check_cells(dialect.width)
         if plain := read_plain_csv(data, dialect, request, notify):
             return plain
-        parts = Splitter(dialect, reject)
-        grid = joined(itertools.chain(parts.split(data), parts.finish()))
+        grid = Splitter(dialect, reject).whole(data)
         table = cut_table(grid, request, notify, dialect.delimiter)
     if broken:
         notify(f"skipped line {broken[0][0]}{and_more(len(broken) - 1)}: {broken[0][1]}")

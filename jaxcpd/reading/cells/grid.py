@@ -15,7 +15,7 @@ Row = Sequence[str]
 Record = tuple[int, Row]  # a line's number, from 1, and its fields
 FEW = 50  # lines or cells, which Python handles in less time than Arrow takes to set up
 _BLOCK_LINES = 256  # few enough to be freed before the garbage collector sweeps the whole heap
-_PADDING = " \t\r\n\0\x1a\xa0\u200b\u3000\ufeff"
+_PADDING = pc.TrimOptions(" \t\r\n\0\x1a\xa0\u200b\u3000\ufeff")
 
 
 class Grid(NamedTuple):
@@ -102,34 +102,18 @@ def joined(grids: Iterable[Grid], width: int = 1) -> Grid:
 
 
 def trimmed(cells: pa.StringArray) -> pa.StringArray:
-    # As signed bytes, all that is not ASCII lies below the space too.
-    is_padded = _bytes_of(cells)[0].view(np.int8).min(initial=127) <= ord(" ")
-    return pc.utf8_trim(cells, _PADDING) if is_padded else cells
-
-
-def _bytes_of(cells: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
-    """The characters of all the cells, and where each cell starts and the last one ends."""
-    if len(cells) == 0:
-        return np.zeros(0, np.uint8), np.zeros(1, np.int32)
-    _, offsets, data = cells.buffers()
-    edges = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
-    return np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]], edges
+    return pc.call_function("utf8_trim", [cells], _PADDING)
 
 
 def has_any(cells: pa.StringArray, marks: str) -> bool:
     """Whether any cell holds one of these ASCII characters."""
-    data = _bytes_of(cells)[0].tobytes()
+    data = bytes(pa.concat_arrays([cells]).buffers()[2] or b"")  # a slice shares a longer buffer
     return any(mark in data for mark in marks.encode())
 
 
 def look_numeric(cells: pa.StringArray) -> np.ndarray:
-    """Which cells start as plain numbers and dates do. It is far quicker than a pattern."""
-    data, edges = _bytes_of(cells)
-    if len(data) == 0:
-        return np.zeros(len(cells), bool)
-    starts = np.subtract(edges[:-1], edges[0], dtype=np.intp)
-    starts += data.take(starts, mode="clip") == ord("-")
-    return (data.take(starts, mode="clip") - ord("0") <= 9) & (starts < edges[1:] - edges[0])
+    """Which cells start with a digit. It is far quicker than a pattern."""
+    return mask(pc.greater_equal(cells, "0")) & mask(pc.less(cells, ":"))
 
 
 def matches(cells: pa.StringArray, pattern: str) -> np.ndarray:

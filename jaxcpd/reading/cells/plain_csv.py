@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxcpd.reading.cells.delimited import Splitter, count_lines
+from jaxcpd.reading.cells.delimited import Splitter
 from jaxcpd.reading.cells.dialect import Dialect
-from jaxcpd.reading.cells.grid import joined, trimmed
+from jaxcpd.reading.cells.grid import trimmed
 from jaxcpd.reading.cells.layout import as_table, find_layout
 from jaxcpd.reading.cells.patterns import Kind, kind_of
 from jaxcpd.reading.cells.roles import is_named_id
@@ -32,7 +32,7 @@ def read_plain_csv(data: bytes, dialect: Dialect, request: Request, notify: Noti
         return None
     notices: list[str] = []
     try:
-        grid = joined(Splitter(dialect, lambda *_: None).split(top))
+        grid = Splitter(dialect, lambda *_: None).whole(top)
         layout, body = find_layout(grid, request, notices.append)
         first = as_table(body, layout.names, ",")
         start = sum(map(len, top.splitlines(keepends=True)[: layout.first_line - 1]))
@@ -45,12 +45,12 @@ def read_plain_csv(data: bytes, dialect: Dialect, request: Request, notify: Noti
         cells = pa.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
             pa.csv.ReadOptions(column_names=list(types), block_size=16 * len(top)),
-            pa.csv.ParseOptions(quote_char=False),
+            pa.csv.ParseOptions(quote_char=False, ignore_empty_lines=False),
             pa.csv.ConvertOptions(column_types=types, null_values=GAPS, check_utf8=False),
         )
     except (FileError, pa.ArrowInvalid):
         return None
-    if cells[0].null_count or cells[0].type == "string" or len(cells) != count_lines(data, start):
+    if cells[0].null_count or cells[0].type == "string":
         return None
     for notice in notices:
         notify(notice)

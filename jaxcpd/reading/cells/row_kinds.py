@@ -67,11 +67,9 @@ class RowSorter:
         odd = np.zeros(grid.length, bool)
         wordy = np.flatnonzero(~look_numeric(first))
         odd[wordy] = matches(first.take(wordy), _MARKED.pattern)
-        for place in range(1, grid.width):
+        for place in (*range(1, grid.width), 0):
             if len(wordy) > FEW:
                 wordy = wordy[~look_numeric(grid.column(place).take(wordy))]
-        for place in range(grid.width):
-            if len(wordy) > FEW:
                 wordy = wordy[~matches(grid.column(place).take(wordy), _VALUED.pattern)]
         odd[np.r_[0, wordy, -1]] = odd[self.repeats(grid)] = True
         return np.flatnonzero(np.roll(odd, -1) | odd | np.roll(odd, 1) | np.roll(odd, 2))

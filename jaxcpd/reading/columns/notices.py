@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxcpd.reading.cells.grid import matches
 from jaxcpd.reading.cells.patterns import ANY_NUMBER, MISSING
@@ -44,10 +44,8 @@ def bound_notice(table: Table, name: str, row: int) -> str:
     return f"column '{name}': '{cell}' ({table.place(row)}) counts as half of that bound"
 
 
-def report_cells(
-    table: Table, columns: Columns, values: list[str], index: pd.Index | None, notify: Notify
-) -> None:
-    gaps = []
+def report_cells(columns: Columns, values: list[str], index: Any, notify: Notify) -> None:
+    table, gaps = columns.table, []
     for name in values:
         numbers, strays, _, halved = columns.numbers[name]
         if len(halved):
@@ -68,11 +66,8 @@ def report_cells(
         notify(f"no valid time ('{cell}') at {table.places(unknown)}. Such rows are kept in place")
     for name in columns.having(Role.TEXT) if not columns.asked else ():
         cells = table.columns[name]
-        if (
-            name != columns.time
-            and is_text(cells)
-            and matches(sample_of(cells), ANY_NUMBER).mean() > 0.05
-        ):
+        is_label = name != columns.time and is_text(cells)
+        if is_label and matches(sample_of(cells), ANY_NUMBER).mean() > 0.05:
             row = int(matches(cells, f"{ANY_NUMBER}|{MISSING}").argmin())
             cell = printable(cells[row], 30)
             notify(
@@ -80,10 +75,8 @@ def report_cells(
                 f"{table.place(row)}. To use it, with the words as missing values, pass --column"
             )
     for name in columns.having(Role.ID) if not columns.ids else ():
-        if (
-            name not in values
-            and 1 < (count := len(table.columns[name].unique())) <= table.length / 8
-        ):
+        count = len(table.columns[name].unique())
+        if name not in values and 1 < count <= table.length / 8:
             notify(f"column '{name}' has {count:,} values. If each is a series, pass --id")
 
 

@@ -13,7 +13,7 @@ from jaxcpd.reading.columns import calendar, dates
 from jaxcpd.reading.columns.classifying import Columns
 from jaxcpd.reading.columns.numbers import numbers_of
 from jaxcpd.reading.columns.order import as_ticks, time_order
-from jaxcpd.reading.request import Notify, Request
+from jaxcpd.reading.request import Notify
 from jaxcpd.text import counted, time_texts
 
 _CLOCKS = (Role.CLOCK, Role.UNORDERED_CLOCK)
@@ -23,26 +23,35 @@ _GAP = 1.6  # usual steps; months and summer time stay below it
 class Timeline:
     """Learns from a table how its times are written, and then reads those of any further rows."""
 
-    def __init__(self, table: Table, columns: Columns, request: Request, notify: Notify) -> None:
-        self._table, self._columns, self._request = table, columns, request
+    def __init__(self, columns: Columns, order: str | None, notify: Notify) -> None:
+        """`order` is that of day and month, if it is known."""
+        self._table, self._columns, self._order = columns.table, columns, order
         self._summands: list[Callable[[Table], pd.Index]] = []
         self.names: list[str] = []  # the columns that the times are made from
         self.index: Any = None  # the table's own
-        if (name := columns.time) is None:
-            return
-        cells = table.columns[name]
+        if columns.time is not None:
+            self._learn(columns.time, notify)
+
+    def _learn(self, name: str, notify: Notify) -> None:
+        cells = self._table.columns[name]
         self._find(name, notify)
-        if is_text(cells) and np.count_nonzero(self.index.isna()) > table.length / 2:
+        if is_text(cells) and np.count_nonzero(self.index.isna()) > len(cells) / 2:
             notify(f"most of column '{name}' cannot be read as times, so it is kept as labels")
             self.index, self.names, self._summands = pd.Index(cells.to_pandas()), [name], []
         if self.index.dtype.kind == "M":
             self._find_time_of_day(self.index)
         self.index = self.index.rename(name)
 
-    def read(self, rows: Table) -> pd.Index | None:
-        """None unless the times are dates or times of day."""
+    def read(self, rows: Table) -> Any:
+        """An index, or None unless the times are dates or times of day."""
         parts = [read(rows) for read in self._summands]
         return sum(parts[1:], parts[0]) if parts else None
+
+    def misfit(self, rows: Table) -> tuple[int, Any]:
+        """The wrong order of day and month gives dates that do not exist, or too long a span."""
+        ticks = np.r_[self.index.values, self.read(rows).values]
+        known = ticks[~np.isnat(ticks)]
+        return len(ticks) - len(known), np.ptp(known)
 
     def _add(self, read: Callable[[Table], pd.Index], *names: str) -> None:
         self._summands.append(read)
@@ -58,7 +67,7 @@ class Timeline:
             notify(f"read column '{name}' as {found[1]}")
             self._add(lambda rows: found[0](self._values(rows, name)), name)
         elif columns.roles[name] is Role.DATE:
-            read = dates.date_reader(self._table, name, self._request.dates, notify)
+            read = dates.date_reader(self._table, name, self._order, notify)
             self._add(lambda rows: read(rows.typed(name)), name)
         elif numbers is None and columns.roles[name] in _CLOCKS:
             self._add(lambda rows: dates.read_clock_times(rows.columns[name]), name)
@@ -98,11 +107,7 @@ def _exact(numbers: np.ndarray, cells: pa.Array) -> np.ndarray:
 
 
 def in_time_order(
-    index: pd.Index | None,
-    groups: dict[str, np.ndarray],
-    table: Table,
-    columns: Columns,
-    sort: bool,
+    index: pd.Index | None, groups: dict[str, np.ndarray], columns: Columns
 ) -> tuple[bool, list[str]]:
     """Puts each series' rows in the order to analyse them. Says if any moved, and what is amiss."""
     if index is None or index.dtype.kind not in "iufmM":
@@ -114,14 +119,14 @@ def in_time_order(
     notices: dict[str, str] = {}  # one of each kind, as the series of a table share their faults
     for key, rows in groups.items():
         times = index.take(rows) if columns.ids else index
-        if (order := time_order(as_ticks(times), sort=sort, sure=sure)) is not None:
+        if (order := time_order(as_ticks(times), sort=columns.request.sort, sure=sure)) is not None:
             groups[key] = rows = rows[order]
             times = times.take(order)
             notices["order"] = "put the rows in time order. Row numbers count from the earliest"
         if times.hasnans:
             times, rows = times.dropna(), rows[times.notna()]
         if len(times) > 2:
-            notices = _faults(times, rows[1:], table) | notices
+            notices = _faults(times, rows[1:], columns.table) | notices
     return "order" in notices, list(notices.values())
 
 

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from jaxcpd.reading.cells.roles import is_named_calendar, is_named_id, is_named_time
-from jaxcpd.reading.columns.turns import takes_turns
 from jaxcpd.reading.frames.lengths_of_time import time_index
 
 
@@ -55,6 +54,8 @@ def split_long_table(table: Any, given: Sequence[Hashable] | None) -> dict[Hasha
     take no turns. It is None for a stream's chunk, which is too short to show turns.
     """
     import pandas as pd
+
+    from jaxcpd.reading.columns.keys import takes_turns
 
     if table.ndim == 1 or table.index.dtype.kind not in "mM" or not len(table):
         return {}

@@ -1,37 +1,37 @@
-"""A stream's channels. A column that was left out for its first rows alone may join them later."""
+"""A stream's channels and times. A column that was left out for its first rows may join later."""
 
 import collections
 import contextlib
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from jaxcpd.arrays import category_code
-from jaxcpd.reading.cells.grid import Grid, has_any
+from jaxcpd.reading.cells.grid import Grid, has_any, trimmed
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Judge
+from jaxcpd.reading.columns.classifying import Columns
 from jaxcpd.reading.columns.codes import CodeFilter
-from jaxcpd.reading.columns.keys import group_rows
 from jaxcpd.reading.columns.notices import bound_notice
 from jaxcpd.reading.columns.numbers import NumberReader, Style, read_numbers, sample_of
-from jaxcpd.reading.request import Notify, Request, Unsettled
+from jaxcpd.reading.request import Notify, Unsettled
 from jaxcpd.reading.streams.head import Head
 from jaxcpd.text import printable
 
 _MOST_STRAYS_SHOWN = 10  # for each column
 # These rest on a column's name, on the request, or on cells that are dates.
 _FINAL_ROLES = (Role.SIGNAL, Role.DATE, Role.UNORDERED_CLOCK, Role.CALENDAR, Role.ID, Role.IGNORED)
+_UNORDERED = (Role.UNORDERED_TIME, Role.UNORDERED_CLOCK)
 _UNSEEN = Style(None, "?")  # of a column that has held no number yet
 
 
 class StreamColumns:
-    """Turns cells into numbers, by the styles and the judgement that files get."""
+    """Turns cells into numbers and dates, by the styles and the judgement that files get."""
 
-    def __init__(
-        self, head: Head, places: dict[str, int], request: Request, notify: Notify
-    ) -> None:
-        self._head, self._places, self._request, self._notify = head, places, request, notify
+    def __init__(self, head: Head, places: dict[str, int], notify: Notify) -> None:
+        self._head, self._places, self._request, self._notify = head, places, head.request, notify
         self._styles: dict[str, Style | None] = {  # None for categories
             name: None
             for name in head.columns.having(Role.GIVEN)
@@ -40,12 +40,18 @@ class StreamColumns:
         self._styles |= {name: one.style for name, one in head.columns.numbers.items()}
         self._told: collections.Counter[tuple[str, str]] = collections.Counter()
         self._judged = {*head.watched, *head.columns.having(*_FINAL_ROLES)}
-        times = head.times.names
-        self._judged |= set(times) if request.time or len(times) > 1 else set()
+        self._judged |= set(head.times) if head.request.time or len(head.times) > 1 else set()
+        # Times that are out of order cannot place the rows.
+        is_unordered = (
+            head.columns.time in head.columns.having(*_UNORDERED) and not head.request.time
+        )
+        self._times, self._timelines = head.times, [] if is_unordered else head.timelines
         self.watch(head.watched)
 
     def watch(self, names: list[str]) -> None:
         self.watched, self._codes = tuple(names), CodeFilter(names, self._request, self._notify)
+        if not set(names).isdisjoint(self._times):
+            self._times, self._timelines = [], []
         self._group()
 
     def _group(self) -> None:
@@ -55,7 +61,7 @@ class StreamColumns:
             groups[self._styles.get(name, _UNSEEN)].append((channel, self._places[name]))
         self._groups = {style: tuple(np.array(pairs).T.copy()) for style, pairs in groups.items()}
 
-    def table(self, grid: Grid, names: Iterable[str]) -> Table:
+    def _table(self, grid: Grid, names: Iterable[str]) -> Table:
         columns = {name: grid.column(self._places[name]) for name in names}
         return Table(columns, grid.lines, self._head.table.delimiter)
 
@@ -67,14 +73,14 @@ class StreamColumns:
 
     def woken(self, grid: Grid) -> list[str]:
         """The columns left out so far that these rows show to be signals."""
-        table, woken, columns = self.table(grid, self._places), [], self._head.columns
-        judge = Judge(table, self._request)
-        judge.arrange(group_rows(table, columns.ids).values())
+        columns, woken = Columns(self._table(grid, self._places), self._request), []
+        columns.ids = self._head.columns.ids
+        columns.arrange()
         for name in [name for name in self._places if name not in self._judged]:
             with contextlib.suppress(Unsettled):
-                if judge.role(name, is_first=name == columns.time) is Role.SIGNAL:
+                if columns.role(name, is_first=name == self._head.columns.time) is Role.SIGNAL:
                     woken.append(name)
-                    self._styles[name] = judge.numbers(name).style
+                    self._styles[name] = columns.numbers[name].style
         self._judged.update(woken)
         return woken
 
@@ -96,13 +102,27 @@ class StreamColumns:
             values[channels] = found.reshape(-1, grid.length)
         return self._codes.clean(values).T
 
+    def times(self, grid: Grid) -> tuple[np.ndarray, Any]:
+        """As they were written, and as an index if they are dates or times of day."""
+        if not self._times:
+            return np.empty(grid.length, object), None
+        table = self._table(grid, self._times)
+        cells, *more = table.columns.values()
+        cells = trimmed(pc.binary_join_element_wise(cells, *more, " ")) if more else cells
+        texts = cells.to_numpy(zero_copy_only=False)
+        texts[pc.binary_length(cells).to_numpy() == 0] = None
+        if len(self._timelines) > 1:
+            faults = [timeline.misfit(table) for timeline in self._timelines]
+            self._timelines = [self._timelines[at] for at in (0, 1) if faults[at] == min(faults)]
+        return texts, self._timelines[0].read(table) if len(self._timelines) == 1 else None
+
     def _learn(self, grid: Grid) -> None:
         """For the columns whose first rows showed no decimal mark, or no number at all."""
         for known, (channels, places) in list(self._groups.items()):
             signs = "0123456789eE" if known is _UNSEEN else ".,"
             if known is None or known.decimal or not has_any(grid.columns(places), signs):
                 continue
-            table = self.table(grid, self._places)
+            table = self._table(grid, self._places)
             reader = NumberReader(table, self._request.decimal)
             for name in (self.watched[channel] for channel in channels):
                 with contextlib.suppress(Unsettled):
@@ -117,7 +137,7 @@ class StreamColumns:
         self._told[name, kind] += 1
         if (count := self._told[name, kind]) > (_MOST_STRAYS_SHOWN if kind == "stray" else 1):
             return
-        table = self.table(grid, [name])
+        table = self._table(grid, [name])
         if kind == "bound":
             return self._notify(bound_notice(table, name, row))
         cell = printable(table.columns[name][row], 40)

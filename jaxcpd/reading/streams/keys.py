@@ -10,7 +10,7 @@ from jaxcpd.reading.cells.grid import FEW, Grid, Row, mask
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.columns.keys import coded_keys, series_name
 from jaxcpd.reading.columns.notices import SimilarIds
-from jaxcpd.reading.request import Notify, Request
+from jaxcpd.reading.request import Notify
 from jaxcpd.reading.streams.head import Head
 
 _MOST_LABELS = 3  # in the first rows: this series, the next, and a slip in typing
@@ -22,11 +22,9 @@ class SeriesKeys:
     The next begins where the time starts again and a label that was steady changes.
     """
 
-    def __init__(
-        self, head: Head, places: dict[str, int], request: Request, notify: Notify
-    ) -> None:
-        self._head, self._notify, index = head, notify, head.times.index
-        searching = not request.ids and index is not None and index.dtype.kind != "m"
+    def __init__(self, head: Head, places: dict[str, int], notify: Notify) -> None:
+        self._head, self._notify, index = head, notify, head.index
+        searching = not head.request.ids and index is not None and index.dtype.kind != "m"
         # Numbered times may yet turn out to be measurements, so they get less trust.
         dated = isinstance(index, pd.DatetimeIndex)
         kinds = (Role.TEXT, Role.ID, Role.CONSTANT) if dated else (Role.TEXT, Role.ID)
@@ -37,37 +35,34 @@ class SeriesKeys:
             if len(head.table.columns[name].unique()) <= (_MOST_LABELS if dated else 1)
         }
         self._ids = [places[name] for name in head.columns.ids]
-        self._times = [places[name] for name in head.times.names]
-        times = (head.table.columns[name].to_pylist() for name in head.times.names)
+        self._times = [places[name] for name in head.times]
+        times = (head.table.columns[name].to_pylist() for name in head.times)
         self._first_times = list(zip(*times, strict=True))[: None if dated else 1]
         self._is_first_time = set(self._first_times).__contains__
         self._latest: Row = ()
         self._naming: list[int] = []  # the labels that have told series apart so far
         self._current: tuple[str, ...] = ()
         self._left: dict[tuple[str, ...], Row] = {}  # a row of each earlier series, by its key
-        self._numbers: dict[str | None, int] = {}  # of each series' name
-        self.names: list[str | None] = []
-        self._similar = SimilarIds(notify)
+        self._similar, self._seen = SimilarIds(notify), set[str]()
 
-    def numbers(self, grid: Grid) -> np.ndarray:
-        """Each row's series, as its place among `names`."""
-        numbers = np.zeros(grid.length, int)
+    def names(self, grid: Grid) -> np.ndarray:
+        """Each row's series. None if it has no name."""
+        names = np.empty(grid.length, object)
         edges = [*self._starts(grid).items(), (grid.length, ())]
         for (start, key), (stop, _) in itertools.pairwise(edges):
-            codes, keys = numbers[start:stop], [key]
-            if self._ids:
+            if self._ids and stop > start:
                 codes, own = coded_keys([grid.column(place)[start:stop] for place in self._ids])
-                keys = [key + one for one in own]
-            names = [series_name(one) or None for one in keys]
-            for code, name in enumerate(names):
-                if name not in self._numbers:
-                    self._similar.add(
-                        name or "", f"line {grid.lines[start + np.argmax(codes == code)]}"
-                    )
-                    self._numbers[name] = len(self.names)
-                    self.names.append(name)
-            numbers[start:stop] = np.array([self._numbers[name] for name in names])[codes]
-        return numbers
+                found = [series_name(key + one) for one in own]
+                names[start:stop] = np.array(found, object)[codes]
+                for code, name in enumerate(found):
+                    if name not in self._seen:
+                        self._seen.add(name)
+                        self._similar.add(
+                            name, f"line {grid.lines[start + np.argmax(codes == code)]}"
+                        )
+            elif key:
+                names[start:stop] = series_name(key)
+        return names
 
     def _starts(self, grid: Grid) -> dict[int, tuple[str, ...]]:
         """The rows at which a series takes over, with its key."""

@@ -14,13 +14,14 @@ from jaxcpd.reading.cells.patterns import POINT_NUMBER, Kind, kind_of
 from jaxcpd.reading.cells.row_kinds import RowKind, RowSorter
 from jaxcpd.reading.cells.table import unique_names
 from jaxcpd.reading.columns.codes import missing_words, without_words
-from jaxcpd.reading.request import Notify, Request
-from jaxcpd.reading.streams.head import Head, as_bytes
+from jaxcpd.reading.request import Notify
+from jaxcpd.reading.streams.head import Head
 from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG
 
 
 class RecordFilter:
-    def __init__(self, head: Head, request: Request, notify: Notify) -> None:
+    def __init__(self, head: Head, notify: Notify) -> None:
+        request = head.request
         self._head, self._notify, self._missing = head, notify, missing_words(request)
         self._faults: dict[int, str] = {}  # by line, in this read
         self.places = _places(head.layout.names)  # of each column. A stream of JSON may gain some
@@ -29,10 +30,10 @@ class RecordFilter:
             head.dialect, self._faults.setdefault, len(self.places)
         )
         self._sorter, self._elsewhere = RowSorter(head.layout.heading), False
-        self._used = [self.places[name] for name in (*head.watched, *head.times.names)]
+        self._used = [self.places[name] for name in (*head.watched, *head.times)]
         first = next(iter(self.places))
         # Among labels, "Total" may be the name of a series.
-        self._has_totals = first not in head.columns.ids and (head.times.names or 0 in self._used)
+        self._has_totals = first not in head.columns.ids and (head.times or 0 in self._used)
         commas = matches(head.table.columns[head.watched[0]], ".*,.*")
         has_commas = request.decimal == "," or commas.sum() > min(1, len(commas) / 2)
         self._refuses_commas = head.table.delimiter == ONE_COLUMN and not has_commas
@@ -41,13 +42,16 @@ class RecordFilter:
     def grid(self, lines: Sequence[Line], last: bool) -> Grid:
         """The rows of data among `lines`."""
         lines = lines[max(self._head.layout.first_line - lines[0][0], 0) :] if lines else []
-        if lines and max([len(text) for _, text in lines]) > LONGEST_LINE:
+        texts = [text for _, text in lines]
+        if max(map(len, texts), default=0) > LONGEST_LINE:
             self._faults |= {line: TOO_LONG for line, text in lines if len(text) > LONGEST_LINE}
             last |= lines[-1][0] in self._faults  # no quoted cell goes on through such a line
-            lines = [(line, "" if line in self._faults else text) for line, text in lines]
+            return self.grid([(at, "" if at in self._faults else one) for at, one in lines], last)
         if self._splitter:
             if len(lines) > FEW:
-                parts = self._splitter.split(as_bytes(lines), lines[0][0])
+                parts = self._splitter.split(
+                    "\n".join([*texts, ""]).encode(errors="replace"), lines[0][0]
+                )
             else:
                 parts = self._splitter.split_lines(lines)
             rest = self._splitter.finish() if last else ()
@@ -68,7 +72,7 @@ class RecordFilter:
             return grid
         kept = kinds <= RowKind.WORDS
         # With no times, only its place says that a row of missing values was there.
-        if not self._head.times.names:
+        if not self._head.times:
             kept |= (kinds == RowKind.EMPTY) & (grid.fields >= len(self.places))
         kept &= ~self._in_other_tables(grid, kinds)
         faults = self._worded(grid, np.flatnonzero(kinds == RowKind.WORDS)) | uneven

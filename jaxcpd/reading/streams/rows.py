@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxcpd.reading.cells.delimited import Line
 from jaxcpd.reading.cells.dialect import check_width
@@ -18,11 +19,10 @@ from jaxcpd.reading.columns.keys import rows_by_code
 from jaxcpd.reading.columns.notices import other_columns, with_units
 from jaxcpd.reading.request import FileError, Notify, Request, Unsettled, check_channels
 from jaxcpd.reading.streams.channels import StreamColumns
-from jaxcpd.reading.streams.head import SAMPLE, Channels, Head, read_head
+from jaxcpd.reading.streams.head import SAMPLE, Channels, Head
 from jaxcpd.reading.streams.keys import SeriesKeys
 from jaxcpd.reading.streams.lines import LONGEST_LINE, TOO_LONG
 from jaxcpd.reading.streams.records import RecordFilter
-from jaxcpd.reading.streams.times import StreamTimes
 from jaxcpd.text import counted, listed
 
 _FEWEST = 10  # rows that will do when the writer pauses
@@ -120,7 +120,7 @@ class RowReader:
         notices: list[str] = []
         lines = [(number, "" if len(text) > LONGEST_LINE else text) for number, text in self._held]
         try:
-            head = read_head(lines, self._request, self._saved, last, notices.append)
+            head = Head(lines, self._request, self._saved, last, notices.append)
         except Unsettled:
             if last or (paused and self._held_rows >= SAMPLE):
                 raise
@@ -130,7 +130,7 @@ class RowReader:
             return None
         for notice in notices:
             self._notify(notice)
-        return _Body(head, self._request, self._saved is not None, self._notify)
+        return _Body(head, self._saved is not None, self._notify)
 
     def _release(
         self, body: "_Body | None", more: Sequence[Line] = (), last: bool = False
@@ -144,66 +144,54 @@ class RowReader:
 class _Body:
     """Reads lines once the layout is settled."""
 
-    def __init__(self, head: Head, request: Request, resumed: bool, notify: Notify) -> None:
+    def __init__(self, head: Head, resumed: bool, notify: Notify) -> None:
         self._head, self._resumed, self._notify = head, resumed, notify
-        self.filter = RecordFilter(head, request, notify)
-        self._columns = StreamColumns(head, self.filter.places, request, notify)
-        self._series = SeriesKeys(head, self.filter.places, request, notify)
-        self._times = StreamTimes(head)
+        self.filter = RecordFilter(head, notify)
+        self._columns = StreamColumns(head, self.filter.places, notify)
+        self._series = SeriesKeys(head, self.filter.places, notify)
         self._given, self._named = head.columns.having(Role.GIVEN), any(head.layout.names)
         # The latest rows, each after its line and series, while a column may yet join the channels.
         most = min(_MOST_KEPT, _KEPT_CELLS // len(self.filter.places))
-        self._kept: collections.deque[tuple[int, int, Row]] = collections.deque(maxlen=most)
+        self._kept: collections.deque[tuple[int, str | None, Row]] = collections.deque(maxlen=most)
         self._unjudged = -head.table.length
         shown = [name for name in head.watched if name not in self._given]
         if self._named or len(shown) < len(head.layout.names):
             channels = f"{counted(len(shown), 'channel')} ({with_units(shown, head.columns, 30)})"
-            others = other_columns(head.columns, shown, head.times.names)
+            others = other_columns(head.columns, shown, head.times)
             notify("; ".join([f"watching {channels}", *others]))
 
     def blocks(self, lines: Sequence[Line], last: bool = False) -> list[Block]:
         grid, again = self.filter.grid(lines, last), 0
-        series = self._series.numbers(grid) if grid.length else np.zeros(0, int)
+        names = self._series.names(grid)
         if self._columns.is_open:
-            new = grid, series
+            new = grid, names
             if self._adds_channels(grid, last):
                 again, grid = len(self._kept), self._below_kept(grid, len(self._kept))
-                series = np.r_[[number for _, number, _ in self._kept], series].astype(int)
+                names = np.array([*(name for _, name, _ in self._kept), *names], object)
             self._keep(*new)
-        return self._split(grid, series, again) if grid.length else []
+        return self._by_series(grid, names, again) if grid.length else []
 
-    def _split(self, grid: Grid, series: np.ndarray, again: int) -> list[Block]:
-        watched, names = self._columns.watched, self._series.names
+    def _by_series(self, grid: Grid, names: np.ndarray, again: int) -> list[Block]:
+        watched = self._columns.watched
         channels = watched if self._named else len(watched)
         given = tuple(name if self._named else watched.index(name) for name in self._given)
-        values, times, index = (
-            self._columns.values(grid, again),
-            np.empty(grid.length, object),
-            None,
-        )
-        if self._times.names:
-            table = self._columns.table(grid, self._times.names)
-            times, index = self._times.texts(table), self._times.index(table)
+        values, (times, index) = self._columns.values(grid, again), self._columns.times(grid)
 
         def block(rows: Any, again: int, index: Any) -> Block:
-            name, lines, texts = names[series[rows][0]], grid.lines[rows], times[rows]
-            return Block(
-                name, channels, values[rows], lines.tolist(), texts.tolist(), again, given, index
-            )
+            lines, texts = grid.lines[rows].tolist(), times[rows].tolist()
+            return Block(names[rows][0], channels, values[rows], lines, texts, again, given, index)
 
-        if len(names) == 1 or grid.length == 1:
+        if grid.length == 1 or not any(names):
             return [block(slice(None), again, index)]
         return [
-            block(
-                rows, int(np.searchsorted(rows, again)), None if index is None else index.take(rows)
-            )
-            for rows in rows_by_code(series)
+            block(rows, int(rows.searchsorted(again)), None if index is None else index.take(rows))
+            for rows in rows_by_code(pd.factorize(names)[0] + 1)  # None has the code -1
         ]
 
-    def _keep(self, grid: Grid, series: np.ndarray) -> None:
+    def _keep(self, grid: Grid, names: np.ndarray) -> None:
         start = max(grid.length - _MOST_KEPT, 0)
         rows = grid.rows(np.arange(start, grid.length) if start else None)
-        self._kept += zip(grid.lines[start:].tolist(), series[start:].tolist(), rows, strict=True)
+        self._kept += zip(grid.lines[start:].tolist(), names[start:], rows, strict=True)
 
     def _below_kept(self, grid: Grid, count: int) -> Grid:
         latest = list(itertools.islice(reversed(self._kept), count))[::-1]
@@ -224,6 +212,5 @@ class _Body:
         watched = {*self._columns.watched, *woken}
         check_channels(len(watched), "")
         self._columns.watch([name for name in self.filter.places if name in watched])
-        self._times.drop(woken)
         self._notify(f"{found}. Now watching {listed(self._columns.watched, 30)}")
         return True
