@@ -77,7 +77,7 @@ def _streams(rows: int, rounds: int) -> Table:
     long.insert(1, "host", [f"web-{row % _KEYS}" for row in range(rows)])
     texts = [table.to_csv(index=False).encode() for table in (_table(rows, 3, True), long)]
     blocks = [[text[at : at + _BLOCK] for at in range(0, len(text), _BLOCK)] for text in texts]
-    lone = texts[0].splitlines(keepends=True)[: 200 + rows // 500]
+    lone = texts[0].splitlines(keepends=True)[: 200 + rows // 100]
     cases = {
         "A time and 3 channels": (blocks[0], rows),
         f"A time, one of {_KEYS} hosts, and a value": (blocks[1], rows),

@@ -266,3 +266,15 @@ def test_a_lone_line_takes_as_many_calls_at_any_width():
         return pstats.Stats(profile).total_calls
 
     assert calls(1000) <= calls(3) + 10
+
+
+def test_a_late_date_in_another_order_is_not_guessed():
+    lines = [f"{time},{place % 7}" for place, time in enumerate(HOURS)]
+    last = line_by_line("\n".join(["time,load", *lines, "08/04/2024 20:00,3"]))[-1]
+    assert (last.values.tolist(), last.index.isna().tolist()) == ([[3]], [True])
+
+
+def test_a_row_of_missing_values_counts_as_in_a_file(either):
+    lines = [f"{time},{place % 7}" for place, time in enumerate(HOURS)]
+    (found,), _ = either("\n".join(["time,load", *lines[:200], "NA,NA", *lines[200:]]))
+    assert len(found.rows) == 261 and np.isnan(found.rows[200, 0])

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from jaxcpd.reading.cells.grid import FEW, Grid, Row, look_numeric, mask, matches
 from jaxcpd.reading.cells.header import is_units
-from jaxcpd.reading.cells.patterns import TRUTH, Kind, is_date, kind_of
+from jaxcpd.reading.cells.patterns import MISSING, TRUTH, Kind, is_date, kind_of
 
 MOST_HEADING_ROWS = 10
+_MOST_WORDY = 50_000  # rows; with more, the text is no table of numbers
 TOTAL = (
     r"(?i:(grand |sub)?totals?|sum(me|ma)?|gesamt|totale|average|avg|mean|median|min|max|count"
     r"|std|stdev|[Ии]того|ИТОГО|合计|合計):?"
@@ -41,7 +42,7 @@ class RowSorter:
 
     def __init__(self, heading: Sequence[Row] = ()) -> None:
         heading = [row for row in heading if Kind.WORD in map(kind_of, row)]
-        self._heading, self._known = heading, list(map(filled, heading))
+        self._heading, self._known = heading, list(map(_filled, heading))
         self._repeats = list(self._known)
         self._above: Row = ()  # the last row of data
         self._words: list[Row] = []  # the rows since then
@@ -58,7 +59,7 @@ class RowSorter:
         for row in self._heading:
             if (at := list(map(kind_of, row)).index(Kind.WORD)) < grid.width:
                 alike = grid.numbered_rows(np.flatnonzero(mask(pc.equal(grid.column(at), row[at]))))
-                found += [place for place, other in alike if filled(other) == filled(row)]
+                found += [place for place, other in alike if _filled(other) == _filled(row)]
         return found
 
     def _suspects(self, grid: Grid) -> np.ndarray:
@@ -71,6 +72,10 @@ class RowSorter:
             if len(wordy) > FEW:
                 wordy = wordy[~look_numeric(grid.column(place).take(wordy))]
                 wordy = wordy[~matches(grid.column(place).take(wordy), _VALUED.pattern)]
+        if len(wordy) > FEW:
+            gaps = [matches(grid.column(at).take(wordy), MISSING) for at in range(grid.width)]
+            may_be_empty = matches(first.take(wordy), "")
+            wordy = np.r_[wordy[may_be_empty], wordy[~np.all(gaps, 0)][:_MOST_WORDY]]
         odd[np.r_[0, wordy, -1]] = odd[self.repeats(grid)] = True
         return np.flatnonzero(np.roll(odd, -1) | odd | np.roll(odd, 1) | np.roll(odd, 2))
 
@@ -80,16 +85,16 @@ class RowSorter:
             self._words = [*self._words[1 - MOST_HEADING_ROWS :], row]
             return kind
         if self._words and not self._above:
-            self._known = self._known or list(map(filled, self._words))
+            self._known = self._known or list(map(_filled, self._words))
         elif self._words and self._starts_table(row):
-            kind, self._known = RowKind.FIRST, list(map(filled, self._words))
+            kind, self._known = RowKind.FIRST, list(map(_filled, self._words))
         self._above, self._words = row, []
         return kind
 
     def _kind(self, row: Row) -> RowKind:
         if not any(row):
             return RowKind.EMPTY
-        if filled(row) in self._repeats:
+        if _filled(row) in self._repeats:
             return RowKind.REPEAT
         marked = _MARKED.fullmatch(row[0])
         # Names such as #12 may fill a column, and #N/A is a missing value.
@@ -102,16 +107,15 @@ class RowSorter:
         if marked and marked["total"]:
             return RowKind.TOTALS
         # Below a blank line, `Country,2023,2024` is a header.
-        is_header = self._words and not any(self._words[-1]) and kind_of(row[0]) == Kind.WORD
-        is_header = (
-            is_header and is_date("".join(self._above[:1])) and all(map(_YEAR.match, row[1:]))
-        )
+        is_parted = self._words and not any(self._words[-1]) and self._above
+        is_header = is_parted and is_date(self._above[0]) and all(map(_YEAR.match, row[1:]))
+        is_header = is_header and kind_of(row[0]) == Kind.WORD
         return RowKind.WORDS if is_header else RowKind.DATA
 
     def _starts_table(self, below: Row) -> bool:
         """Whether the rows of words above it are a header, and not a remark or a broken line."""
         headers = [row for row in self._words if _could_be_names(row)]
-        if not headers or (names := filled(headers[-1])) in self._known + self._repeats:
+        if not headers or (names := _filled(headers[-1])) in self._known + self._repeats:
             return False
         is_parted = not all(map(any, self._words))
         if not is_parted and len(headers[-1]) != len(below):
@@ -119,18 +123,18 @@ class RowSorter:
         if _differ(self._above, below):
             return True
         # A remark has words where the data have numbers too, but it seldom fills every column.
-        is_whole = len(names) >= len(filled(below)) - (not headers[-1][0])
-        is_apart = is_parted or any(len(filled(row)) < 2 for row in self._words)
+        is_whole = len(names) >= len(_filled(below)) - (not headers[-1][0])
+        is_apart = is_parted or any(len(_filled(row)) < 2 for row in self._words)
         shares_names = any(name in row for row in self._known for name in names)
         return is_whole and (is_apart or shares_names)
 
 
-def filled(row: Row) -> list[str]:
+def _filled(row: Row) -> list[str]:
     return list(filter(None, row))
 
 
 def _could_be_names(row: Row) -> bool:
-    names = filled(row)
+    names = _filled(row)
     if len(set(names)) < 2 or re.match(_COMMENT, row[0]) or is_units(row):
         return False
     return Kind.MISSING not in map(kind_of, names)

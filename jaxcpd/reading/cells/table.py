@@ -77,7 +77,9 @@ def _typed(cells: pa.StringArray) -> pa.Array:
 def plain_numbers(cells: pa.StringArray) -> pa.DoubleArray | None:
     """None unless each cell is a gap, or a number as Python writes it."""
     numbers = cast(cells, pa.float64())
-    return numbers or cast(pc.if_else(pc.is_in(cells, _GAPS), None, cells), pa.float64())
+    if numbers is None and (gaps := pc.is_in(cells, _GAPS)).true_count:
+        return cast(pc.if_else(gaps, None, cells), pa.float64())
+    return numbers
 
 
 def cast(cells: Any, kind: Any) -> Any:

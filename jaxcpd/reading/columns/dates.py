@@ -71,7 +71,7 @@ def _mostly(cells: Any, pattern: str) -> bool:
 
 def date_reader(table: Table, name: str, order: str | None, notify: Notify) -> ReadTimes:
     """Cells that are no date become NaT."""
-    rules = _respellings(table, name, order) if is_text(table.typed(name)) else []
+    rules = functools.cache(lambda: _respellings(table, name, order))  # most dates need none
 
     def read(cells: Any) -> pd.Index:
         if not is_text(cells):
@@ -82,7 +82,7 @@ def date_reader(table: Table, name: str, order: str | None, notify: Notify) -> R
             return index
         distinct = cells.dictionary_encode()  # the series of a long table share their times
         cells = pc.if_else(matches(distinct.dictionary, DATE), distinct.dictionary, _BLANK)
-        for spelling, plain in rules:
+        for spelling, plain in rules():
             cells = replaced(cells, spelling, plain)
         return _spelled_dates(cells, name, notify).take(distinct.indices.to_numpy())
 
@@ -98,7 +98,7 @@ def _respellings(table: Table, name: str, order: str | None) -> list[tuple[str, 
     if is_numbered or matches(sample, r"(.*\d[- ]?)?[Ww]\d.*").any():
         return [*rules, (r"^(\d{4})[-/ ]?[Ww]?(\d\d?)-?", r"\1-W\2-"), ("-$", "-1")]
     if not len(cells := cells.filter(matches(cells, _YEAR_LAST + r"(?:\D.*)?"))):
-        return rules
+        return [(_YEAR_LAST + ".*", ""), *rules]  # for later rows, whose order would be a guess
     if order is None:
         parts = pc.extract_regex(cells, _YEAR_LAST)
         day_first, month_first = (pc.max(parts.field(at).cast("int8")).as_py() > 12 for at in "ab")

@@ -81,7 +81,7 @@ def read_numbers(cells: Any, style: Style) -> Numbers:
     if (plain := plain_numbers(texts)) is not None:
         return Numbers(plain.to_numpy(zero_copy_only=False), _NO_ROWS, style)
     is_plain = matches(cells, _PLAIN[style.decimal])
-    digits = replaced(pc.if_else(is_plain, texts, "0"), r"[^-.\deE]", "")
+    digits = replaced(pc.if_else(is_plain, texts, "0"), r"[^-.\deE]+", "")
     values = digits.cast(pa.float64()).to_numpy().copy()
     rows = np.flatnonzero(~is_plain)
     distinct = cells.take(rows).dictionary_encode()

@@ -42,10 +42,8 @@ class StreamColumns:
         self._judged = {*head.watched, *head.columns.having(*_FINAL_ROLES)}
         self._judged |= set(head.times) if head.request.time or len(head.times) > 1 else set()
         # Times that are out of order cannot place the rows.
-        is_unordered = (
-            head.columns.time in head.columns.having(*_UNORDERED) and not head.request.time
-        )
-        self._times, self._timelines = head.times, [] if is_unordered else head.timelines
+        is_placed = head.request.time or head.columns.time not in head.columns.having(*_UNORDERED)
+        self._times, self._timelines = head.times, head.timelines if is_placed else []
         self.watch(head.watched)
 
     def watch(self, names: list[str]) -> None:
@@ -119,12 +117,13 @@ class StreamColumns:
     def _learn(self, grid: Grid) -> None:
         """For the columns whose first rows showed no decimal mark, or no number at all."""
         for known, (channels, places) in list(self._groups.items()):
-            signs = "0123456789eE" if known is _UNSEEN else ".,"
+            signs = "0123456789" if known is _UNSEEN else ".,"
             if known is None or known.decimal or not has_any(grid.columns(places), signs):
                 continue
             table = self._table(grid, self._places)
             reader = NumberReader(table, self._request.decimal)
-            for name in (self.watched[channel] for channel in channels):
+            names = (self.watched[channel] for channel in channels)
+            for name in (name for name in names if has_any(table.columns[name], signs)):
                 with contextlib.suppress(Unsettled):
                     numbers = reader.read(name)
                     if known is not _UNSEEN:

@@ -42,7 +42,8 @@ class Head:
             self.timelines = [Timeline(columns, request.dates, lambda _: None)]
         except FileError:  # later rows may settle the order of day and month
             orders = ("day-first", "month-first")
-            self.timelines = [Timeline(columns, order, lambda _: None) for order in orders]
+            both = [Timeline(columns, order, lambda _: None) for order in orders]
+            self.timelines = [one for one in both if one.index.dtype.kind == "M"] or both[:1]
         self.index, self.times = self.timelines[0].index, self.timelines[0].names
         self.may_have_keys = False  # a label may yet turn out to name series
         self.awaits_keys = False  # that is likely enough to hold rows back for

@@ -177,15 +177,21 @@ class _Body:
         given = tuple(name if self._named else watched.index(name) for name in self._given)
         values, (times, index) = self._columns.values(grid, again), self._columns.times(grid)
 
-        def block(rows: Any, again: int, index: Any) -> Block:
-            lines, texts = grid.lines[rows].tolist(), times[rows].tolist()
-            return Block(names[rows][0], channels, values[rows], lines, texts, again, given, index)
-
-        if grid.length == 1 or not any(names):
-            return [block(slice(None), again, index)]
+        groups: Sequence[Any] = [slice(None)]
+        if grid.length > 1 and any(names):
+            groups = rows_by_code(pd.factorize(names)[0] + 1)  # None has the code -1
         return [
-            block(rows, int(rows.searchsorted(again)), None if index is None else index.take(rows))
-            for rows in rows_by_code(pd.factorize(names)[0] + 1)  # None has the code -1
+            Block(
+                series=names[rows][0],
+                channels=channels,
+                values=values[rows],
+                lines=grid.lines[rows].tolist(),
+                times=times[rows].tolist(),
+                again=again if len(groups) == 1 else int(rows.searchsorted(again)),
+                given=given,
+                index=index if index is None or len(groups) == 1 else index.take(rows),
+            )
+            for rows in groups
         ]
 
     def _keep(self, grid: Grid, names: np.ndarray) -> None:
