@@ -34,7 +34,7 @@ class Outcome:
     def times(self) -> list[Any]:
         """The timestamps or labels of the change points; their rows if there was no index."""
         index = self._recording.index
-        return self._cuts if index is None else index[self._cuts].tolist()
+        return self._cuts if index is None else index.take(self._cuts).tolist()
 
     @functools.cached_property
     def changes(self) -> tuple[Change, ...]:
@@ -44,11 +44,11 @@ class Outcome:
         # A change that was not asked for still ends the segment that this one is measured on.
         rows = sorted([*self._cuts, *self._decision.unwanted])
         measures = self._measure(rows) if self._decision.unwanted else self._levels_and_spreads
+        moves = contrast(*np.stack([measures[:, :-1], measures[:, 1:]], axis=1)).tolist()
+        levels, spreads = measures.tolist()
         for finding, row, time in zip(self._findings, self.change_points, self.times, strict=True):
             place = bisect.bisect_left(rows, finding.row)
-            levels, spreads = measures[:, place : place + 2]
-            moved = contrast(levels, spreads)
-            changed = sorted(finding.channels, key=moved.__getitem__, reverse=True)
+            changed = sorted(finding.channels, key=moves[place].__getitem__, reverse=True)
             changes.append(
                 Change(
                     row=row,
@@ -56,10 +56,10 @@ class Outcome:
                     p_value=min(1.0, 10.0 ** -float(finding.strength)),
                     strength=float(finding.strength),
                     channels=tuple(names[channel] for channel in changed),
-                    level_before=dict(zip(names, levels[0].tolist(), strict=True)),
-                    level_after=dict(zip(names, levels[1].tolist(), strict=True)),
-                    spread_before=dict(zip(names, spreads[0].tolist(), strict=True)),
-                    spread_after=dict(zip(names, spreads[1].tolist(), strict=True)),
+                    level_before=dict(zip(names, levels[place], strict=True)),
+                    level_after=dict(zip(names, levels[place + 1], strict=True)),
+                    spread_before=dict(zip(names, spreads[place], strict=True)),
+                    spread_after=dict(zip(names, spreads[place + 1], strict=True)),
                     kind=finding.kind,
                     row_interval=finding.interval and self._extent(*finding.interval),
                 )
