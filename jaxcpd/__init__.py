@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxcpd.picking.change_points import change_points
     from jaxcpd.picking.peaks import peaks
     from jaxcpd.plotting import plot
+    from jaxcpd.ranking import rank_changes
     from jaxcpd.results.alarm import Alarm
     from jaxcpd.results.change import Change
     from jaxcpd.results.detection import Detection
@@ -45,6 +46,7 @@ __all__ = [
     "metrics",
     "peaks",
     "plot",
+    "rank_changes",
     "run",
     "score",
     "score_many",
@@ -69,6 +71,7 @@ _HOMES = {
     "fit": "fitting",
     "peaks": "picking.peaks",
     "plot": "plotting",
+    "rank_changes": "ranking",
     "run": "running.pure",
     "score": "running.scores",
     "score_many": "running.scores",

@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 SHARED = {"arrays", "text", "saving"}
-API = {"__init__", "detecting", "monitor", "fitting", "model"}
+API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking"}
 MAY_IMPORT = {
     "kernel": set(),
     "running": {"kernel", "arrays"},
@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "picking": {"kernel", "running", "arrays"},
     "sweeping": {"kernel", "running", "picking", "metrics", "progress", *SHARED},
     "plotting": {"reading", "results", "arrays"},
+    "ranking": {"reading", "results"},
     "reading": SHARED,
     "results": SHARED,
     "detecting": {"kernel", "deciding", "model", "reading", "results", *SHARED},

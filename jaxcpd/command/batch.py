@@ -5,11 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
+import pandas as pd
+
 from jaxcpd.command.output import Answer
 from jaxcpd.detecting import Settings, detect_recordings, share_false_alarm
 from jaxcpd.progress import progress
 from jaxcpd.reading.cells.sources import STANDARD_INPUT, files_in
 from jaxcpd.reading.files import Series, read_file
+from jaxcpd.reading.recording import Recording
 from jaxcpd.reading.request import FileError, Request
 from jaxcpd.results.summary import notes
 from jaxcpd.text import counted, say
@@ -25,7 +28,7 @@ class Batch:
         paths: list[str] = []
         for argument in arguments:
             try:
-                paths += files_in(argument, functools.partial(self._notify, argument))
+                paths += files_in(argument, functools.partial(self.notify, argument))
             except FileError as error:
                 self._fail(argument, str(error))
         self.paths = list(dict.fromkeys(paths))
@@ -35,7 +38,7 @@ class Batch:
         inputs = self._read(request)
         if not inputs:
             return []
-        recordings = [one.recording._replace(name=self._name(path, one)) for path, one in inputs]
+        recordings = [_recording(one, self._name(path, one)) for path, one in inputs]
         settings = share_false_alarm(settings, false_alarm_per, len(recordings))
         with progress("detecting", len(recordings), "series") as advance:
             results = detect_recordings(recordings, settings, advance)
@@ -50,19 +53,20 @@ class Batch:
             say(f"{tally[True]:,} of {tally.total():,} series changed{failed}")
         pairs = zip(results, inputs, strict=True)
         return [
-            Answer(found, path, series.lines, series.skipped) for found, (path, series) in pairs
+            Answer(found, path, series.lines, series.skipped, series.labels)
+            for found, (path, series) in pairs
         ]
 
     def say_notes(self, answers: Sequence[Answer]) -> None:
         for answer in answers:
             for note in notes(answer.found, flags=True, skipped=answer.skipped):
-                self._notify(str(answer.found.name), note)
+                self.notify(str(answer.found.name), note)
 
     def _read(self, request: Request) -> list[tuple[str, Series]]:
         inputs = []
         with progress("reading", len(self.paths), "files") as advance:
             for path in self.paths:
-                notify = functools.partial(self._notify, path)
+                notify = functools.partial(self.notify, path)
                 try:
                     inputs += [(path, series) for series in read_file(path, request, notify)]
                 except FileError as error:
@@ -80,7 +84,7 @@ class Batch:
             return _shown(path)
         return f"{_shown(path)}:{part}" if self._names_files else str(part)
 
-    def _notify(self, path: str, text: str) -> None:
+    def notify(self, path: str, text: str) -> None:
         if not self._quiet and (path, text) not in self._said:
             self._said.add((path, text))
             say(f"{_shown(path)}: {text}")
@@ -88,6 +92,13 @@ class Batch:
     def _fail(self, path: str, text: str) -> None:
         self.failures += 1
         say(f"error: {_shown(path)}: {text}")
+
+
+def _recording(series: Series, name: str) -> Recording:
+    """Labels stand in for missing times, so that series and runs line up by them."""
+    if series.recording.index is None and series.labels is not None:
+        return series.recording._replace(name=name, index=pd.Index(series.labels))
+    return series.recording._replace(name=name)
 
 
 def _shown(path: str) -> str:

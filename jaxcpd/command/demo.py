@@ -30,10 +30,11 @@ def demo(
     with progress("detecting", 1, "series"):
         from jaxcpd.command.output import Answer, render
         from jaxcpd.detecting import detect_many
+        from jaxcpd.results.ranking import rank
 
         found = detect_many({"pump": _pump()})["pump"]
     write_text(render([Answer(found)], as_json=as_json, as_csv=False, segments=False), None)
-    write_plots([found], plot, [])
+    write_plots([found], plot, [], rank([found]), None)
     say("Now on your own data: jaxcpd detect FILE --plot out.png")
 
 

@@ -14,8 +14,11 @@ from jaxcpd.text import say
 
 if TYPE_CHECKING:
     from jaxcpd.results.detection import Detection
+    from jaxcpd.results.ranked_table import Labels
+    from jaxcpd.results.ranking import Ranking
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_STRIPS = 30
 _FORMATS = {".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json"}
 # Other endings, such as .out or a date, name no format.
 _NOT_WRITTEN = re.compile(
@@ -29,7 +32,7 @@ def output_format(output: str | None, asked: str | None) -> str | None:
     """ "csv", "json", or None for a table. `asked` is that of --csv or --json."""
     ending = os.path.splitext(output or "")[1].lower()
     if _NOT_WRITTEN.fullmatch(ending):
-        cure = "Name a .csv, .jsonl or .txt"
+        cure = "Name a .csv, .jsonl or .txt" + ", or pass --report for a page" * ("htm" in ending)
         raise _refusal("--output", f"results are written as text, not as {ending}. {cure}")
     if asked and _FORMATS.get(ending, asked) != asked:
         raise _refusal(
@@ -43,6 +46,12 @@ def check_destinations(output: str | None, plot: str | None, inputs: Sequence[st
         check_file(output, "--output", inputs)
     if plot is not None and not _is_folder(plot):
         check_picture(plot, inputs, ", or / for a folder")
+
+
+def check_report(report: str, inputs: Sequence[str]) -> None:
+    check_file(report, "--report", inputs)
+    if not report.lower().endswith((".html", ".htm")):
+        raise _refusal("--report", "end the name in .html")
 
 
 def check_picture(plot: str, inputs: Sequence[str], other: str = "") -> None:
@@ -63,8 +72,16 @@ def write_text(text: str, output: str | None) -> None:
         say(f"wrote {output}")
 
 
-def write_plots(results: "Sequence[Detection]", plot: str, inputs: Sequence[str]) -> None:
+def write_plots(
+    results: "Sequence[Detection]",
+    plot: str,
+    inputs: Sequence[str],
+    ranking: "Ranking",
+    top: int | None,
+) -> None:
     """One series gets its own picture and several get the overview. A folder gets them all."""
+    from jaxcpd.results import overview
+
     usable = [found for found in results if found.problem is None]
     if not usable:
         say(f"{plot} was not drawn, as no series was analysed")
@@ -74,7 +91,7 @@ def write_plots(results: "Sequence[Detection]", plot: str, inputs: Sequence[str]
         paths = _picture_paths(usable, plot)
         for path in paths:
             check_file(path, "--plot", inputs)
-        usable[0].plot_many(results, paths[0])
+        overview.draw(ranking, paths[0], top or _STRIPS)
         with progress("drawing", len(usable), "series") as advance:
             for found, path in zip(usable, paths[1:], strict=True):
                 found.plot(path)
@@ -82,8 +99,16 @@ def write_plots(results: "Sequence[Detection]", plot: str, inputs: Sequence[str]
     elif len(results) == 1:
         usable[0].plot(plot)
     else:
-        usable[0].plot_many(results, plot)
+        overview.draw(ranking, plot, top or _STRIPS)
     say(f"wrote {plot}")
+
+
+def write_report(ranking: "Ranking", labels: "Labels", path: str) -> None:
+    from jaxcpd.results.report import as_html
+
+    with replacing(path) as file:
+        file.write(as_html(ranking, labels).encode())
+    say(f"wrote {path}")
 
 
 def _picture_paths(results: "Sequence[Detection]", folder: str) -> list[str]:

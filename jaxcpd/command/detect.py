@@ -1,20 +1,24 @@
 """`jaxcpd detect`: its options. The work is imported only once they are parsed."""
 
+import dataclasses
 import enum
 import sys
 from typing import Annotated, Any
 
 import typer
 
-from jaxcpd.command import labelled
+from jaxcpd.command import destinations, labelled
 from jaxcpd.command import reading_options as reading
-from jaxcpd.command.destinations import check_destinations, output_format, write_plots, write_text
+from jaxcpd.command.destinations import check_destinations, output_format, write_text
 from jaxcpd.command.reading_options import Text, Texts, number_or_text, option
+from jaxcpd.saving import is_stream
 
 Method = enum.StrEnum("Method", ["onnc", "onnr"])
 Scope = enum.StrEnum("Scope", ["series", "batch"])
 Direction = enum.StrEnum("Direction", ["both", "up", "down"])
 Count = int | None
+_FEW_SERIES = 5  # whose own tables fit on a screen
+_FAILED, _CHANGED = 1, 3
 
 
 # fmt: off
@@ -32,6 +36,23 @@ def detect(
     plot: Annotated[Text, option(
         "Draw the series, or an overview of several. A folder gets a picture for each.",
         metavar="OUT.png")] = None,
+    report: Annotated[Text, option(
+        "Write a page with the ranked changes and their pictures.", metavar="OUT.html")] = None,
+    since: Annotated[Text, option(
+        "Report only changes from this time on, or in this duration (2D) before the latest row.",
+        metavar="TIME")] = None,
+    top: Annotated[Count, option(
+        "List this many changes, the most important first. 20 by default.",
+        metavar="N", min=1)] = None,
+    by_series: Annotated[bool, option(
+        "Print a table for each series, however many there are.", "--by-series")] = False,
+    known: Annotated[Texts, option(
+        "Report only what is new since the run that wrote this JSON. May be repeated.",
+        metavar="FILE")] = None,
+    fail_on_change: Annotated[bool, option(
+        "Exit with status 3 if anything is reported.", "--fail-on-change")] = False,
+    label: Annotated[Text, option(
+        "A column that names each row, such as a commit.", metavar="COLUMN")] = None,
     quiet: Annotated[bool, option("Print errors, but no notices.", "--quiet", "-q")] = False,
     false_alarm: Annotated[float, option(
         "The chance that a series with no change gets a report.", metavar="P")] = 0.05,
@@ -80,20 +101,42 @@ def detect(
     )
     from jaxcpd.command.batch import Batch
     from jaxcpd.command.output import render
+    from jaxcpd.command.triage import Triage
 
     batch = Batch(files or ["-"], quiet)
-    check_destinations(output, plot, [*batch.paths, *filter(None, [model])])
+    inputs = [*batch.paths, *filter(None, [model]), *(known or ())]
+    check_destinations(output, plot, inputs)
+    if report is not None:
+        destinations.check_report(report, inputs)
     if labels_out is not None:
-        labelled.check_labels_file(labels_out, overwrite_labels, batch.paths, [output, plot, model])
-    if answers := batch.run(request, settings, false_alarm_per.value):
-        write_text(render(answers, as_json=as_json, as_csv=as_csv, segments=segments), output)
-        if as_csv:  # which has no place for them
-            batch.say_notes(answers)
-        if plot is not None:
-            write_plots([answer.found for answer in answers], plot, batch.paths)
-        if labels_out is not None:
-            labelled.write_labels(labels_out, answers, files or [])
-    raise typer.Exit(1 if batch.failures else 0)
+        labelled.check_labels_file(labels_out, overwrite_labels, inputs, [output, plot, report])
+    triage = Triage(since, top, known or (), batch.notify)
+    if label:
+        request = dataclasses.replace(request, label=label, ignore=(*request.ignore, label))
+    if not (answers := batch.run(request, settings, false_alarm_per.value)):
+        raise typer.Exit(_FAILED if batch.failures else 0)
+    ranking = triage.rank(answers)
+    answers, texts = triage.marked(answers, ranking), []
+    each = by_series or segments
+    if not form and (triage.asked or (len(answers) > _FEW_SERIES and not each)):
+        texts.append(triage.table(answers, ranking))
+    if each or not texts:
+        texts.append(render(answers, as_json=as_json, as_csv=as_csv, segments=segments))
+    write_text("\n".join(texts), output)
+    if form and (triage.asked or fail_on_change) and output and not is_stream(output):
+        write_text(triage.table(answers, ranking), None)  # so that a log says what was reported
+    elif form and triage.asked:
+        batch.notify(f"--{form}", "it holds every change. Those that are reported have a rank")
+    if as_csv:  # which has no place for them
+        batch.say_notes(answers)
+    if report is not None:
+        destinations.write_report(ranking, [one.labels for one in answers], report)
+    if plot is not None:
+        destinations.write_plots([one.found for one in answers], plot, inputs, ranking, top)
+    if labels_out is not None:
+        labelled.write_labels(labels_out, answers, files or [])
+    changed = fail_on_change and ranking.entries
+    raise typer.Exit(_FAILED if batch.failures else _CHANGED if changed else 0)
 
 
 def _seasons(texts: Texts) -> Any:

@@ -21,9 +21,22 @@ class Answer(NamedTuple):
     file: str | None = None
     lines: np.ndarray | None = None  # each row's line in the file
     skipped: tuple[str, ...] = ()  # the file's columns of text
+    labels: np.ndarray | None = None  # each row's text in the column of --label
+    ranks: Sequence[int | None] | None = None  # of each change, or None if it is not reported
+    stopped: Any = None  # the time of the last value, if the series stopped reporting
+    known: Sequence[dict[str, Any]] = ()  # earlier runs' changes that this one did not find
 
     def line_of(self, row: int) -> int | None:
         return None if self.lines is None else int(self.lines[row])
+
+    def added_columns(self) -> Columns:
+        """Those of the changes that only some options give."""
+        changes, columns = self.found.changes, dict[str, Any]()
+        if self.labels is not None:
+            intervals = (list(one.row_interval or (one.row, one.row)) for one in changes)
+            columns["label"] = [self.labels[one.row] for one in changes]
+            columns["label_interval"] = [self.labels[rows].tolist() for rows in intervals]
+        return columns if self.ranks is None else columns | {"rank": list(self.ranks)}
 
 
 def render(answers: Sequence[Answer], *, as_json: bool, as_csv: bool, segments: bool) -> str:
@@ -34,7 +47,8 @@ def render(answers: Sequence[Answer], *, as_json: bool, as_csv: bool, segments: 
 
 def _table(answers: Sequence[Answer], segments: bool) -> str:
     texts = (
-        as_text(one.found, segments=segments, command=True, skipped=one.skipped) for one in answers
+        as_text(one.found, segments=segments, command=True, skipped=one.skipped, labels=one.labels)
+        for one in answers
     )
     return "\n".join(text + "\n" * ("\n" in text) for text in texts).rstrip("\n") + "\n"
 
@@ -49,13 +63,12 @@ def _csv(answers: Sequence[Answer], segments: bool) -> str:
     for place, answer in enumerate(answers):
         columns = segment_columns(answer.found) if segments else change_columns(answer.found)
         if not segments:
-            columns["channels"] = ["|".join(map(str, names)) for names in columns["channels"]]
             columns["line"] = [answer.line_of(row) for row in columns["row"]]
             # These come last, for programs that count the columns.
-            columns["kind"] = columns.pop("kind")
-            columns["row_interval"] = [
-                "|".join(map(str, rows or ())) for rows in columns.pop("row_interval")
-            ]
+            columns |= {field: columns.pop(field) for field in DESCRIPTIONS}
+            columns |= answer.added_columns()
+            for field in columns.keys() & {"channels", "row_interval", "label_interval"}:
+                columns[field] = ["|".join(map(str, parts or ())) for parts in columns[field]]
         if place == 0:
             writer.writerow(["name", *columns])
         for row in _rows(columns):
@@ -73,6 +86,8 @@ def _record(answer: Answer) -> dict[str, Any]:
         }
         for change in found.changes
     ]
+    for change, added in zip(changes, _rows(answer.added_columns()), strict=False):
+        change |= added
     segments: dict[int, dict[str, Any]] = {}
     for row in _rows(segment_columns(found)):
         number, channel = row.pop("segment"), row.pop("channel")
@@ -90,7 +105,7 @@ def _record(answer: Answer) -> dict[str, Any]:
         "strength",
         "left_out",
     )
-    return {
+    record = {
         "name": found.name,
         "change_points": found.change_points,
         "times": found.times,
@@ -99,6 +114,9 @@ def _record(answer: Answer) -> dict[str, Any]:
         "file": answer.file,
         "notes": notes(found, flags=True, skipped=answer.skipped),
     } | {field: getattr(found, field) for field in settings}
+    if answer.stopped is not None:
+        record["stopped"] = answer.stopped
+    return record | ({"known": answer.known} if answer.known else {})
 
 
 def _rows(columns: Columns) -> Iterator[dict[str, Any]]:

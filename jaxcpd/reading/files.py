@@ -9,7 +9,7 @@ from jaxcpd.reading.cells.formats import read_tables
 from jaxcpd.reading.cells.roles import Role
 from jaxcpd.reading.cells.sources import read_bytes
 from jaxcpd.reading.cells.table import Table
-from jaxcpd.reading.columns.classifying import Columns, Judge
+from jaxcpd.reading.columns.classifying import Columns, Judge, find_names
 from jaxcpd.reading.columns.codes import without_missing_words
 from jaxcpd.reading.columns.keys import group_rows
 from jaxcpd.reading.columns.notices import (
@@ -30,6 +30,7 @@ class Series(NamedTuple):
     recording: Recording  # named by its id or column; nameless if it is the whole file
     lines: np.ndarray | None  # each row's line in the file
     skipped: tuple[str, ...] = ()  # columns of text, which a change could hide in
+    labels: np.ndarray | None = None  # each row's text in the column of --label
 
 
 def read_file(path: str, request: Request, notify: Notify) -> list[Series]:
@@ -42,7 +43,9 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
     table.columns = {
         name: without_missing_words(one, request) for name, one in table.columns.items()
     }
+    label = find_names(table, [request.label], "--label")[0] if request.label else None
     table, judge, columns, index, times = _timed(table, request, notify)
+    labels = None if label is None else table.columns[label].cast("string").fill_null("")
     if request.sort and index is None:
         raise FileError("--sort needs a time column, and none was found. Pass --time.")
     if not request.ids and (ids := columns.likely_ids(table, index)):
@@ -72,13 +75,14 @@ def _series_of(table: Table, request: Request, notify: Notify) -> list[Series]:
         rows = order if moved or columns.ids else slice(None)
         own_index = None if index is None else index[rows]
         lines = None if table.lines is None else table.lines[rows]
+        own_labels = None if labels is None else labels.take(order).to_numpy(zero_copy_only=False)
         block, own = data[:, rows].T, {name: column[rows] for name, column in given.items()}
         for place in range(len(values)) if request.each_column else [None]:
             chosen = slice(None) if place is None else slice(place, place + 1)
             parts = (table.part, key, None if place is None else values[place])
             name = "/".join(filter(None, parts)) or None
             recording = Recording(block[:, chosen], values[chosen], own_index, name, own or None)
-            series.append(Series(recording, lines, texts))
+            series.append(Series(recording, lines, texts, own_labels))
     return series
 
 

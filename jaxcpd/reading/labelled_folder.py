@@ -53,7 +53,7 @@ def read_labelled_folder(
         )
     series = {}
     for name in sorted(files):
-        recording, lines, _ = _read_series(files[name], request or Request(), notify)
+        recording, lines, *_ = _read_series(files[name], request or Request(), notify)
         rows = len(recording.rows)
         if outside := [row for row in labels[name] if not 0 < row < rows]:
             raise FolderError(

@@ -28,6 +28,7 @@ class Request:
     ignore: tuple[str, ...] = ()
     ids: tuple[str, ...] = ()
     given: tuple[str, ...] = ()
+    label: str | None = None  # the column whose text names each row; it is in `ignore` too
     missing: tuple[str, ...] = ()  # codes and words; "none" turns off the search for codes
     each_column: bool = False
     transpose: bool = False

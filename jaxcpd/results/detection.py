@@ -49,10 +49,10 @@ class Detection(Outcome):
         *,
         top: int = 30,
     ) -> "Figure":
-        """Draw the `top` results of `detect_many`, ranked by strength. `path` is as in `plot`."""
-        from jaxcpd.results import overview
+        """Draw the `top` series, in the order of `rank_changes`. `path` is as in `plot`."""
+        from jaxcpd.results import overview, ranking
 
-        return overview.draw(results, path, top)
+        return overview.draw(ranking.rank(results), path, top)
 
     def __repr__(self) -> str:
         return summary.as_text(self)

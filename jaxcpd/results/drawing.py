@@ -60,9 +60,7 @@ def time_axis(axes: Any, index: Any, length: int) -> np.ndarray:
         return np.arange(length, dtype=float)
     times, title = index.to_series().ffill().bfill(), label(index.name or "time")
     if index.dtype.kind == "M":
-        locator = matplotlib.dates.AutoDateLocator(tz=index.tz)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=index.tz))
+        date_ticks(axes, index.tz)
         places = matplotlib.dates.date2num(times.to_numpy("datetime64[us]"))
     elif index.dtype.kind == "m":
         places = times.dt.total_seconds().to_numpy()
@@ -73,6 +71,17 @@ def time_axis(axes: Any, index: Any, length: int) -> np.ndarray:
         places = times.to_numpy(float)
     axes.set_xlabel(title)
     return places
+
+
+def date_ticks(axes: Any, zone: Any) -> None:
+    locator = matplotlib.dates.AutoDateLocator(tz=zone)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=zone))
+
+
+def days(seconds: np.ndarray) -> np.ndarray:
+    """From seconds since 1970 to matplotlib's own count."""
+    return seconds / 86_400 + matplotlib.dates.date2num(np.datetime64(0, "s"))
 
 
 def finite(values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 import html
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from jaxcpd.results.outcome import Outcome
 from jaxcpd.results.tables import leading_channel, segment_columns
@@ -70,11 +73,26 @@ def notes(found: Outcome, *, flags: bool = False, skipped: Sequence[str] = ()) -
     return lines
 
 
-def change_cells(found: Outcome) -> Cells:
+def label_cells(cells: Cells, places: Sequence[tuple[Any, int, int, int]]) -> Cells:
+    """Adds the rows' labels. Each place is a series' labels, a row, and that row's interval."""
+    own, ranges = [], []
+    for labels, *rows in places:
+        label, first, last = ("" if labels is None else printable(labels[row], 60) for row in rows)
+        own.append(label)
+        ranges.append(first if first == last else f"{first} to {last}")
+    if own == cells.get("time"):  # the labels serve as the times
+        cells = {title: column for title, column in cells.items() if title != "time"}
+    return cells | {"label": own} | ({} if ranges == own else {"95% labels": ranges})
+
+
+def change_cells(found: Outcome, labels: np.ndarray | None = None) -> Cells:
     changes = found.changes
     cells = {"row": [str(change.row) for change in changes]}
     if found._recording.index is not None:
         cells["time"] = time_texts(found.times)
+    if labels is not None:
+        rows = [(one.row, *(one.row_interval or (one.row, one.row))) for one in changes]
+        cells = label_cells(cells, [(labels, *own) for own in rows])
     if all(change.kind for change in changes):
         cells["95% rows"] = ["-".join(map(str, change.row_interval or ())) for change in changes]
         cells["kind"] = [str(change.kind) for change in changes]
@@ -107,13 +125,18 @@ def segment_cells(found: Outcome) -> Cells:
 
 
 def as_text(
-    found: Outcome, *, segments: bool = False, command: bool = False, skipped: Sequence[str] = ()
+    found: Outcome,
+    *,
+    segments: bool = False,
+    command: bool = False,
+    skipped: Sequence[str] = (),
+    labels: np.ndarray | None = None,
 ) -> str:
     if found.problem:
         return headline(found)
     lines = [f"{headline(found, named=bool(skipped))} ({settings_used(found)})"]
     if segments or found.changes:
-        cells = segment_cells(found) if segments else change_cells(found)
+        cells = segment_cells(found) if segments else change_cells(found, labels)
         lines += aligned(cells if command else _shortened(cells))
     return "\n".join(lines + notes(found, flags=command, skipped=skipped))
 

@@ -59,7 +59,7 @@ def test_both_ways_agree(case, tmp_path, monkeypatch):
         monkeypatch.setattr(plain_csv, "_TOP_BYTES", top)
         notices = []
         results.append([notices])
-        for (rows, channels, index, name, *_), lines, _ in read_file(
+        for (rows, channels, index, name, *_), lines, *_ in read_file(
             path, Request(), notices.append
         ):
             results[-1].append(

@@ -43,7 +43,7 @@ def test_many_channels_become_a_map_and_those_that_changed(tmp_path):
         found.plot(channels=["speed"])
 
 
-def test_the_overview_ranks_by_strength(tmp_path):
+def test_the_overview_puts_the_changed_series_first(tmp_path):
     batch = {"bad": ["x"], "calm": step(size=0), "weak": step(size=4), "strong": step(size=9)}
     results = jaxcpd.detect_many(batch)
     strips, _ = jaxcpd.Detection.plot_many(results, tmp_path / "plot.png").axes

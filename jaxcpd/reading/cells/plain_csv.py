@@ -27,6 +27,7 @@ def read_plain_csv(data: bytes, dialect: Dialect, request: Request, notify: Noti
     top = data[: data.find(b"\n", max(_TOP_BYTES, _TOP_BYTES_A_COLUMN * dialect.width)) + 1]
     last = data[data.rfind(b"\n", 0, -1) + 1 :][: len(top)].decode(errors="ignore")
     is_asked = request.transpose or request.ids or request.given or request.decimal == ","
+    is_asked = is_asked or bool(request.label)  # which must stay as written: 1.10 is not 1.1
     if not 0 < 16 * len(top) < len(data) or dialect.delimiter != "," or dialect.closed or is_asked:
         return None
     notices: list[str] = []
