@@ -3,7 +3,6 @@
 import collections
 import functools
 import json
-import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -50,11 +49,14 @@ class Known:
     def among(self, series: Series, entries: list[Entry]) -> set[Entry]:
         """Those that are not new. A report accounts for one, so a second beside it is new."""
         key = _key(series.name)
-        stops = {_row_of(series, time) for time in self._stops.get(key, ())}
+        stops = {_row_of(series, time, entries[-1:]) for time in self._stops.get(key, ())}
         found = {one for one in entries if not one.change and one.row in stops}
-        # Of several runs' reports at one row, the last counts.
-        reports = {_row_of(series, one.time): one for one in self._changes.get(key, ())}
-        left = {row: report for row, report in reports.items() if row is not None}
+        left: dict[int, Report] = {}  # of several runs' reports at one row, the last counts
+        free = list(entries)
+        for report in self._changes.get(key, ()):
+            if (row := _row_of(series, report.time, free)) is not None:
+                left[row] = report
+                free = [one for one in free if one.row != row]  # two changes may share a time
         pairs = [
             (abs(one.row - row), row, one)
             for row, report in left.items()
@@ -116,17 +118,27 @@ def _report(change: dict[str, Any]) -> Report:
     return Report(change["time"], row, (first, last), int(change["n_rows"]))
 
 
-def _row_of(series: Series, time: Any) -> int | None:
-    """The row that has this time now. None if the series no longer reaches it."""
+def _row_of(series: Series, time: Any, entries: Sequence[Entry]) -> int | None:
+    """The row that has this time now. Of several, the one nearest to any of the entries."""
+    if not len(rows := _rows_at(series, time)):
+        return None
+    distances = abs(rows[:, None] - np.array([one.row for one in entries], int))
+    return int(rows[distances.min(axis=1, initial=series.found.n_rows).argmin()])
+
+
+def _rows_at(series: Series, time: Any) -> np.ndarray:
+    """Those at the nearest time, or none if the series no longer reaches it."""
     timeline, index = series.timeline, series.found._recording.index
+    if time is None and index is not None:
+        return np.flatnonzero(index.isna())
     if timeline.axis in ("labels", "rows") and index is not None:
-        rows = np.flatnonzero(index == time)
-        return int(rows[0]) if len(rows) else None
+        if index.dtype.kind == "m":
+            index = index.total_seconds()
+        return np.flatnonzero(index == time)
     try:
         position = timeline.position_of(pd.Timestamp(time)) if timeline.axis == "dates" else time
-        position = float(position)
-    except (TypeError, ValueError):
-        position = math.nan
-    if not timeline.positions.min() <= position <= timeline.positions.max():
-        return None
-    return int(abs(timeline.positions - position).argmin())
+        offsets = timeline.positions - float(position)
+    except (TypeError, ValueError):  # the earlier run had times of another kind
+        return np.zeros(0, int)
+    is_within = offsets.min() <= 0 <= offsets.max()
+    return np.flatnonzero((abs(offsets) == abs(offsets).min()) & is_within)

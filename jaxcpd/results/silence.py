@@ -30,7 +30,7 @@ def latest_positions(
 
 def has_stopped(timeline: Timeline, rows: np.ndarray, latest: float) -> bool:
     """Whether the series has been silent for far longer than it usually is."""
-    if timeline.axis not in ("dates", "labels"):  # recordings may simply differ in length
+    if timeline.axis != "dates":  # recordings may simply differ in length
         latest = min(latest, timeline.positions.max())
     times = timeline.positions[rows]
     if not (silence := latest - times.max()) > 0:

@@ -51,8 +51,9 @@ def _timed(index: Any) -> Timeline | None:
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
     elif index.dtype.kind not in "iufmM" and re.match(r"\d{4}-\d\d", str(index[0])):
-        zoned = bool(re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", str(index[0])))
-        index = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce", utc=zoned)
+        zone = pd.to_datetime(str(index[0]), format="ISO8601", errors="coerce").tzinfo
+        index = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce", utc=True)
+        index = index.tz_convert(zone)
     if index.dtype.kind not in "iufmM":
         return None
     if index.hasnans:
@@ -62,9 +63,11 @@ def _timed(index: Any) -> Timeline | None:
     if index.dtype.kind == "M":
         instants = index if index.tz is None else index.tz_convert(None)
         return Timeline("dates", (instants.to_numpy() - _EPOCH) / _SECOND, index.tz)
+    if not index.is_monotonic_increasing:  # such as the times of day of many days
+        return None
     if index.dtype.kind == "m":
         return Timeline("durations", index.to_numpy() / _SECOND)
-    return Timeline("numbers", index.to_numpy(float)) if index.is_monotonic_increasing else None
+    return Timeline("numbers", index.to_numpy(float))
 
 
 def _label_order(indexes: Sequence[Any]) -> pd.Index:

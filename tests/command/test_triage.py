@@ -20,7 +20,7 @@ def steps(*rows, size=10):
 
 
 def export(index=HOURS, rows=slice(None), **columns):
-    pd.DataFrame(columns, index)[rows].to_csv("m.csv", index=index is not None)
+    pd.DataFrame(columns, index).iloc[rows].to_csv("m.csv", index=index is not None)
 
 
 def run(*options):
@@ -109,6 +109,24 @@ def test_a_change_that_moved_within_its_interval_is_known_in_a_rolling_window(in
     assert found[1][1] == (index[103].isoformat() if index.dtype.kind == "M" else index[103])
     result = run("--known", "old.json")
     assert "2 already known" in result.stdout and "so all is new: added" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "column, options",
+    [
+        ({"date": HOURS.floor("2D")}, []),
+        ({"time": HOURS.strftime("%H:%M:%S")}, []),
+        ({"time": HOURS.where(ROWS != 100)}, []),
+        ({"time": ROWS % 80 + 0.5}, []),
+        ({"release": [f"v{row // 48}" for row in ROWS]}, ["--label", "release"]),
+        ({}, []),
+    ],
+    ids=["repeated", "times of day", "missing", "reset", "repeated labels", "none"],
+)
+def test_the_same_rows_again_hold_nothing_new(column, options):
+    export(None, **column, cpu=steps(100, 120), short=np.where(ROWS < 30, steps(), np.nan))
+    assert run(*options, "--fail-on-change", "-o", "old.json", "--report", "r.html").exit_code == 3
+    assert run(*options, "--fail-on-change", "--known", "old.json").exit_code == 0
 
 
 def test_a_change_after_the_earlier_run_is_new_whatever_its_interval(intervals):

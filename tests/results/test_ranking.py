@@ -203,6 +203,7 @@ def test_a_habit_or_a_shorter_recording_is_no_stop(stand_in):
     office = step(5, 5)[HOURS.hour < 8]
     assert ranked({"office": office, "server": step(5, 5)}).empty
     assert ranked([NOISE, NOISE[:50]]).empty
+    assert ranked([step(5, 5, index=[f"{kind}{row}" for row in range(240)]) for kind in "ab"]).empty
     assert ranked([step(5, 5).where(np.arange(240) < 120)] * 2).empty
 
 
@@ -215,9 +216,9 @@ def test_what_was_not_analysed_has_no_rows_and_other_objects_are_refused(stand_i
 
 def test_a_released_pickle_is_ranked():
     found = pickle.loads(
-        (Path(__file__).parents[1] / "released/detection-frame.pickle").read_bytes()
+        (Path(__file__).parents[1] / "released/detection-array.pickle").read_bytes()
     )
-    assert jaxcpd.rank_changes(found)[["row", "channel"]].values.tolist() == [[120, "heat"]]
+    assert jaxcpd.rank_changes(found)[["row", "channel"]].values.tolist() == [[120, 1]]
 
 
 def test_the_overview_is_ranked_alike_on_one_axis_of_dates(stand_in, tmp_path):

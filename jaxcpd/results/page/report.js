@@ -30,7 +30,8 @@ const share = (position, [first, last]) => (last > first ? (position - first) / 
 const changes = data.picture.map((picture, at) => {
   const cells = { rank: String(at + 1) };
   for (const [title, [texts, codes]] of Object.entries(data.cells)) cells[title] = texts[codes[at]];
-  const keys = { rank: at, event: Number(cells.event), row: data.keys.time[at] };
+  const keys = { rank: at, event: Number(cells.event) };
+  keys.row = keys.label = data.keys.time[at]; // commits sort by their order, not their names
   for (const [title, column] of Object.entries(data.keys)) keys[title] = column[at];
   const words = titles.filter((title) => WORDS.has(title)).map((title) => cells[title]);
   const [interval, importance] = [data.intervals[at], data.importance[at]];
@@ -55,7 +56,7 @@ function drawPicture(picture, own) {
   const across = (position) => width * share(position, picture.range);
   const band = (from, to) => ({ x: from, width: to - from, height: HEIGHT });
   const name = [own[0].cells.series, own[0].cells.channel].filter(Boolean).join(" · ");
-  const box = { viewBox: `0 0 ${width} ${HEIGHT}`, preserveAspectRatio: "none" };
+  const box = { viewBox: `0 -8 ${width} ${HEIGHT + 16}`, preserveAspectRatio: "none" };
   const svg = make("svg", { ...box, role: "img", "aria-label": name });
   if (picture.start !== null) {
     svg.append(make("rect", { class: "earlier", ...band(0, across(picture.start)) }));
