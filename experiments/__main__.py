@@ -21,6 +21,7 @@ EXPERIMENTS = {
     "stream": "Monitor's false alarms and delays, beside river and FOCuS",
     "memory": "peak memory on long streams and on batches larger than memory",
     "reading": "how fast files and streams are read, beside pandas",
+    "triage": "what ranking and the report cost, and what --known lets through",
 }
 
 
