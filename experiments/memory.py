@@ -14,6 +14,7 @@ from experiments.reporting import DOCS, Table, notice, report, rewrite_blocks
 
 _CHUNK = 100_000
 _SEED = 0
+_BLOCKS = {"stream": ("stream-results.md", "memory"), "files": ("batches.md", "files")}
 
 
 def watch_stream(rows: int) -> dict[str, list[int]]:
@@ -102,5 +103,5 @@ def main(arguments: list[str]) -> None:
     report("memory", tables, data, seeds=[_SEED])
     if options.write_docs:
         for part, table in zip(data, tables, strict=True):
-            page, block = ("streams.md", "memory") if part == "stream" else ("batches.md", "files")
+            page, block = _BLOCKS[part]
             rewrite_blocks(DOCS / page, {block: table.markdown()})
