@@ -42,7 +42,7 @@ def main(arguments: list[str]) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=1, help="default: 1")
     add("--weights", type=Path, default=calibration.WEIGHTS, help="default: the shipped ones")
-    add("--rows", type=int, default=3_000_000, help="of each kind and length, with one channel")
+    add("--rows", type=int, default=2_000_000, help="of each kind and length, with one channel")
     add("--install", action="store_true", help="ship these weights and their thresholds")
     options = parser.parse_args(arguments)
     if options.install and options.quick:
@@ -121,7 +121,7 @@ def _count(params: Any, high: Any, low: Any, lag: Any, seed: Any) -> Any:
         return state, verdict.row > 0
 
     def alarms(threshold: Any) -> Any:
-        start = AlarmState(threshold, jnp.float32(0), lag)
+        start = AlarmState(threshold, jnp.float32(0), lag, jnp.float32(0))
         return jax.lax.scan(alarm, start, judged)[1].sum()
 
     inputs = init_inputs(jax.random.key(seed), channels, lag, jnp.zeros(0), 0)

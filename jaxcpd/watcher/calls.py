@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxcpd.running.backends import is_wide
+from jaxcpd.running.devices import jit_is_off
 from jaxcpd.running.programs import Program
 from jaxcpd.running.tricks import for_one_core
 from jaxcpd.watcher.calibration import stream_weights
@@ -70,7 +71,8 @@ def run_tile(
     rests on a later one, so they get the verdicts that they will get again when it is whole.
     """
     (streams, count, columns), found, first = rows.shape, [], 0
-    run, shape = _executable(device, states.shape, columns, layout, given)
+    modes = is_wide(device), jit_is_off(), jax.enable_x64.value
+    run, shape = _executable(device, states.shape, columns, layout, given, modes)
     while first < count:
         whole = (count - first) // BATCH
         batches = min(whole or 1, shape[1])
@@ -98,9 +100,9 @@ def _raised(first: int, reports: np.ndarray) -> list[Raised]:
 
 @functools.lru_cache(64)
 def _executable(
-    device: Any, shape: tuple[int, int], columns: int, layout: Layout, given: tuple[int, ...]
+    device: Any, shape: tuple, columns: int, layout: Layout, given: tuple[int, ...], modes: tuple
 ) -> tuple[Callable[..., Any], tuple[int, ...]]:
-    """Also gives the shape of the rows that it takes."""
+    """Also gives the shape of the rows that it takes. `modes` only keeps the cache true."""
     parts = shape[0], max(_STEPS // columns, 8), 2, columns, BATCH
     arrays = [jax.ShapeDtypeStruct(*one) for one in ((shape, "f4"), (parts, "f4"), ((2,), "i4"))]
     settings = {"layout": layout, "given": given, "wide": is_wide(device)}

@@ -56,15 +56,17 @@ def describe(
         scale = np.where(scale > 0, scale, 1)
         values = _despiked((np.vstack([before, after]) - centre) / scale)
         statistics, levels, spreads = _compare(values, times)
-        if len(centre) > 1 and np.nanmax(statistics, initial=0) < _CLEAR:
-            statistics = np.fmax(statistics, _against_twins(values, times))
+        # A twin sharpens the kind, but cannot tell which of the two has moved.
+        sharp = np.fmax(statistics, _against_twins(values, times) if len(centre) > 1 else 0)
+        statistics = sharp if np.nanmax(statistics, initial=0) < _CLEAR else statistics
         # Within its first cycle, a change that multiplies the season looks like a ramp.
-        statistics[1] *= since > removed
+        for own in (statistics, sharp):
+            own[1] *= since > removed
         levels, spreads = centre + scale * levels, scale * spreads
     statistics = np.nan_to_num(statistics) * raised.wanted
     each, width = statistics.max(axis=0), len(centre)
     order = np.argsort(-each, kind="stable").tolist()
-    best, kind = each[order[0]], _KINDS[statistics[:, order[0]].argmax()]
+    best, kind = each[order[0]], _KINDS[np.nan_to_num(sharp[:, order[0]]).argmax()]
     least = min(max(best / 20, _FAINT + 2 * math.log(width)), best)
     channels = [channel for channel in order if each[channel] >= least and each[channel] > 0]
     simple = best - 2 * math.log(width)

@@ -35,9 +35,13 @@ def exact_age(mass: Float[Array, "bins"], recent: Recent, row: Array) -> Float[A
         jax.lax.dynamic_slice_in_dim(one, row + 1, WINDOW, axis=1) for one in recent[:2]
     )
     present = ones_where(~jnp.isnan(values).all(axis=0))[::-1][: len(_BIN_OF)]
-    values = _despiked(values, recent.noise) / recent.noise[:, None]
+    values = _despiked(values, recent.noise)
+    # Scaled afterwards, or rounding would give a repeated value a move.
+    values, moves = (
+        one / recent.noise[:, None] for one in (values, jnp.diff(values, prepend=np.nan))
+    )
     scales = recent.gain * recent.noise[recent.twin] / recent.noise
-    left, moves = values - scales[:, None] * values[recent.twin], jnp.diff(values, prepend=np.nan)
+    left = values - scales[:, None] * values[recent.twin]
     since = np.arange(1, len(_BIN_OF) + 1)[:, None] - np.arange(WINDOW)[::-1]
     sizes = jnp.abs(moves) ** 0.5, jnp.sign(jnp.abs(moves))
     stepped = jnp.concatenate([values, jnp.arcsinh(residuals / 2), left, moves, *sizes])

@@ -131,7 +131,7 @@ def init_state(watcher: Watcher, key: Array, channels: int, periods: list[float]
             init_given(watched, len(watcher.given)) if watcher.given else None,
             init_inputs(key, watched, lag, jnp.array(periods, jnp.float32), phases),
             init_network(watched),
-            AlarmState(*jnp.array([threshold, 0, watcher.warm_up], jnp.float32)),
+            AlarmState(*jnp.array([threshold, 0, watcher.warm_up, 0], jnp.float32)),
             init_filter(watched, shift, wanted_sign(watcher.direction)) if filtered else None,
         )
 

@@ -27,8 +27,8 @@ def test_a_fleet_uses_every_device_and_its_program_lowers():
     for text in (report["cuda"], report["tpu"]):
         assert "stablehlo.while" in text
         assert not HOST_CALL.search(text)
-        assert not re.findall(r".*(?:[x<]f64>|xla_cpu|inlineable).*", text)
-        products = re.findall(r".*dot_general .*", text)
+        assert not re.findall(r"[x<]f64>|xla_cpu|inlineable", text)
+        products = re.findall(r"dot_general .*", text)
         assert products and all("HIGHEST" in one for one in products)
 
 

@@ -46,11 +46,13 @@ def switch(monkeypatch):
 def test_the_tricks_change_nothing_but_rounding(switch):
     rows = np.resize(ROWS, 400)
 
-    def answers(setting):
+    def answers(setting, streams):
         switch(setting)
-        return jaxcpd.score(jaxcpd.ONNC(), rows), jaxcpd.Monitor(lag=20).update(ROWS)
+        alarms = jaxcpd.Monitor(lag=20, streams=streams).update(np.tile(ROWS, (streams, 1)))
+        return jaxcpd.score(jaxcpd.ONNC(), rows), alarms[:1]
 
-    (score, alarms), (plain_score, plain_alarms) = answers("on"), answers("off")
+    # A fleet of another size, so that its program is compiled afresh.
+    (score, alarms), (plain_score, plain_alarms) = answers("on", 1), answers("off", 2)
     np.testing.assert_allclose(score, plain_score, atol=1e-4)
     assert alarms == plain_alarms != [] and not np.array_equal(score, plain_score)
 
