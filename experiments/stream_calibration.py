@@ -43,11 +43,15 @@ def main(arguments: list[str]) -> None:
     add("--seed", type=int, default=1, help="default: 1")
     add("--weights", type=Path, default=calibration.WEIGHTS, help="default: the shipped ones")
     add("--rows", type=int, default=2_000_000, help="of each kind and length, with one channel")
+    add("--add", choices=STREAM_NOISES, metavar="KIND", help="only raise the shipped ones for it")
     add("--install", action="store_true", help="ship these weights and their thresholds")
     options = parser.parse_args(arguments)
     if options.install and options.quick:
         parser.error("--install needs the full run. Leave out --quick.")
-    channels, kinds, lengths = CHANNELS, list(STREAM_NOISES), LENGTHS
+    if options.add and (options.quick or options.weights != calibration.WEIGHTS):
+        parser.error("--add raises the shipped thresholds. Leave out --quick and --weights.")
+    kinds = [options.add] if options.add else list(STREAM_NOISES)
+    channels, lengths = CHANNELS, LENGTHS
     if options.quick:
         channels, kinds, lengths, options.rows = channels[:1], kinds[:2], lengths[:1], 40_000
     tasks = list(itertools.product(channels, lengths, kinds))
@@ -57,11 +61,14 @@ def main(arguments: list[str]) -> None:
     tail = tail_scale([counts for counts, _ in counted.values()])
     passed = {task: passed_at(*counted[task], tail) for task in tasks}
     by_kind = np.reshape(list(passed.values()), (len(channels), len(lengths), len(kinds), -1))
+    worst = by_kind.max(axis=(1, 2))
+    if options.add:
+        worst = np.maximum(worst, json.loads(calibration.THRESHOLDS.read_bytes())["thresholds"])
     fitted = {
         "weights": load_weights(options.weights).digest,
         "channels": channels,
         "rows": PROMISES,
-        "thresholds": by_kind.max(axis=(1, 2)).round(2).tolist(),
+        "thresholds": worst.round(2).tolist(),
     }
     usual = by_kind[..., PROMISES.index(100_000)].reshape(-1, len(kinds)).T
     columns = ["Noise", *(f"{rows} × {width}" for width in channels for rows in lengths)]

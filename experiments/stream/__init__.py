@@ -62,7 +62,7 @@ def _run(parts: Any, quick: bool, seed: int) -> tuple[dict[str, Table], dict[str
     if "delays" in parts:
         sizes = delays.QUICK_SIZES if quick else delays.SIZES
         promise, runs = (5_000, 8) if quick else (100_000, 100)
-        data["peers"] = matched = delays.match_peers(list(sizes), promise, 20, seed + 100)
+        data["peers"] = matched = delays.match_peers(list(sizes), promise, 10, seed + 100)
         data["delays"] = [
             delays.measure_delays(kind, size, matched, promise, runs, seed + 200)
             for kind in sizes

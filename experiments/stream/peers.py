@@ -27,7 +27,8 @@ class _Focus:
             from changepoint_online import Focus, Gamma, Gaussian
 
             self._focus = Focus(Gamma(scale=2, shape=0.5) if self._squares else Gaussian(loc=0))
-        self._focus.update(max(1 + 2**0.5 * value, 1e-12) if self._squares else value)
+        # A smaller square would be lost in its running sum, and it would divide by zero.
+        self._focus.update(max(1 + 2**0.5 * value, 1e-9) if self._squares else value)
         self.drift_detected = self._focus.statistic() > self._threshold
 
 

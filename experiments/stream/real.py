@@ -139,10 +139,12 @@ def draw_recording(path: Path) -> None:
     figure = Figure((10, 2.8), layout="constrained")
     axes = figure.subplots()
     axes.plot(series.to_numpy(), linewidth=0.3)
-    for number, alarm in enumerate(Monitor().update(series)):
+    first = len(series) - _MOST_ROWS
+    shown = [alarm for alarm in Monitor().update(series) if alarm.change_point > first]
+    for number, alarm in enumerate(shown):
         axes.axvline(alarm.change_point, color="tab:red", linewidth=0.9)
         text = f"{alarm.kind}, {alarm.raised_at - alarm.change_point} rows later "
-        axes.text(alarm.change_point, 106 + 9 * (number % 4), text, ha="right", fontsize=8)
+        axes.text(alarm.change_point, 106 + 11 * (number % 3), text, ha="right", fontsize=8)
     axes.set(xlabel="row (one every five minutes)", ylabel="CPU, %", ylim=(0, 142))
-    axes.set(xlim=(len(series) - 4000, len(series)), yticks=range(0, 101, 25))
+    axes.set(xlim=(first, len(series)), yticks=range(0, 101, 25))
     figure.savefig(path, dpi=110)

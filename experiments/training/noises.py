@@ -94,9 +94,10 @@ def _each(line: Callable[[Chance, int], np.ndarray]) -> Noise:
     return lambda chance, shape: np.stack([line(chance, shape[1]) for _ in range(shape[0])])
 
 
-def _garch(chance: Chance, rows: int) -> np.ndarray:
-    shock = chance.uniform(0.03, 0.12)
-    kept, values, variance = chance.uniform(0.85, 0.96) - shock, chance.normal(rows).tolist(), 1.0
+def _garch(least_shock: float, least_memory: float, chance: Chance, rows: int) -> np.ndarray:
+    shock = chance.uniform(least_shock, 0.12)
+    kept = chance.uniform(least_memory, 0.96) - shock
+    values, variance = chance.normal(rows).tolist(), 1.0
     for row, value in enumerate(values):
         values[row] = value * variance**0.5
         variance = 1 - shock - kept + shock * values[row] ** 2 + kept * variance
@@ -144,7 +145,7 @@ STREAM_NOISES: dict[str, Noise] = {
         chance, shape, [1], [1, -chance.uniform(0.2, 0.5), -chance.uniform(0.1, 0.4)]
     ),
     "Correlated, with gaps": _gappy,
-    "GARCH": _each(_garch),
+    "GARCH": _each(partial(_garch, 0.03, 0.85)),
     "Rounded wander": _each(_rounded_wander),
     "Sparse counts": lambda chance, shape: chance.generator.poisson(
         chance.log_uniform(0.01, 0.2), shape
@@ -153,6 +154,7 @@ STREAM_NOISES: dict[str, Noise] = {
     "Thermostat": _each(_thermostat),
     "Sawtooth": _each(_sawtooth),
     "Seasonal counts": _each(_seasonal_counts),
+    "Strong GARCH": _each(partial(_garch, 0.07, 0.93)),
 }
 HARDEST_IN_STREAMS = (
     *HARDEST,

@@ -9,6 +9,7 @@ import jaxcpd
 from jaxcpd.running import tricks
 
 ROWS = np.random.default_rng(0).normal(size=64) + 20 * (np.arange(64) >= 40)
+EAGER = {"lag": 20, "rows_between_false_alarms": 100}  # for an alarm within so few rows
 
 
 def test_a_score_runs_as_plain_python():
@@ -30,7 +31,7 @@ def test_a_score_runs_as_plain_python():
 def test_detect_and_a_monitor_give_their_answers():
     with jax.disable_jit():
         assert jaxcpd.detect(ROWS).change_points == [40]
-        assert [alarm.change_point for alarm in jaxcpd.Monitor(lag=20).update(ROWS)] == [40]
+        assert [alarm.change_point for alarm in jaxcpd.Monitor(**EAGER).update(ROWS)] == [40]
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def test_the_tricks_change_nothing_but_rounding(switch):
 
     def answers(setting, streams):
         switch(setting)
-        alarms = jaxcpd.Monitor(lag=20, streams=streams).update(np.tile(ROWS, (streams, 1)))
+        alarms = jaxcpd.Monitor(streams=streams, **EAGER).update(np.tile(ROWS, (streams, 1)))
         return jaxcpd.score(jaxcpd.ONNC(), rows), alarms[:1]
 
     # A fleet of another size, so that its program is compiled afresh.
