@@ -85,6 +85,14 @@ def test_a_ramp_raises_an_alarm_where_it_starts_and_another_where_it_ends(slope)
         assert abs(slope) < 1 or start.kind == end.kind == "slope"
 
 
+@pytest.mark.parametrize(
+    "start",
+    [150, pytest.param(40, marks=pytest.mark.xfail(strict=True, reason="It comes too early."))],
+)
+def test_a_huge_step_is_found_in_a_young_stream(start):
+    assert all(alarms_by_stream((noise() + 20 * (start <= TIME))[:, :400], 1e5, lag=20))
+
+
 def test_a_step_on_a_ramp_is_still_found():
     rows = noise() + 0.05 * np.maximum(TIME - 500, 0) + 2 * (TIME >= 2000)
     assert all(abs(step.change_point - 2000) <= 8 for _, step in alarms_by_stream(rows))
