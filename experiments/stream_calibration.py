@@ -57,10 +57,10 @@ def main(arguments: list[str]) -> None:
     tasks = list(itertools.product(channels, lengths, kinds))
     with worker_pool(1 if options.quick else usable_cores()) as pool:
         count = functools.partial(count_alarms, options.weights, options.seed, options.rows)
-        counted = dict(zip(tasks, pool.map(count, *zip(*tasks, strict=True)), strict=True))
-    tail = tail_scale([counts for counts, _ in counted.values()])
-    passed = {task: passed_at(*counted[task], tail) for task in tasks}
-    by_kind = np.reshape(list(passed.values()), (len(channels), len(lengths), len(kinds), -1))
+        counted = list(pool.map(count, *zip(*tasks, strict=True)))
+    tail = tail_scale([counts for counts, _ in counted])
+    passed = [passed_at(counts, rows, tail) for counts, rows in counted]
+    by_kind = np.reshape(passed, (len(channels), len(lengths), len(kinds), -1))
     worst = by_kind.max(axis=(1, 2))
     if options.add:
         worst = np.maximum(worst, json.loads(calibration.THRESHOLDS.read_bytes())["thresholds"])
