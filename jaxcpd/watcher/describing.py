@@ -139,7 +139,8 @@ def _compare(values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...]:
 def _against_twins(values: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The statistics of what each channel's most correlated one leaves unexplained."""
     before = np.nan_to_num(values[times <= 0])
-    covariance = (before - before.mean(axis=0)).T @ (before - before.mean(axis=0))
+    before -= before.sum(axis=0) / len(before)
+    covariance = before.T @ before
     sizes = covariance.diagonal()
     fits = np.nan_to_num(covariance**2 / np.outer(sizes, sizes)) * (1 - np.eye(len(sizes)))
     twins = fits.argmax(axis=1)

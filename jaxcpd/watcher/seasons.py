@@ -69,7 +69,8 @@ def _period(echo: np.ndarray, rows: int) -> tuple[float, float]:
         return 0, 0
     # The shortest period that does nearly as well as any: a day, unless weekends differ.
     best = near[peaks].max()
-    peaks = peaks[near[peaks] >= best - 0.02 - 2 * (1 - best) / rows**0.5 - 0.1 * (1 - best)]
+    noise = max(1 - best, 0)  # the estimate of a correlation may pass 1
+    peaks = peaks[near[peaks] >= best - 0.02 - noise * (0.1 + 2 / rows**0.5)]
     peaks = peaks[peaks <= 1.25 * peaks[0]]
     peak = peaks[near[peaks].argmax()]
     periods = np.maximum(peak + np.linspace(-1, 1, 401) * max(0.04 * peak, 0.6), 2)

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtri
 
 from jaxcpd.running.vectors import for_cpu, product
-from jaxcpd.watcher import contrasts, forecast, placing, signals
+from jaxcpd.watcher import contrasts, forecast, placing, seasons, signals
 from jaxcpd.watcher.common import split_floats
 from jaxcpd.watcher.network import AGES
 
@@ -82,6 +82,12 @@ def test_both_forecasts_leave_the_noise_of_a_season(period):
     )
     for residuals in jax.lax.scan(step, start, own)[1]:
         assert np.corrcoef(residuals.ravel()[2000:], noise[2000:])[0, 1] > 0.85
+
+
+def test_a_season_whose_correlation_is_estimated_over_1_has_its_period():
+    lags = np.arange(170)
+    echo = np.cos(2 * np.pi * lags / 60) * np.minimum(1 + lags / 100, 1.3)
+    assert seasons._period(echo, 256)[1] == 60
 
 
 def test_the_median_age_spreads_each_bin_over_its_rows():
