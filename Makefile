@@ -16,7 +16,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 
 COMPILING := tests/running/test_debugging.py tests/experiments/test_training.py tests/test_docs.py \
 	tests/devices tests/streaming/test_watch.py tests/streaming/test_statistics.py \
 	$(addprefix tests/running/test_,cpu_network.py run.py) \
-	$(addprefix tests/kernel/test_,open_parts.py plug_ins.py step.py)
+	$(addprefix tests/kernel/test_,nnx.py open_parts.py plug_ins.py step.py)
 
 test: .venv/has-dev
 	$(PYTEST) $(addprefix --ignore=,$(COMPILING))

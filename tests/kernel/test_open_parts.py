@@ -1,4 +1,4 @@
-"""A caller's own loss and score, NNX modules, and configurations as keys."""
+"""A caller's own loss and score, and configurations as keys."""
 
 import dataclasses
 import pickle
@@ -9,26 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from flax import nnx
 
 import jaxcpd
-from jaxcpd.kernel.training import outputs_on
 from jaxcpd.running.devices import local_devices
 from jaxcpd.running.programs import Program
 
 ROWS = np.random.default_rng(1).standard_normal((300, 1)).astype(np.float32)
 ROWS[150:] += 4
 KEY = jax.random.key(0)
-
-
-class Stateful(nnx.Module):
-    def __init__(self, seed):
-        rngs = nnx.Rngs(seed)
-        self.inner, self.outer = nnx.Linear(1, 8, rngs=rngs), nnx.Linear(8, 1, rngs=rngs)
-        self.norm, self.drop = nnx.BatchNorm(8, rngs=rngs), nnx.Dropout(0.1, rngs=rngs)
-
-    def __call__(self, rows):
-        return self.outer(self.drop(nnx.tanh(self.norm(self.inner(rows)))))
 
 
 class Projection(nn.Module):
@@ -65,35 +53,13 @@ def test_parts_that_cannot_work_are_refused():
         jaxcpd.run(jaxcpd.ONNC(dissimilarity=jnp.subtract), ROWS, KEY)
 
 
-def test_an_nnx_module_learns_and_is_left_as_it_was():
-    module = Stateful(0)
-    before = np.array(module.outer.kernel[...])
-    algorithm = jaxcpd.ONNC(lag=30, batch_size=5, network=module, learning_rate=0.05)
-    assert jaxcpd.change_points(algorithm, ROWS) == pytest.approx([150], abs=15)
-    np.testing.assert_array_equal(module.outer.kernel[...], before)
-    assert module.drop.rngs.count[...] == 0
-    (learner,) = algorithm.init(KEY, 1).learners
-    first, collections = outputs_on(algorithm.network, learner, ROWS)
-    second, _ = outputs_on(algorithm.network, learner._replace(collections=collections), ROWS)
-    assert not np.allclose(first, second)  # dropout draws anew at each step
-
-
-def test_an_nnx_module_starts_from_the_weights_that_it_had_when_passed():
-    module = nnx.Linear(1, 1, rngs=nnx.Rngs(0))
-    algorithm, expected = jaxcpd.ONNC(network=module), module(ROWS)[:, 0]
-    module.bias[...] += 1
-    assert algorithm != jaxcpd.ONNC(network=module)
-    np.testing.assert_allclose(algorithm.predict(algorithm.init(KEY, 1), ROWS), expected, 1e-6)
-
-
 @pytest.mark.parametrize(
     "make",
     [
         lambda size: nn.Sequential([nn.Dense(size), nn.tanh, nn.Dense(1)]),
         lambda size: Projection(np.ones((1, size))),
-        Stateful,
     ],
-    ids=["sequential", "array", "nnx"],
+    ids=["sequential", "array"],
 )
 def test_any_configuration_is_a_static_setting_of_a_program(make):
     one, other = (jaxcpd.ONNR(network=make(size)) for size in (2, 3))
