@@ -38,7 +38,7 @@ def _table() -> dict[str, Any]:
 
 @functools.cache
 def _curve(channels: int) -> tuple[np.ndarray, np.ndarray]:
-    """log10 of each promise, and its threshold. Further channels never lower one."""
+    """log10 of each promise, and its threshold for so many channels."""
     table = _table()
     widths, thresholds = np.log(table["channels"]), np.transpose(table["thresholds"])
     found = [np.interp(np.log(channels), widths, own) for own in thresholds]
