@@ -43,13 +43,7 @@ def _of_group(params: Any, group: Group, rows: Any) -> Array:
     network = AgeNetwork().bind({"params": params})
     inputs = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), group.inputs)
     encoded = network.encode(inputs)
-
-    def remember(memory: Array, gates: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (gates[0] * memory + gates[1],) * 2
-
-    gates = encoded.kept.swapaxes(0, 1), encoded.added.swapaxes(0, 1)
-    memory = jax.lax.scan(remember, jnp.zeros_like(gates[0][0]), gates)[1].swapaxes(0, 1)
-    context = network.decode(inputs, encoded, memory)
+    context = network.decode(inputs, encoded, _memories(encoded.kept, encoded.added))
     # The context before the first mini-batch has no part in an alarm, so any will do.
     last = jax.tree.map(lambda leaf: jnp.roll(leaf, 1, axis=1), context)
     quick = network.between(last._replace(logits=jax.lax.stop_gradient(last.logits)), inputs, rows)
@@ -59,6 +53,17 @@ def _of_group(params: Any, group: Group, rows: Any) -> Array:
     total = _of_rows(context.logits, group.ages[..., -1], group.unsure[..., -1], least)
     between = _of_rows(quick, group.ages[..., rows], group.unsure[..., rows], least[..., None])
     return (total + _QUICK_WEIGHT * between.sum(axis=2))[:, 1:].sum(axis=1)
+
+
+def _memories(kept: Array, added: Array) -> Array:
+    """memory = kept * memory + added along axis 1, by doubling (Hillis and Steele, 1986).
+
+    A `scan` would have an accelerator launch its kernels once for each mini-batch.
+    """
+    for reach in (1 << bit for bit in range((kept.shape[1] - 1).bit_length())):
+        earlier = (jnp.pad(one[:, :-reach], ((0, 0), (reach, 0), (0, 0))) for one in (kept, added))
+        kept, added = kept * next(earlier), added + kept * next(earlier)
+    return added
 
 
 def _of_rows(logits: Array, ages: Any, unsure: Any, least: Array) -> Array:
