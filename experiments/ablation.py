@@ -20,8 +20,7 @@ from experiments.datasets import PAPER_SETS
 from experiments.defaults import accuracy, everyday, shapes, short
 from experiments.defaults.detectors import ours
 from experiments.options import make_parser
-from jaxcpd.deciding import pipeline
-from jaxcpd.segmenting import inputs, online, tracks
+from jaxcpd.segmenting import channels, evidence, inputs, online, tracks
 
 _LAWS = ("shared size", "square of another", "two humps", "quadratic map", "copy, 2 rows late")
 
@@ -36,36 +35,36 @@ BLIND = jaxcpd.ONNC(network=_Constant())
 
 
 def _without(group: str) -> AbstractContextManager:
-    def blanked(*arguments: Any) -> list[inputs.Inputs]:
+    def blanked(*arguments: Any) -> inputs.Inputs:
         found = inputs.make_inputs(*arguments)
-        for one in found:
-            one.joint_cells[..., inputs.GROUPS[group]] = 0
+        found.joint_cells[inputs.GROUPS[group]] = 0
         return found
 
-    return patch.object(pipeline, "make_inputs", blanked)
+    return patch.object(evidence, "make_inputs", blanked)
 
 
-def _untrained(runs: list[online.Run], *_: Any) -> list[np.ndarray]:
+def _untrained(_: np.ndarray, places: np.ndarray, *__: Any) -> np.ndarray:
     """A readout that never learns keeps its weights of 0, and scores 0."""
-    return [np.zeros((run.batches.shape[1], run.steps), np.float32) for run in runs]
+    return np.zeros(places.shape[1:], np.float32)
 
 
-def _no_spikes(excess: np.ndarray, _: np.ndarray) -> np.ndarray:
-    return np.zeros((len(excess), 2), np.float32)
+def _no_mixtures(*arguments: Any) -> tracks.Tracks:
+    found = channels.make_tracks(*arguments)
+    return found._replace(present=found.present & ~found.mixed)
 
 
-def _no_split(values: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros(values.shape, np.float32), np.zeros((len(values), 3), np.float32)
+def _no_split(values: np.ndarray, *_: Any) -> tuple[np.ndarray, list[int]]:
+    return np.zeros(values.shape, np.float32), [0] * 3
 
 
 VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "Nothing": contextlib.nullcontext,
-    "The networks' learning": partial(patch.object, online, "online_scores", _untrained),
+    "The networks' learning": partial(patch.object, online, "_in_tiles", _untrained),
     "The waveform": partial(_without, "waveform"),
     "The bank of channels": partial(_without, "channels"),
-    "The mixtures": partial(patch, "jaxcpd.segmenting.channels._mixtures", lambda *_: []),
+    "The mixtures": partial(patch.object, inputs, "make_tracks", _no_mixtures),
     "The pooled channels": partial(_without, "pooled"),
-    "The spikes": partial(patch.object, tracks, "_spikes", _no_spikes),
+    "The spikes": partial(patch.object, tracks, "_spikes", lambda *_: [0, 0]),
     "The best split": partial(patch.object, tracks, "one_step", _no_split),
     "Seasons": partial(patch, "jaxcpd.preparing.seasons._next_period", lambda *_: (0.0, "")),
 }

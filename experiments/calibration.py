@@ -10,7 +10,6 @@ import json
 import shutil
 from pathlib import Path
 
-import jax
 import numpy as np
 
 from experiments import reporting
@@ -22,8 +21,8 @@ from experiments.training.segments import NO_ROWS, Simulated
 from experiments.training.workers import worker_pool
 from jaxcpd.running.devices import usable_cores
 from jaxcpd.segmenting import calibration, decoding, weights
-from jaxcpd.segmenting.inputs import Options, cohorts, make_inputs
-from jaxcpd.segmenting.tiled import run_network
+from jaxcpd.segmenting.evidence import weigh_all
+from jaxcpd.segmenting.inputs import Options
 
 ROWS, CHANNELS = [12, 25, 50, 100, 200, 700, 2000, 6000, 20_000], [1, 3, 8, 30]
 RATES = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001]
@@ -80,17 +79,17 @@ def best_log_odds(
     """Of the best candidate in each series. Large series are fewer than `count`."""
     rows, channels = size
     count = round(count / np.clip(((600 + rows) * channels**0.8 / 2000) ** 0.8, 1, 3))
-    chance, device = Chance(seed, rows, channels, list(NOISES).index(kind)), jax.devices()[0]
+    chance = Chance(seed, rows, channels, list(NOISES).index(kind))
     network, found = weights.load_weights(path), []
     for first in range(0, count, _AT_ONCE):
         drawn = (NOISES[kind](chance, size[::-1]) for _ in range(min(_AT_ONCE, count - first)))
         examples = [as_example(kind, Simulated(1.0 * values, NO_ROWS)) for values in drawn]
         batch = [one.series for one in examples if one]
-        inputs = make_inputs([[batch[i] for i in own] for own in cohorts(batch)], Options(), device)
-        for outputs in run_network(network, inputs, device):
-            logits, windows = outputs.of_kind(0)
-            candidates = decoding.find_candidates(decoding.probabilities(logits))
-            found += [own.max() for own in decoding.evidence_for(candidates, logits, windows)]
+        for places, _, (logits, *_) in weigh_all(network, batch, Options()):
+            lengths = np.array([batch[place].length for place in places])
+            own = logits.rows[0], [level[0] for level in logits.windows]
+            candidates = decoding.find_candidates(decoding.probabilities(own[0]), lengths)
+            found += [one.max() for one in decoding.evidence_for(candidates, lengths, *own)]
     return np.array(found)
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxcpd.picking.change_points import change_points
     from jaxcpd.picking.peaks import peaks
     from jaxcpd.plotting import plot
+    from jaxcpd.probabilities import change_probabilities
     from jaxcpd.ranking import rank_changes
     from jaxcpd.results.alarm import Alarm
     from jaxcpd.results.change import Change
@@ -40,6 +41,7 @@ __all__ = [
     "Watcher",
     "adapters",
     "change_points",
+    "change_probabilities",
     "detect",
     "detect_many",
     "fit",
@@ -66,6 +68,7 @@ _HOMES = {
     "Offline": "kernel.offline",
     "Watcher": "watcher.watcher",
     "change_points": "picking.change_points",
+    "change_probabilities": "probabilities",
     "detect": "detecting",
     "detect_many": "detecting",
     "fit": "fitting",

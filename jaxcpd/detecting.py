@@ -13,7 +13,7 @@ from jaxcpd.deciding.explaining import without_given
 from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
-from jaxcpd.model import Model
+from jaxcpd.model import Model, as_model
 from jaxcpd.reading.frames.converting import given_by_name, split_batch
 from jaxcpd.reading.frames.given import GivenError, as_names
 from jaxcpd.reading.frames.lengths_of_time import duration_seconds, index_seconds
@@ -171,10 +171,7 @@ def make_settings(
     elif not (isinstance(season, str) and season == "auto"):
         several = isinstance(season, list | tuple) or np.ndim(season) == 1
         season = tuple(length("season", one) for one in (season if several else [season]))
-    if isinstance(model, str | os.PathLike):
-        model = Model.load(model)
-    if not isinstance(model, Model | None):
-        raise TypeError(f"model is {model!r}. Pass what fit returned, or the path of its file.")
+    model = as_model(model)
     return Settings(
         season=season, model=model, min_length=length("min_length", min_length), **others
     )

@@ -8,8 +8,6 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from jaxcpd.deciding.decision import Network
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
@@ -60,7 +58,7 @@ class Model:
             stored = load_weights(Path(path))
             header: Any = stored.settings
             version = header["format"] if header["kind"] == _KIND else None
-            model = cls._from_file(stored) if version in range(1, _FORMAT + 1) else None
+            model = cls._from_file(stored) if version == _FORMAT else None
         except _UNREADABLE:
             model = version = None
         if isinstance(version, int) and version > _FORMAT:
@@ -80,15 +78,12 @@ class Model:
         calibration = Calibration.from_plain(header["calibration"])
         if calibration.weights != stored.digest:
             return None
-        weights = Weights(stored.params, header["training"])
-        for migrate in (_from_format_1, _from_format_2)[header["format"] - 1 :]:
-            weights = migrate(weights)
         return cls(
             covering=float(header["covering"]),
             default_covering=float(header["default_covering"]),
             improved=bool(header["improved"]),
             channels=tuple(map(tuple, header["channels"])),
-            _network=Network(weights, calibration._replace(weights=weights.digest)),
+            _network=Network(Weights(stored.params, header["training"]), calibration),
         )
 
     def _knows(self, channels: Iterable[Hashable]) -> bool:
@@ -113,6 +108,15 @@ class Model:
         )
 
 
+def as_model(model: Any) -> Model | None:
+    """From a `Model`, the path of its file, or None."""
+    if isinstance(model, str | os.PathLike):
+        return Model.load(model)
+    if not isinstance(model, Model | None):
+        raise TypeError(f"model is {model!r}. Pass what fit returned, or the path of its file.")
+    return model
+
+
 def _unpacked_size(path: str | os.PathLike[str]) -> int:
     """As the archive states it. `zipfile` reads no further than that."""
     try:
@@ -120,23 +124,6 @@ def _unpacked_size(path: str | os.PathLike[str]) -> int:
             return sum(member.file_size for member in archive.infolist())
     except _UNREADABLE:
         return os.path.getsize(path)
-
-
-def _from_format_1(weights: Weights) -> Weights:
-    """Without the weights of the lowest level that format 1 held and never read."""
-    for name, inputs in ("tracks_0", 56), ("joint_0", 104):  # those of a cell's rows
-        dense = weights.params[name]["Dense_0"]
-        dense["kernel"] = np.delete(dense["kernel"], slice(inputs, 2 * len(dense["bias"])), axis=0)
-    del weights.params["decoder_0"]["Dense_1"]
-    return weights
-
-
-def _from_format_2(weights: Weights) -> Weights:
-    """With weights of 0 for the six inputs that format 3 added after a track's others."""
-    for level in range(3):
-        dense = weights.params[f"tracks_{level}"]["Dense_0"]
-        dense["kernel"] = np.pad(dense["kernel"], ((0, 6), (0, 0)))
-    return Weights(weights.params, weights.settings | {"novelty_by_rank": True})
 
 
 _UNREADABLE = (

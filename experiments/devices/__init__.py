@@ -88,7 +88,10 @@ def _report(tables: tuple[Table, ...], notes: list[str], folder: Path, write_doc
     reporting.report("devices", tables, data, seeds=[agreement.SEED], notes=notes, folder=folder)
     if write_docs:
         machine = reporting.describe(reporting.environment())
-        blocks = {"agreement": tables[0].markdown(), "speed": f"{tables[1].markdown()}\n\n{machine}"}
+        blocks = {
+            "agreement": tables[0].markdown(),
+            "speed": f"{tables[1].markdown()}\n\n{machine}",
+        }
         reporting.rewrite_blocks(reporting.DOCS / PAGE, blocks)
 
 

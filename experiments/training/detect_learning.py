@@ -1,5 +1,6 @@
 """The loss of `detect`'s network, and how earlier weights grow to fit it."""
 
+import itertools
 from typing import Any
 
 import jax
@@ -10,17 +11,22 @@ from jax import Array
 
 from experiments.training.examples import Batch
 from jaxcpd.segmenting.banks import WIDE_RATIO, WIDE_RATIO_COUNT
-from jaxcpd.segmenting.inputs import GROUPS
-from jaxcpd.segmenting.layers import OUTPUTS
-from jaxcpd.segmenting.network import UNet, name_at
+from jaxcpd.segmenting.inputs import GROUPS, JOINT_INPUTS, JOINT_ROW_INPUTS
+from jaxcpd.segmenting.layers import GAP, OUTPUTS
+from jaxcpd.segmenting.network import Level, name_at, unet
 from jaxcpd.segmenting.online import LAGS
-from jaxcpd.segmenting.tapes import Level
-from jaxcpd.segmenting.targets import WINDOW_WEIGHT
-from jaxcpd.segmenting.tracks import SELF_SCALED
+from jaxcpd.segmenting.pyramid import CELL
+from jaxcpd.segmenting.targets import cross_entropy
+from jaxcpd.segmenting.tracks import CELL_INPUTS, ROW_INPUTS, SELF_SCALED
 
+# For each set of weights, the width of a cell and that of its hidden layer. The two lowest levels
+# hold most of the cells and need the least room. The last set serves every level above it too.
+_TRACK_WIDTHS = (24, 24), (40, 24), *[(40, 40)] * 3
+_JOINT_WIDTHS = (32, 32), (64, 32), *[(64, 64)] * 3
+_SMALL = 0.1  # the variance of first weights that should start near 0, against the others'
 _SERIES_WEIGHT = 2.5
 _MARGIN_WEIGHT, _SURE, _MOST_LOG_ODDS = 0.012, 7.0, 35.0
-_OUTPUT_WEIGHTS = (1.0, 0.5)
+_OUTPUT_WEIGHTS = np.array([1, 0.5], np.float32)
 
 
 def grown(params: dict[str, Any], example: Batch) -> dict[str, Any]:
@@ -43,10 +49,33 @@ def grown(params: dict[str, Any], example: Batch) -> dict[str, Any]:
     return found
 
 
-def fresh(key: Array, example: Batch) -> Any:
-    # Each set of weights is made by a level that uses it, which a batch of short series may lack.
-    levels = example.levels + example.levels[-1:] * len(UNet.joint_widths)
-    return UNet().init(key, levels[: len(UNet.joint_widths)])["params"]
+def fresh(key: Array, _: Batch) -> Any:
+    """Random weights, as `segmenting.layers` reads them."""
+    keys = (jax.random.fold_in(key, number) for number in itertools.count())
+
+    def dense(inputs: int, outputs: int, variance: float = 1) -> dict[str, Array]:
+        kernel = jax.random.normal(next(keys), (inputs, outputs)) * (variance / inputs) ** 0.5
+        return {"kernel": kernel, "bias": jnp.zeros(outputs)}
+
+    def block(width: int, hidden: int, reach: int) -> dict[str, Any]:
+        convolution = dense((2 * reach + 1) * width, hidden)
+        return {"Block_0": {"Dense_0": dense(hidden, width, _SMALL), "Dense_1": convolution}}
+
+    params, halves = {}, (CELL * ROW_INPUTS, CELL * JOINT_ROW_INPUTS)
+    for level, (track, joint) in enumerate(zip(_TRACK_WIDTHS, _JOINT_WIDTHS, strict=True)):
+        inputs = halves[0] + CELL_INPUTS, halves[1] + 2 * track[0] + JOINT_INPUTS
+        params[f"tracks_{level}"] = block(*track, 1) | {"Dense_0": dense(inputs[0], track[0])}
+        params[f"joint_{level}"] = block(*joint, 1) | {"Dense_0": dense(inputs[1], joint[0])}
+        decoder = block(*joint, GAP) | {"Dense_0": dense(joint[0], OUTPUTS, _SMALL)}
+        messages = {"Dense_1": dense(joint[0], halves[1])} if level else {}
+        params[f"decoder_{level}"], halves = decoder | messages, (2 * track[0], 2 * joint[0])
+    width = _JOINT_WIDTHS[0][0]
+    params["head"] = {
+        "Dense_0": dense(width + 2 * _TRACK_WIDTHS[0][0] + CELL * JOINT_ROW_INPUTS, width),
+        "Dense_1": dense(width, OUTPUTS * CELL, _SMALL),
+        "Dense_2": dense(width, JOINT_ROW_INPUTS - 1, _SMALL),
+    }
+    return params
 
 
 def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
@@ -54,28 +83,18 @@ def loss(params: Any, batch: Batch) -> tuple[Array, Array]:
 
     Beside it comes the first of these alone, for each series.
     """
-    logits: Any = UNet().apply({"params": params}, batch.levels)
-    outputs, entropy = jnp.array([_OUTPUT_WEIGHTS]), optax.sigmoid_binary_cross_entropy
-    rows = (
-        entropy(logits.rows, batch.targets.rows)
-        .reshape(len(batch.targets.rows), OUTPUTS, -1)
-        .sum(axis=2)
-    )
-    rows *= batch.targets.weights[0]
-    total = (rows * outputs).sum()
-    for found, true, weights in zip(
-        logits.windows, batch.targets.windows, batch.targets.weights, strict=True
-    ):
-        total += WINDOW_WEIGHT * (entropy(found, true) * weights * outputs).sum()
+    logits, entropy = unet(params, batch.levels), optax.sigmoid_binary_cross_entropy
+    by_output, rows = cross_entropy(logits, batch.targets)
     for level, found, true, weights in zip(
         batch.levels, logits.windows, batch.targets.windows, batch.targets.weights, strict=True
     ):
         least = _least_log_odds(level)
         shortfall = jax.nn.relu(least - found) * (least > _SURE)
-        total += _MARGIN_WEIGHT * (shortfall * true * weights * outputs).sum()
+        by_output += _MARGIN_WEIGHT * (shortfall * true * weights).sum(axis=(1, 2))
+    total = (by_output * _OUTPUT_WEIGHTS).sum()
     series = entropy(_best_windows(logits.windows, batch), jnp.nan_to_num(batch.changed))
     total += _SERIES_WEIGHT * (series * ~jnp.isnan(batch.changed)).sum()
-    return total, jax.ops.segment_sum(rows[:, 0], batch.owners[0], len(batch.changed))
+    return total, jax.ops.segment_sum(rows[0], batch.owners[0], len(batch.changed))
 
 
 def _least_log_odds(level: Level) -> Array:
@@ -84,18 +103,18 @@ def _least_log_odds(level: Level) -> Array:
     Cross-entropy stops at odds of about 1,000 to 1. Small false-alarm rates need more, so a hinge
     lifts plain changes above that, in the order of their size.
     """
-    tracks = 0.68 * jnp.abs(level.tracks.statistics[:, SELF_SCALED]).max(axis=1)
-    joint = jnp.asarray(level.joint.statistics)
-    ratios = joint[:, [GROUPS[name].start + WIDE_RATIO for name in ("channels", "waveform")]]
-    banks = jnp.sqrt(WIDE_RATIO_COUNT * jax.nn.relu(ratios**2 - 1)).max(axis=1)
-    networks = 1.5 * joint[:, GROUPS["online"]][:, : len(LAGS)].max(axis=1)
-    z = jnp.maximum(banks, networks).at[level.owner].max(tracks)
-    return jnp.minimum(12 * jnp.log1p(z / 8), _MOST_LOG_ODDS)[:, None]
+    tracks = 0.68 * jnp.abs(level.tracks.statistics[np.array(SELF_SCALED), 0]).max(axis=0)
+    joint = jnp.asarray(level.joint.statistics)[:, 0]
+    ratios = joint[np.array([GROUPS[name].start + WIDE_RATIO for name in ("channels", "waveform")])]
+    banks = jnp.sqrt(WIDE_RATIO_COUNT * jax.nn.relu(ratios**2 - 1)).max(axis=0)
+    networks = 1.5 * joint[GROUPS["online"]][: len(LAGS)].max(axis=0)
+    z = jnp.maximum(jnp.maximum(banks, networks), tracks[level.members].max(axis=0))
+    return jnp.minimum(12 * jnp.log1p(z / 8), _MOST_LOG_ODDS)
 
 
 def _best_windows(windows: list[Array], batch: Batch) -> Array:
     """A soft maximum of each series' logits, which is what decides whether it gets any report."""
-    logits = jnp.concatenate([level[:, 0] for level in windows])
-    logits = jnp.where(jnp.concatenate(batch.targets.weights)[:, 0] > 0, logits, -1e4)
+    logits = jnp.concatenate([level[0, 0] for level in windows])
+    logits = jnp.where(jnp.concatenate(batch.targets.weights) > 0, logits, -1e4)
     owned = jnp.concatenate(batch.owners) == jnp.arange(len(batch.changed))[:, None]
     return jax.nn.logsumexp(2 * jnp.where(owned, logits, -1e4), axis=1) / 2 - 0.5

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from experiments.training import simulator
@@ -11,10 +10,12 @@ from experiments.training.segments import Simulated
 from jaxcpd.preparing.clock import read_clock
 from jaxcpd.preparing.scaling import live_channels
 from jaxcpd.preparing.series import FEWEST_ROWS, Series, prepare, used_rows
+from jaxcpd.segmenting.cohorts import cohort_of, padded_length
 from jaxcpd.segmenting.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
 from jaxcpd.segmenting.layers import GAP
+from jaxcpd.segmenting.network import Level
 from jaxcpd.segmenting.pyramid import level_sizes
-from jaxcpd.segmenting.tapes import Level, lay_out, make_levels
+from jaxcpd.segmenting.tapes import cells_needed, make_tapes
 from jaxcpd.segmenting.targets import Targets, make_targets
 
 _TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 100  # what a batch holds
@@ -68,10 +69,11 @@ def make_batch(seed: int, number: int, capacity: Capacity) -> Batch:
             left -= _needs(*size, len(left))
         else:
             misses += bool(examples)
-    series, options = [[one.series] for one in examples], _options(chance)
     # A few series are read with unusual options, so that those work too.
-    usual, device = Options(seed=options.seed), jax.devices("cpu")[0]
-    inputs = make_inputs(series[:-2], usual, device) + make_inputs(series[-2:], options, device)
+    options, inputs = _options(chance), []
+    for place, (_, series, _) in enumerate(examples):
+        own = options if place >= len(examples) - 2 else Options(seed=options.seed)
+        inputs.append(make_inputs(cohort_of([series], padded_length(series.length)), own))
     return _packed(examples, inputs, capacity)
 
 
@@ -100,21 +102,17 @@ def _options(chance: Chance) -> Options:
 
 
 def _needs(length: int, channels: int, levels: int) -> np.ndarray:
-    sizes, needs = np.add(level_sizes(length), GAP), np.zeros((levels, 2), int)
-    tracks = 1 if channels == 1 else min(channels, 4) + 2
-    needs[: len(sizes)] = np.outer(sizes, [tracks, 1])
-    return needs
+    return cells_needed(length, 1 if channels == 1 else min(channels, 4) + 2, levels)
 
 
 def _packed(examples: list[Example], inputs: list[Inputs], capacity: Capacity) -> Batch:
-    layout, names = lay_out(inputs), list(simulator.FAMILIES)
-    levels = make_levels(inputs, layout, capacity.tapes().tolist())
+    (levels, places), names = make_tapes(inputs, capacity.tapes()), list(simulator.FAMILIES)
     owners = [np.zeros(len(level.above), "i4") for level in levels]
-    for owner, places in zip(owners, layout, strict=False):
-        for place in places:
-            place.of_joint(owner)[:] = place.cohort
+    for owner, own in zip(owners, places, strict=True):
+        for series, place in own.items():
+            owner[place] = series
     changed, families = np.full(capacity.series, np.nan, "f4"), np.zeros(capacity.series, "i4")
     changed[: len(examples)] = [len(one.changes[0]) > 0 for one in examples]
     families[: len(examples)] = [names.index(one.family) for one in examples]
-    targets = make_targets(layout, [len(one) for one in owners], [one.changes for one in examples])
+    targets = make_targets(places, [len(one) for one in owners], [one.changes for one in examples])
     return Batch(levels, targets, owners, changed, families)

@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.preparing import ops
 from jaxcpd.preparing.batches import VALUES_AT_ONCE
+from jaxcpd.preparing.masks import Mask, first_of, ranked_at
 from jaxcpd.preparing.series import Series
 from jaxcpd.preparing.smoothing import running_mean, winsorised
-from jaxcpd.segmenting.inputs import shapes_of
+from jaxcpd.segmenting.cohorts import Cohort
+from jaxcpd.segmenting.inputs import hidden_units
 from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.units import Units, liveliest_units
+from jaxcpd.segmenting.units import Units
 
 KINDS = ("level", "slope", "spread", "correlation", "shape")
 _WRONG_CHANNEL = 0.01  # the chance of naming any channel that did not change
@@ -46,13 +49,19 @@ class _Lines(NamedTuple):
 
 
 def describe(
-    cohort: Sequence[Series], points: list[list[int]], history: int, units: Sequence[Units | None]
+    batch: Sequence[Series],
+    cohort: Cohort,
+    points: list[list[int]],
+    history: int,
+    units: Units | None,
 ) -> list[list[Description]]:
     """`points` are each series' changes on the grid, in order. `units` are made if need be."""
-    found: list[list[Description]] = [[] for _ in cohort]
+    found: list[list[Description]] = [[] for _ in batch]
     if not (changed := [place for place, own in enumerate(points) if own]):
         return found
-    statistics, shifts, bases = _measure([cohort[i] for i in changed], list(filter(None, points)))
+    statistics, shifts, bases = _measure(
+        [batch[i] for i in changed], cohort.scaled[changed], list(filter(None, points))
+    )
     overall = _over_channels(statistics)
     kinds, standing = overall.argmax(axis=0), _stand_out(statistics.max(axis=0)).T
     each = np.arange(len(kinds))
@@ -69,7 +78,10 @@ def describe(
         for number in range(len(points[place])):
             evidence, name, members, *sizes = next(simple)
             if evidence < _CLEAR:
-                shapes = shapes or _Shapes(cohort[place], points[place], units[place], history)
+                units = units or hidden_units(cohort, history)
+                shapes = shapes or _Shapes(
+                    batch[place], points[place], *(one[place] for one in units)
+                )
                 statistic, other, others = shapes.describe(number)
                 if statistic > max(evidence, _FAINT):
                     name, members = other, others
@@ -79,59 +91,61 @@ def describe(
     return found
 
 
-def _measure(cohort: list[Series], points: list[list[int]]) -> tuple[np.ndarray, ...]:
+def _measure(
+    batch: list[Series], scaled: np.ndarray, points: list[list[int]]
+) -> tuple[np.ndarray, ...]:
     """What `_compare` gives for the changes of all series in turn, in the caller's units."""
-    first, counts = cohort[0], [len(own) for own in points]
-    channels = [
-        [series.channels[i].channel for series in cohort] for i in range(len(first.channels))
-    ]
-    whole = all(len(own[0].values) == len(first.rows) for own in channels)
-    step = max(VALUES_AT_ONCE // (len(first.rows) * len(cohort)), 1) if whole else 1
-    fits = []
-    for some in (channels[start : start + step] for start in range(0, len(channels), step)):
-        values = np.array([[one.scaled for one in own] for own in some])
-        fits.append(_fit_lines(values, first.points_of(some[0][0]), points))
-    changes, series = np.concatenate(points), np.arange(len(cohort)).repeat(counts)
-    before = np.arange(len(changes)) + series  # each series has one more segment than changes
-    pair = np.concatenate(fits, axis=1)[:, :, [before, before + 1]].swapaxes(1, 2)
-    ends = np.concatenate([[*own[1:], first.length] for own in points])
-    statistics, shifts, bases = _compare(_Lines(*pair), changes, ends - changes)
-    units = np.array([[(one.centre, one.scale) for one in own] for own in channels])[:, series]
+    bounds = [[0, *own, series.length] for series, own in zip(batch, points, strict=True)]
+    step = max(VALUES_AT_ONCE // scaled[:, 0].size, 1)
+    some = (scaled[:, first : first + step] for first in range(0, scaled.shape[1], step))
+    fits = np.concatenate([_fit_lines(own.swapaxes(0, 1), bounds) for own in some], axis=1)
+    changes, series = np.concatenate(points), np.arange(len(batch)).repeat(list(map(len, points)))
+    before = np.arange(len(changes)) + 2 * series  # each has two more segments than changes
+    pair = fits[:, :, [before, before + 1]].swapaxes(1, 2)
+    lengths = np.concatenate(bounds)[before + 2] - changes
+    statistics, shifts, bases = _compare(_Lines(*pair), changes, lengths)
+    channels = [[one.channel for one in series.channels] for series in batch]
+    centres, scales = np.array([[(one.centre, one.scale) for one in own] for own in channels])[
+        series
+    ].T
     with np.errstate(over="ignore"):
-        shifts, bases = shifts * units[..., 1], bases * units[..., 1]
-        bases[:2] += units[..., 0]
+        shifts, bases = shifts * scales, bases * scales
+        bases[:2] += centres
     return statistics, shifts, bases
 
 
-def _fit_lines(values: np.ndarray, own: np.ndarray, points: list[list[int]]) -> np.ndarray:
-    """`values` is `(channels, series, rows)`, at the grid points `own`."""
-    roots = np.zeros(values.shape, np.float32)
-    roots[..., 1:] = values[..., 1:] - values[..., :-1]
-    np.sqrt(np.abs(roots, out=roots), out=roots)
+def _fit_lines(scaled: np.ndarray, bounds: list[list[int]]) -> np.ndarray:
+    """`scaled` is `(channels, series, grid points)`. A series' last segment is its padding."""
+    mask, (channels, count, length) = Mask(~np.isnan(scaled)), scaled.shape
+    values = mask.pack(scaled)
+    roots = np.sqrt(np.abs(first_of(ops.single(ops.moves_of(values)), mask.count)))
     # The floor keeps rare events, such as counts that are mostly 0, from being taken for spikes.
-    large = np.partition(roots, high := int(0.98 * (len(own) - 1)))[..., high, None]
-    values = winsorised(values, np.maximum(running_mean(roots, 33), large / 3) ** 2)
-    # From here on the series lie end to end.
-    series = np.arange(len(points)).repeat([len(each) + 1 for each in points])
-    edges = own.searchsorted([point for each in points for point in (0, *each)]) + series * len(own)
-    values, own = values.reshape(len(values), -1), np.tile(own.astype(np.float64), len(points))
+    large = ranked_at(roots, mask.inside, (0.98 * (mask.count - 1)).astype(int))
+    noise = np.maximum(running_mean(roots, 33, mask.count), large / 3) ** 2
+    # From here on all lines lie end to end.
+    values = winsorised(values, noise, mask.count).ravel()
+    own = np.broadcast_to(mask.places, scaled.shape).astype(np.float64).ravel()
+    series = np.arange(count).repeat(list(map(len, bounds)))
+    earlier = np.broadcast_to(ops.pad(mask.last + 1, 1, 0), (channels, count, length + 1))
+    lines = series + count * np.arange(channels)[:, None]
+    edges = (earlier[:, series, np.concatenate(bounds)] + length * lines).ravel()
     rows = np.diff(edges, append=len(own))
     starts = edges[rows > 0]
 
     def sums(terms: np.ndarray) -> np.ndarray:
-        found = np.zeros((*terms.shape[:-1], len(rows)))
-        found[..., rows > 0] = np.add.reduceat(terms, starts, axis=-1)
+        found = np.zeros(len(rows))
+        found[rows > 0] = np.add.reduceat(terms, starts)
         return found
 
     centre, mean = sums(own) / np.maximum(rows, 1), sums(values) / np.maximum(rows, 1)
-    time, rest = own - centre.repeat(rows), values - mean.repeat(rows, axis=1)
+    time, rest = own - centre.repeat(rows), values - mean.repeat(rows)
     leverage = sums(time * time) + 1e-9
     slope = sums(time * rest) / leverage
-    rest -= slope.repeat(rows, axis=1) * time
-    moves = np.zeros_like(rest)
-    moves[:, 1:], moves[:, starts] = rest[:, 1:] - rest[:, :-1], 0
+    rest -= slope.repeat(rows) * time
+    moves = ops.moves_of(rest)
+    moves[starts] = 0
     parts = rows + 1e-9, centre, leverage, mean, slope, sums(rest * rest), sums(moves * moves)
-    return np.array(np.broadcast_arrays(*parts))
+    return np.reshape(parts, (len(parts), channels, -1))
 
 
 def _compare(pair: _Lines, points: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -174,11 +188,9 @@ def _stand_out(statistics: np.ndarray) -> np.ndarray:
 class _Shapes:
     """The online networks' hidden units, compared across each change."""
 
-    def __init__(
-        self, series: Series, points: list[int], units: Units | None, history: int
-    ) -> None:
-        self._channels = len(series.channels)
-        outputs, self._wires = units or liveliest_units(shapes_of([series]), history)[0]
+    def __init__(self, series: Series, points: list[int], outputs: np.ndarray, wires: np.ndarray):
+        self._channels, self._wires = len(series.channels), wires
+        outputs = outputs[:, : len(series.rows) // CELL]
         edges = [0, *(series.points.searchsorted(points) // CELL).tolist(), outputs.shape[1]]
         # The moments of every segment at once. Those of an empty one are never read.
         self._cells, padded = np.diff(edges), np.zeros((2, len(outputs), edges[-1] + 1))

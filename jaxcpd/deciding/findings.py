@@ -10,15 +10,20 @@ from jaxcpd.deciding.planning import Plan
 from jaxcpd.deciding.selecting import Selected, Selection
 from jaxcpd.preparing.filters import Shift, least_shift, wanted_sign
 from jaxcpd.preparing.series import Series
+from jaxcpd.segmenting.cohorts import Cohort
 from jaxcpd.segmenting.units import Units
 
 
 def make_decisions(
-    cohort: list[Plan], selections: list[Selection], units: list[Units | None], settings: Settings
+    plans: list[Plan],
+    cohort: Cohort,
+    selections: list[Selection],
+    units: Units | None,
+    settings: Settings,
 ) -> list[Decision]:
     points = [[one.candidate.point for one in own.changes] for own in selections]
-    described = describe([plan.series for plan in cohort], points, settings.rows_read, units)
-    return [_decision(*one, settings) for one in zip(cohort, selections, described, strict=True)]
+    described = describe([plan.series for plan in plans], cohort, points, settings.rows_read, units)
+    return [_decision(*one, settings) for one in zip(plans, selections, described, strict=True)]
 
 
 def _decision(

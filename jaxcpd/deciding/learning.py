@@ -10,14 +10,17 @@ import numpy as np
 from jaxcpd import metrics
 from jaxcpd.deciding.crops import LONGEST_CROP, Example, crop, shuffled
 from jaxcpd.deciding.decision import Network, Settings
-from jaxcpd.deciding.pipeline import decide_many, plain_jax
+from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.deciding.planning import Unusable, make_plan
 from jaxcpd.preparing.series import Series
 from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import spread
+from jaxcpd.running.modes import plain_float32
 from jaxcpd.segmenting.calibration import Calibration
+from jaxcpd.segmenting.cohorts import cohort_of, padded_length
 from jaxcpd.segmenting.fitting import Lesson, fine_tune, make_lesson
-from jaxcpd.segmenting.inputs import Options, make_inputs
+from jaxcpd.segmenting.inputs import Inputs, Options, make_inputs
+from jaxcpd.segmenting.tapes import tape_sizes
 from jaxcpd.segmenting.weights import Weights
 
 _FOLD_STEPS, _LAST_STEPS = 70, 40
@@ -26,6 +29,7 @@ _LESSONS, _LESSON_ROWS, _MOST_CROPS = 16, 7000, 8  # of each fold; the limits ar
 _LEAST_GAIN = 0.005  # in covering
 _KEPT_SHARE = 0.8  # of the way from the default weights to the tuned ones
 _SHUFFLED = 60
+Crops = tuple[list[Inputs], list[np.ndarray]]  # and the grid points of their changes
 
 
 class Learned(NamedTuple):
@@ -41,10 +45,17 @@ def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) ->
     default, random = Settings().network, np.random.default_rng(seed)
     folds = _two_folds(examples, random)
 
+    def crops_of(place: int, _: Any) -> list[Crops]:
+        with plain_float32():
+            return _batches(folds[place], np.random.default_rng([seed, place]))
+
+    batches = list(spread(crops_of, [0, 1]))
+    sizes = tape_sizes([inputs for own in batches for inputs, _ in own])  # so one program serves
+
     def train_on(place: int, device: Any) -> tuple[list[Lesson], Weights]:
-        with plain_jax():
-            own = np.random.default_rng([seed, place])
-            lessons = _lessons(folds[place], default.weights, own, device)
+        with plain_float32():
+            lessons = [make_lesson(default.weights, *one, sizes) for one in batches[place]]
+            batches[place].clear()
             return lessons, fine_tune(default.weights, lessons, _FOLD_STEPS, device, on_step)
 
     lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
@@ -60,7 +71,7 @@ def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) ->
         # Weights that were tuned from one start can be averaged (Wortsman et al., 2022).
         mean = jax.tree.map(lambda one, other: (one + other) / 2, *(w.params for w in trained))
         mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
-        with plain_jax():
+        with plain_float32():
             start = Weights(mean, default.weights.settings)
             mixed = mixed or [*lessons[0], *lessons[1]]
             tuned = fine_tune(start, mixed, _LAST_STEPS, device, on_step)
@@ -88,14 +99,12 @@ def _two_folds(examples: Sequence[Example], random: np.random.Generator) -> list
     return [[examples[place] for place in order[first::2]] for first in (0, 1)]
 
 
-def _lessons(
-    examples: Sequence[Example], weights: Weights, random: np.random.Generator, device: Any
-) -> list[Lesson]:
+def _batches(examples: Sequence[Example], random: np.random.Generator) -> list[Crops]:
     """Of random crops, so that no row is learned by its number.
 
     Each also holds a shuffled crop with no change, so that noise stays unreported.
     """
-    lessons, turn = [], 0
+    batches, turn = [], 0
     longest = max(len(one.table) for one in examples)
     for _ in range(_LESSONS * (2 if longest > 4 * LONGEST_CROP or len(examples) > 30 else 1)):
         crops: list[Example] = []
@@ -105,9 +114,10 @@ def _lessons(
         crops.append(shuffled(crops[0], random))
         if ready := [pair for pair in map(_prepared, crops) if pair]:
             options = Options(seed=int(random.integers(16)))  # other filters, other chance features
-            inputs = make_inputs([[series] for series, _ in ready], options, device)
-            lessons.append(make_lesson(weights, inputs, [points for _, points in ready], device))
-    return lessons
+            cohorts = (cohort_of([one], padded_length(one.length)) for one, _ in ready)
+            inputs = [make_inputs(cohort, options) for cohort in cohorts]
+            batches.append((inputs, [points for _, points in ready]))
+    return batches
 
 
 def _prepared(example: Example) -> tuple[Series, np.ndarray] | None:

@@ -1,16 +1,20 @@
 """Which of the network's candidates are significant, and the score that shows it."""
 
+import functools
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcpd.deciding.decision import Settings
+from jaxcpd.preparing.batches import places_by_key
+from jaxcpd.preparing.masks import first_of
 from jaxcpd.preparing.series import Series
 from jaxcpd.segmenting import decoding
 from jaxcpd.segmenting.calibration import Scale
 from jaxcpd.segmenting.decoding import Candidate
-from jaxcpd.segmenting.tiled import Outputs
+from jaxcpd.segmenting.network import Logits
 
 _NOTABLE, _ANY = range(2)  # the network's outputs
 
@@ -28,26 +32,43 @@ class Selection(NamedTuple):
     runner_up: float
 
 
-def select(first: Series, outputs: Outputs, settings: Settings) -> list[Selection]:
-    """For each series of a cohort, of which `first` is one."""
-    scale = settings.network.calibration.scale(len(first.rows), len(first.channels))
-    chances, wanted = decoding.probabilities(outputs.rows), settings.n_changes
+class _Scales(NamedTuple):
+    each: list[Scale]
+    alike: list[list[int]]  # the series that share one
+
+    def strengths(self, log_odds: np.ndarray) -> np.ndarray:
+        """The first axis holds the series."""
+        found = np.empty(log_odds.shape)
+        for places in self.alike:
+            found[places] = self.each[places[0]].strength(log_odds[places])
+        return found
+
+
+def select(cohort: Sequence[Series], logits: Logits, settings: Settings) -> list[Selection]:
+    """For each series of a cohort."""
+    sizes = [(len(one.rows), len(one.channels)) for one in cohort]
+    known = {size: settings.network.calibration.scale(*size) for size in set(sizes)}
+    scales = _Scales([known[size] for size in sizes], places_by_key(sizes))
+    lengths, wanted = np.array([one.length for one in cohort]), settings.n_changes
+    chances = first_of(decoding.probabilities(logits.rows), lengths[:, None])
     if wanted:
-        found = [decoding.best_candidates(own, first.points, wanted) for own in chances[_NOTABLE]]
+        each = zip(chances[_NOTABLE], cohort, strict=True)
+        found = [decoding.best_candidates(own, one.points, wanted) for own, one in each]
     else:
-        found = decoding.find_candidates(chances[_NOTABLE])
-    even, selections = float(scale.strength(np.zeros(()))), []
-    scores = scale.strength(outputs.rows[_NOTABLE].astype(np.float64))
+        found = decoding.find_candidates(chances[_NOTABLE], lengths)
+    evens, selections = scales.strengths(np.zeros(len(cohort))).tolist(), []
+    scores = scales.strengths(logits.rows[_NOTABLE].astype(np.float64))
+    rank = functools.partial(_ranked, lengths=lengths, logits=logits, scales=scales)
     peaks: list[tuple[int, Selected]] = []
-    for series, ranked in enumerate(_ranked(found, outputs, _NOTABLE, scale)):
+    for series, ranked in enumerate(rank(found, _NOTABLE)):
         strengths = [one.strength for one in ranked]
-        count, threshold = _significant(strengths, settings.false_alarm, even)
+        count, threshold = _significant(strengths, settings.false_alarm, evens[series])
         count = count if wanted is None else wanted
         peaks += [(series, one) for one in ranked[count:]]
         runner_up = max(strengths[count:], default=0.0)
         selections.append(Selection(ranked[:count], scores[series], threshold, runner_up))
     if wanted is None and any(one.changes for one in selections):
-        _add_slight(selections, chances[_ANY], outputs, scale, even)
+        _add_slight(selections, chances[_ANY], lengths, rank, evens)
     every = settings.min_shift is not None
     for series, (changes, *_) in enumerate(selections):
         peaks += [(series, one) for one in reversed(changes) if every or not one.slight]
@@ -57,13 +78,16 @@ def select(first: Series, outputs: Outputs, settings: Settings) -> list[Selectio
 
 
 def _ranked(
-    found: list[list[Candidate]], outputs: Outputs, kind: int, scale: Scale
+    found: list[list[Candidate]], kind: int, *, lengths: np.ndarray, logits: Logits, scales: _Scales
 ) -> list[list[Selected]]:
     """Each series' candidates, the strongest first."""
-    evidence = np.concatenate(decoding.evidence_for(found, *outputs.of_kind(kind)))
-    strengths = iter(scale.strength(evidence).tolist())
-    each = ([Selected(one, next(strengths), kind == _ANY) for one in own] for own in found)
-    return [sorted(own, key=lambda one: -one.strength) for own in each]
+    windows = [level[kind] for level in logits.windows]
+    evidence = np.zeros((len(found), max(map(len, found))))
+    each = decoding.evidence_for(found, lengths, logits.rows[kind], windows)
+    evidence[np.arange(evidence.shape[1]) < [[len(own)] for own in found]] = np.concatenate(each)
+    pairs = map(zip, found, scales.strengths(evidence).tolist())
+    selected = ([Selected(*pair, kind == _ANY) for pair in own] for own in pairs)
+    return [sorted(own, key=lambda one: -one.strength) for own in selected]
 
 
 def _significant(ranked: list[float], false_alarm: float, even: float) -> tuple[int, float]:
@@ -82,16 +106,20 @@ def _significant(ranked: list[float], false_alarm: float, even: float) -> tuple[
 
 
 def _add_slight(
-    selections: list[Selection], chances: np.ndarray, outputs: Outputs, scale: Scale, even: float
+    selections: list[Selection],
+    chances: np.ndarray,
+    lengths: np.ndarray,
+    rank: Callable,
+    evens: list[float],
 ) -> None:
     """To the series that have changes."""
     known = [[one.candidate for one in own.changes] for own in selections]
-    others = decoding.other_candidates(chances * [[bool(own)] for own in known], known)
+    others = decoding.other_candidates(chances * [[bool(own)] for own in known], lengths, known)
     if not any(others):
         return
     found = [sorted(old + new) for old, new in zip(known, others, strict=True)]
-    for (changes, _, threshold, _), new, ranked in zip(
-        selections, map(set, others), _ranked(found, outputs, _ANY, scale), strict=True
+    for (changes, _, threshold, _), new, ranked, even in zip(
+        selections, map(set, others), rank(found, _ANY), evens, strict=True
     ):
         least = max(threshold, even)
         changes += [one for one in ranked if one.candidate in new and one.strength > least]

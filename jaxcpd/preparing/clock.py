@@ -1,8 +1,13 @@
 """What a time index says of a series: an even grid for its rows, and the calendar's periods."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import first_of, ranked_at
+from jaxcpd.preparing.ops import Array
 
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
@@ -80,18 +85,27 @@ def _in_months(step: float) -> float:
     return round(months) * _YEAR / 12 if near and step != 28 * _DAY else step
 
 
-def spaced(times: np.ndarray) -> np.ndarray:
-    """A grid point of its own for each of these times, from 0, with gaps as empty points.
+def spaced(times: Array, count: Array = None) -> Array:
+    """A grid point of its own for each of the first `count` times, from 0, with gaps left empty.
 
     The grid's step is that of the series' densely sampled part. If gaps would take up nearly all
     of the grid, the longest are shortened.
     """
-    gaps = np.diff(times)
-    if (widest := gaps.max()) <= 0 or gaps.min() == widest:
-        return np.arange(len(times))
-    dense, usual = np.quantile(gaps[gaps > 0], [0.2, 0.5], method="lower")
-    step = usual if dense > 0.6 * usual else max(dense, usual / _MOST_SPACED)
-    steps = np.round(gaps / step).clip(1, _MOST_SPACED * len(times)).astype(np.int64)
-    while steps.sum() > _MOST_SPACED * len(times):
-        steps = np.minimum(steps, 3 * steps.max() // 4)
-    return np.concatenate([[0], steps.cumsum()])
+    xp, length = ops.namespace(times), times.shape[-1]
+    count = np.array([length]) if count is None else count
+    gaps = first_of(times[..., 1:] - times[..., :-1], count - 1)
+    if not ops.maybe(gaps != gaps[..., :1]):
+        return np.arange(length) + np.zeros(times.shape, int)
+    highest = ops.total(gaps > 0) - 1
+    quantiles = ranked_at(gaps, gaps > 0, xp.concatenate([highest // 5, highest // 2], axis=-1))
+    dense, usual = quantiles[..., :1], quantiles[..., 1:]
+    step = xp.where(dense > 0.6 * usual, usual, xp.maximum(dense, usual / _MOST_SPACED))
+    room = _MOST_SPACED * count
+
+    def shortened(steps: Array) -> Array:
+        longest = 3 * steps.max(axis=-1, keepdims=True) // 4
+        return xp.where(ops.total(steps) > room, xp.minimum(steps, longest), steps)
+
+    steps = first_of(xp.minimum(xp.round(gaps / step).clip(1), room).astype(int), count - 1)
+    steps = ops.repeated(shortened, steps, math.ceil(math.log(length, 4 / 3)))
+    return ops.pad(steps, 1, 0).cumsum(axis=-1)

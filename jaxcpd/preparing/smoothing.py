@@ -1,12 +1,15 @@
-"""Running means and medians, along the last axis."""
+"""Running means and medians, along the last axis. A `count` is that of a packed line's values."""
 
 import numpy as np
+
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.ops import Array
 
 _WINSOR = 3.5  # deviations
 
 
-def window_sums(values: np.ndarray, width: int) -> np.ndarray:
-    """Of every `width` consecutive values, as a new array.
+def window_sums(values: Array, width: int) -> Array:
+    """Of every `width` consecutive values.
 
     Windows are doubled and joined. That is several times faster than NumPy's `cumsum`, and its
     rounding does not grow with the length.
@@ -18,18 +21,17 @@ def window_sums(values: np.ndarray, width: int) -> np.ndarray:
         if width & size:
             part, first = values[..., first : first + count], first + size
             total = part if total is None else total + part
-    return np.array(total, copy=width == 1 or None)
+    return total.copy() if width == 1 else total
 
 
-def running_mean(values: np.ndarray, width: int) -> np.ndarray:
+def running_mean(values: Array, width: int, count: Array = None) -> Array:
     """The mean of `width` rows around each row. Near an end, the nearest whole window serves."""
-    length = values.shape[-1]
-    width = min(width, length)
-    means = np.empty_like(values)
-    first, last = width // 2, width // 2 + length - width
-    np.multiply(window_sums(values, width), 1 / width, out=means[..., first : last + 1])
-    means[..., :first], means[..., last + 1 :] = means[..., first, None], means[..., last, None]
-    return means
+    length, xp = values.shape[-1], ops.namespace(values)
+    count, width = np.array([length]) if count is None else count, min(width, length)
+    sums = window_sums(values, width)
+    sums *= (1 / count.clip(1, width)).astype(values.dtype)
+    firsts = xp.minimum(np.arange(length) - width // 2, count - width)
+    return ops.take(sums, firsts)
 
 
 def mirrored(values: np.ndarray, reach: int) -> np.ndarray:
@@ -46,26 +48,25 @@ def remedian(values: np.ndarray, strides: list[int]) -> np.ndarray:
     return values
 
 
-def median_of_five(values: np.ndarray) -> np.ndarray:
-    """Removes spikes of one or two rows, and keeps anything longer."""
-    if values.shape[-1] < 3:
+def median_of_five(values: Array, count: Array = None) -> Array:
+    """Removes spikes of one or two rows, and keeps anything longer. The ends are mirrored."""
+    if (length := values.shape[-1]) < 3:
         return values.copy()
-    wide = mirrored(values, 2)
-    low, high = np.minimum(wide[..., :-1], wide[..., 1:]), np.maximum(wide[..., :-1], wide[..., 1:])
+    xp, last = ops.namespace(values), np.array([length - 1]) if count is None else count - 1
+    wide = ops.take(values, abs(last - abs(last - abs(np.arange(-2, length + 2)))))
+    low, high = xp.minimum(wide[..., :-1], wide[..., 1:]), xp.maximum(wide[..., :-1], wide[..., 1:])
     # The least and the greatest of the four neighbours cannot be the median.
-    inner = np.maximum(low[..., :-3], low[..., 3:]), np.minimum(high[..., :-3], high[..., 3:])
+    inner = xp.maximum(low[..., :-3], low[..., 3:]), xp.minimum(high[..., :-3], high[..., 3:])
     return _median(inner[0], values, inner[1])
 
 
-def winsorised(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def winsorised(values: Array, noise: Array, count: Array = None) -> Array:
     """With spikes drawn in to a few times `noise` from the median of five."""
-    middle, limit = median_of_five(values), (_WINSOR * noise).astype(values.dtype)
-    found = np.maximum(values, middle - limit)
-    middle += limit
-    return np.minimum(found, middle, out=found)
+    middle, limit = median_of_five(values, count), (_WINSOR * noise).astype(values.dtype)
+    xp = ops.namespace(values)
+    return xp.minimum(xp.maximum(values, middle - limit), middle + limit)
 
 
-def _median(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    found = np.maximum(left, right)
-    np.minimum(found, middle, out=found)
-    return np.maximum(found, np.minimum(left, right), out=found)
+def _median(left: Array, middle: Array, right: Array) -> Array:
+    xp = ops.namespace(middle)
+    return xp.maximum(xp.minimum(xp.maximum(left, right), middle), xp.minimum(left, right))

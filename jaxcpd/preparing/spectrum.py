@@ -1,12 +1,13 @@
 """What the periodogram of one channel says: its steady waves, and how long it remembers."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.batches import by_key
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import first_of, kept, mean_of
+from jaxcpd.preparing.ops import Array
 from jaxcpd.preparing.smoothing import window_sums
 
 FEWEST_CYCLES = 5.75  # fewer alternations are changes
@@ -56,14 +57,8 @@ class Spectrum(NamedTuple):
 
 def spectra(scores: np.ndarray) -> list[Spectrum]:
     """Of each of `(lines, length)`."""
-    length = scores.shape[1]
-    time = np.arange(length, dtype=np.float32) - (length - 1) / 2
-    values = np.tanh(0.85 * scores, dtype=np.float32)
-    slopes = np.vecdot(values, time)[:, None] / (time @ time)
-    values -= values.sum(axis=1, keepdims=True) / length + time * slopes
-    size = 2 << (length - 1).bit_length()
-    waves = np.fft.rfft(values, size, norm="ortho")  # with no norm, NumPy works in float64
-    power = waves.real**2 + waves.imag**2
+    length, power = scores.shape[1], periodogram(scores, np.array([[scores.shape[1]]]))
+    size = 2 * (power.shape[1] - 1)
     floored = power + (1e-4 * power.sum(axis=1, keepdims=True) / power.shape[1] + 1e-20)
     usual = _window_means(np.log(floored[:, 1:]), int(_NEARBY_CYCLES * size / length))
     # An exponential variable's geometric mean is e^-γ of its mean.
@@ -73,35 +68,49 @@ def spectra(scores: np.ndarray) -> list[Spectrum]:
     return [Spectrum(length, *parts) for parts in zip(power, height, lines, strict=True)]
 
 
-def spans(each: Sequence[Any]) -> list[tuple[float, bool]]:
-    """For each spectrum: the rows of a cycle and True, or the rows of its memory and False."""
-    return by_key(lambda places: _spans([each[i] for i in places]), [one.length for one in each])
+def periodogram(scores: Array, count: Array) -> Array:
+    """Of packed lines, less a straight line, and padded so that no autocorrelation wraps round."""
+    xp, length = ops.namespace(scores), scores.shape[-1]
+    time = first_of(np.arange(length, dtype=np.float32) - ops.single(count - 1) / 2, count)
+    values = xp.tanh(0.85 * ops.single(scores))
+    values -= mean_of(values, count) + time * (
+        ops.dot(values, time) / ops.dot(time, time).clip(0.5)
+    )
+    # With no norm, NumPy works in float64.
+    waves = xp.fft.rfft(first_of(values, count), 2 << (length - 1).bit_length(), norm="ortho")
+    return waves.real**2 + waves.imag**2
 
 
-def _spans(alike: list[Spectrum]) -> list[tuple[float, bool]]:
-    length, power = alike[0].length, np.array([one.power for one in alike], np.complex64)
-    power[:, : math.ceil(_SLOW_CYCLES * alike[0].bins_a_cycle)] = 0
-    correlations = np.fft.irfft(power)[:, :length]
-    correlations = correlations / (correlations[:, :1] + 1e-20)
-    dips, fades = ((correlations < level).argmax(axis=1) for level in (0, 0.3))
-    lags = np.arange(int(length / FEWEST_CYCLES) + 1)
-    later = correlations[:, : len(lags)] * (lags > dips[:, None])
-    found = [(4.0 * fade, False) for fade in fades.tolist()]
-    for place in np.flatnonzero(later.max(axis=1) > _CYCLIC):
-        if period := _cycle(correlations[place], later[place], dips[place]):
-            found[place] = float(period), True
-    return found
+def spans(scores: Array, count: Array) -> tuple[Array, Array]:
+    """For each packed line: the rows of a cycle and True, or the rows of its memory and False."""
+    xp, power = ops.namespace(scores), periodogram(scores, count)
+    # Only the bins that the line's own length would give, so that its padding changes nothing.
+    bins, powers = np.arange(power.shape[-1]), 1 << np.arange(30)
+    every = bins[-1] >> ops.total(powers < count)
+    own = (bins % every == 0) & (bins >= _SLOW_CYCLES * 2 * bins[-1] / count.clip(1))
+    correlations = xp.fft.irfft(kept(power, own).astype(np.complex64))[..., : scores.shape[-1]]
+    correlations = first_of(correlations / (correlations[..., :1] + 1e-20), count)
+    dip, fade = (
+        first_of(correlations < level, count).argmax(axis=-1, keepdims=True) for level in (0, 0.3)
+    )
+    lags = np.arange(int(scores.shape[-1] / FEWEST_CYCLES) + 1)
+    later = kept(correlations[..., : len(lags)], (lags > dip) & (lags <= count / FEWEST_CYCLES))
+    cyclic = later.max(axis=-1, keepdims=True) > _CYCLIC
+    period = ops.only_where(cyclic, _cycle, 0 * dip, correlations, later, dip, count)
+    return ops.precise(xp.where(period > 0, period, 4 * fade)), period > 0
 
 
-def _cycle(correlations: np.ndarray, later: np.ndarray, dip: int) -> int:
+def _cycle(correlations: Array, later: Array, dip: Array, count: Array) -> Array:
     """The period at which the autocorrelation comes back after its first `dip` below 0, or 0."""
+    xp, highest = ops.namespace(later), later.max(axis=-1, keepdims=True)
     # A multiple of the period may fit the rows a little better than the period itself.
-    first = (later >= 0.85 * later.max()).argmax()
-    period, early = int(later[: int(1.3 * first) + 1].argmax()), correlations[:dip]
-    chance = math.sqrt(max(2 * float(early @ early) - 1, 0) / len(correlations))
-    needed, slack = max(3 * chance, _CYCLIC), 1 + period // 8
-    twice = correlations[2 * period - slack :][: 2 * slack + 1]
-    return period if later.max() > needed and twice.max() > needed / 3 else 0
+    first = (later >= 0.85 * highest).argmax(axis=-1, keepdims=True)
+    period = first_of(later, 13 * first // 10 + 1).argmax(axis=-1, keepdims=True)
+    early = first_of(correlations, dip)
+    needed = (3 * xp.sqrt((2 * ops.dot(early, early) - 1).clip(0) / count.clip(1))).clip(_CYCLIC)
+    near = abs(np.arange(correlations.shape[-1]) - 2 * period) <= 1 + period // 8
+    twice = kept(correlations, near).max(axis=-1, keepdims=True)
+    return kept(period, (highest > needed) & (twice > needed / 3))
 
 
 def _least_height(length: int) -> float:

@@ -16,12 +16,11 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxcpd.running.turns import in_turns
-
 Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_MOST_HOST_THREADS = 8
 _first_process = functools.cache(os.getpid)  # a fork inherits the answer
 _idle_pools: list[tuple[int, ThreadPoolExecutor]] = []  # and the size of each
 
@@ -38,6 +37,14 @@ def local_devices() -> list[Any]:
     if chosen is None or isinstance(chosen, str):
         return list(jax.local_devices(backend=chosen))
     return [chosen]
+
+
+def host_device() -> Any:
+    """Where a small program runs between steps in NumPy: a CPU, unless JAX was told to use none."""
+    device = local_devices()[0]
+    with contextlib.suppress(RuntimeError):
+        return device if device.platform == "cpu" else jax.local_devices(backend="cpu")[0]
+    return device
 
 
 def jit_is_off() -> bool:
@@ -83,20 +90,25 @@ def worker_count(devices: Sequence[Any]) -> int:
     return max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
 
 
+def host_workers() -> int:
+    """Threads for work that is mostly NumPy's. Past a few, they only wait for Python's lock."""
+    return max(min(usable_cores(), _MOST_HOST_THREADS), len(local_devices()))
+
+
 def spread(
     run: Callable[[Work, Any], Result],
     pieces: Sequence[Work],
     *,
     spare_threads: int = 0,
-    take_turns: bool = False,
+    threads: int | None = None,
 ) -> Iterator[Result]:
     """Yield `run(piece, device)` for each piece, in order.
 
     With short calls a core idles each time a thread hands over to XLA or waits for Python's
-    lock. Spare threads fill those gaps. `turns` says when threads should take turns.
+    lock. Spare threads fill those gaps. `threads` replaces the usual number.
     """
     devices = local_devices()
-    workers = worker_count(devices) if len(pieces) > 1 else 1
+    workers = (threads or worker_count(devices)) if len(pieces) > 1 else 1
     workers = min(workers + spare_threads * (len(devices) == 1 and workers > 1), len(pieces))
     if workers <= 1 or jit_is_off():  # a debugger stays in its own thread
         for piece in pieces:
@@ -108,7 +120,7 @@ def spread(
     free: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for worker in range(workers):
         free.put(devices[worker % len(devices)])
-    wide, run = jax.enable_x64.value, in_turns(run) if take_turns else run
+    wide = jax.enable_x64.value
 
     def on_free_device(piece: Work) -> Result:
         device = free.get()

@@ -1,109 +1,88 @@
-"""What is made of a series' channels: a few tracks, two mixtures, and a bank of them all.
+"""What is made of a series' channels: a few tracks, two mixtures, and a bank of them all."""
 
-`first` is the first series of a cohort, and `whole` holds each series' channels that have few gaps.
-"""
-
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.scaling import Channel, make_channels
-from jaxcpd.preparing.seasons import Adjusted
-from jaxcpd.preparing.series import Series
-from jaxcpd.segmenting.banks import Bank, slow_bank
-from jaxcpd.segmenting.pooled import Pooled, pool_channels
-from jaxcpd.segmenting.pyramid import CELL, Pyramid, cell_sums
-from jaxcpd.segmenting.slow import moments, slowest
-from jaxcpd.segmenting.tracks import Track
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import Mask, centred, kept
+from jaxcpd.preparing.ops import Array
+from jaxcpd.preparing.ranks import scale_and_rank
+from jaxcpd.segmenting.cohorts import Cohort
+from jaxcpd.segmenting.pyramid import CELL, cell_sums
+from jaxcpd.segmenting.slow import Features, slowest
+from jaxcpd.segmenting.tracks import Tracks
 
-MOST_CHANNELS, _MIXTURES = 4, 2  # that are tracks
+MOST_CHANNELS, MIXTURES = 4, 2  # that are tracks
 _MOST_MIXED = 64  # channels in the mixtures and in the bank of channels
-_CHANNEL_RIDGE = 1.0
 _REDUNDANT = 0.15  # of a channel's variance; a mixture with less cancels a common cause
 
 
-def choose_tracks(
-    cohort: Sequence[Series], pyramid: Pyramid
-) -> tuple[list[list[Track]], list[list[Adjusted]], Pooled | None]:
-    """Each series' tracks, and its channels with few gaps, the most salient first; and the pool."""
-    tracks, count = list(map(_channel_tracks, cohort)), len(cohort[0].channels)
-    pooled = pool_channels(tracks, pyramid) if count > MOST_CHANNELS else None
-    salience = pooled.salience if pooled else np.zeros((len(cohort), count))
-    chosen, whole = [], []
-    for series, own, order in zip(
-        cohort, tracks, np.argsort(-salience, kind="stable").tolist(), strict=True
-    ):
-        chosen.append([own[place] for place in order[:MOST_CHANNELS]])
-        # Mixtures and filters cannot tell a channel's gaps from its changes.
-        whole.append(
-            [series.channels[i] for i in order if len(own[i].points) > 0.8 * len(series.rows)]
-        )
-    for own, mixtures in zip(chosen, _mixtures(cohort[0], whole), strict=False):
-        own += mixtures
-    return chosen, whole, pooled
+class Whole(NamedTuple):
+    """Each series' channels with few gaps. Mixtures and filters cannot tell a gap from a change."""
+
+    order: Array  # `(series, channels)`: those first, and the most salient of them first
+    count: Array  # `(series, 1, 1)`
+    used: Mask  # the grid points at which any channel has a value
+
+    def lines(self, values: Array, present: Array, most: int, limit: float | None = None) -> Array:
+        """The first `most` of them at the used rows, packed, with their gaps bridged."""
+        chosen = self.order[:, :most]
+        values, mask = ops.pick(values, chosen), Mask(ops.pick(present, chosen))
+        values = values if limit is None else values.clip(-limit, limit)
+        if ops.maybe(mask.present != self.used.present):
+            values = mask.bridged(mask.pack(values))
+        return kept(self.used.pack(values), np.arange(chosen.shape[1])[:, None] < self.count)
 
 
-def _channel_tracks(series: Series) -> list[Track]:
-    tracks = []
-    for one in series.channels:
-        # Of the readings themselves, since a stuck sensor less its season is not constant.
-        repeats = np.zeros(len(one.raw.values), bool)
-        if one.raw.tied:
-            repeats[1:] = one.raw.values[1:] == one.raw.values[:-1]
-        points = series.points_of(one.channel)
-        if len(points) < len(repeats):
-            repeats = repeats[np.searchsorted(series.points_of(one.raw), points)]
-        scaled, scores = one.channel.scaled, one.channel.scores
-        tracks.append(Track(points, scaled, scores, repeats, seasonal=bool(one.periods)))
-    return tracks
+def choose_channels(present: Array, used: Mask, salience: Array) -> tuple[Array, Whole]:
+    """Each series' channels, the most salient first; and the whole ones."""
+    xp = ops.namespace(present)
+    order = xp.argsort(-salience, axis=1, stable=True)
+    whole = ops.pick(5 * present.sum(axis=2) > 4 * used.count[:, 0], order)
+    first = ops.pick(order, xp.argsort(~whole, axis=1, stable=True))
+    return order, Whole(first, ops.collapsed(ops.total(whole)[:, None]), used)
 
 
-def _mixtures(first: Series, whole: list[list[Adjusted]]) -> list[list[Track]]:
+def make_tracks(cohort: Cohort, present: Array, order: Array, whole: Whole) -> Tracks:
+    """The first channels, and then the mixtures if there are several channels."""
+    fields = present, cohort.scaled, cohort.scores, cohort.repeats, cohort.seasonal
+    *lines, seasonal = (ops.pick(one, order[:, :MOST_CHANNELS]) for one in fields)
+    xp = ops.namespace(present)
+    tracks = Tracks(*lines, mixed=xp.zeros_like(seasonal), seasonal=seasonal)
+    if present.shape[1] == 1:
+        return tracks
+    mixed = _mixtures(whole.lines(cohort.scaled, present, _MOST_MIXED, 1.5), whole)
+    ranked, true = scale_and_rank(mixed, whole.used.count), xp.ones((*mixed.shape[:2], 1), bool)
+    there = true & whole.used.present & (whole.count > 1)
+    more = there, *map(whole.used.unpack, ranked[:2]), xp.zeros_like(there), true, ~true
+    return Tracks._make(xp.concatenate(pair, axis=1) for pair in zip(tracks, more, strict=True))
+
+
+def _mixtures(values: Array, whole: Whole) -> Array:
     """They show a shift that is faint in each channel, or hidden by what the channels share."""
-    if len(whole[0]) < 2:
-        return []
-    values = stacked(
-        first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scaled), 1.5, np.float64
-    )
-    (_, channels, rows), never = values.shape, np.zeros(len(first.rows), bool)
-    values -= values.sum(axis=2, keepdims=True) / rows
-    directions = slowest(*moments(values, 1, 1e-3), _MIXTURES)[0]
-    if channels < rows / 8:
-        covariance = values @ values.mT / rows
-        sizes = np.sqrt(np.einsum("sii->si", covariance)) + 1e-30
-        variances, axes = np.linalg.eigh(covariance / sizes[:, None] / sizes[..., None])
-        redundant = variances[:, 0] < _REDUNDANT
-        directions[redundant, -1] = (axes[..., 0] / sizes)[redundant]
-    mixtures = make_channels((directions @ values).reshape(-1, rows))
-    tracks = [Track(first.points, one.scaled, one.scores, never, mixed=True) for one in mixtures]
-    return [tracks[start : start + _MIXTURES] for start in range(0, len(tracks), _MIXTURES)]
+    xp, rows, count = ops.namespace(values), whole.used.count, whole.count.clip(0, _MOST_MIXED)
+    values = centred(values, rows)
+    features = Features(values, count, rows, np.ones((1, 1, 1), int))
+    directions = slowest(features, MIXTURES, ridge=1e-3, least=1e-14)[0]
+    if ops.maybe(enough := 8 * count < rows):
+        covariance = values @ values.mT / rows.clip(1)
+        sizes = xp.sqrt(xp.linalg.diagonal(covariance))[:, None] + 1e-18
+        unused = np.eye(values.shape[1], dtype=bool) & (np.arange(values.shape[1]) >= count)
+        variances, axes = xp.linalg.eigh(covariance / sizes / sizes.mT + unused)
+        redundant = enough & (variances[:, :1, None] < _REDUNDANT)
+        last = np.arange(MIXTURES)[:, None] == MIXTURES - 1
+        directions = xp.where(redundant & last, axes[:, None, :, 0] / sizes, directions)
+    return directions @ values
 
 
-def channel_bank(first: Series, whole: list[list[Adjusted]]) -> Bank:
+def channel_features(cohort: Cohort, present: Array, whole: Whole) -> Features:
     """Of each channel's normal scores, their sizes, and the first few channels' products."""
-    scores = stacked(first, whole, _MOST_MIXED, lambda one: (one.channel, one.channel.scores))
-    scores = scores[..., : len(first.rows) // CELL * CELL]
-    count = min(scores.shape[1], MOST_CHANNELS)
-    products = (scores[:, one, None] * scores[:, one + 1 : count] for one in range(count - 1))
-    features = [cell_sums(part) for part in (scores, np.abs(scores), *products)]
-    return slow_bank(np.hstack(features), [1] * len(whole), _CHANNEL_RIDGE)
-
-
-def stacked(
-    first: Series,
-    whole: list[list[Adjusted]],
-    most: int,
-    pick: Any,
-    limit: float = np.inf,
-    dtype: Any = np.float32,
-) -> np.ndarray:
-    """`(series, channels, used rows)`, with gaps bridged."""
-
-    def bridged(channel: Channel, values: np.ndarray) -> np.ndarray:
-        if len(values) == len(first.rows):
-            return values
-        return np.interp(first.points, first.points_of(channel), values.clip(-limit, limit))
-
-    lines = np.array([[bridged(*pick(one)) for one in own[:most]] for own in whole], dtype)
-    return lines.clip(-limit, limit, out=lines)
+    scores = whole.lines(cohort.scores, present, _MOST_MIXED)
+    xp, few = ops.namespace(scores), min(scores.shape[1], MOST_CHANNELS)
+    products = (scores[:, one, None] * scores[:, one + 1 : few] for one in range(few - 1))
+    sums = xp.concatenate([cell_sums(one) for one in (scores, abs(scores), *products)], axis=1)
+    cells, paired = whole.used.count // CELL, whole.count.clip(0, MOST_CHANNELS)
+    count = 2 * whole.count.clip(0, _MOST_MIXED) + paired * (paired - 1) // 2
+    sums = kept(sums, np.arange(sums.shape[2]) < cells)
+    return Features(sums, count, cells, np.ones((1, 1, 1), int))

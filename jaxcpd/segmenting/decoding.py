@@ -2,7 +2,7 @@
 
 The probabilities of a change at each row add up to the expected number of changes. A candidate is
 a window that holds half a change, and the narrowest windows are taken first. `chances` is
-`(series, grid points)` throughout, for the series of one cohort.
+`(series, grid points)` throughout, for the series of one cohort, with 0 past their `lengths`.
 """
 
 import collections
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.batches import by_key
+from jaxcpd.preparing.batches import by_key, places_by_key
 from jaxcpd.segmenting.inputs import LONGEST_TRAINED
 from jaxcpd.segmenting.pyramid import CELL
 
@@ -40,19 +40,22 @@ def probabilities(logits: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-logits.clip(-80, 80)).astype(np.float64))
 
 
-def find_candidates(chances: np.ndarray) -> list[list[Candidate]]:
+def find_candidates(chances: np.ndarray, lengths: np.ndarray) -> list[list[Candidate]]:
     """In order. If no change is as likely as not, the likeliest place is the one candidate."""
-    found = _take(chances.copy(), _NEEDED, chances.shape[1])
-    if bare := [series for series, own in enumerate(found) if not own]:
-        left, width = chances[bare], max(chances.shape[1] // 16, 1)
-        starts = _window_sums(_totals(left), width).argmax(axis=1)
+    found = _take(chances.copy(), lengths, _NEEDED, chances.shape[1])
+    widths = [0 if own else max(size // 16, 1) for own, size in zip(found, lengths, strict=True)]
+    for bare in (some for some in places_by_key(widths) if widths[some[0]]):
+        left, width = chances[bare], widths[bare[0]]
+        starts = _window_sums(_totals(left), width, lengths[bare]).argmax(axis=1)
         likeliest = _claim(left, np.arange(len(bare)), starts, width)
         for series, one in zip(bare, likeliest, strict=True):
             found[series].append(one)
     return [sorted(own) for own in found]
 
 
-def other_candidates(chances: np.ndarray, known: list[list[Candidate]]) -> list[list[Candidate]]:
+def other_candidates(
+    chances: np.ndarray, lengths: np.ndarray, known: list[list[Candidate]]
+) -> list[list[Candidate]]:
     """Those that lie outside the claims of the `known` ones.
 
     Over more rows than any series in training, the network's background alone fills a window.
@@ -61,7 +64,7 @@ def other_candidates(chances: np.ndarray, known: list[list[Candidate]]) -> list[
     for line, own in zip(left, known, strict=True):
         for one in own:
             line[max(one.first - SHORTEST + 1, 0) : one.last + SHORTEST] = 0
-    return _take(left, _NEEDED, left.shape[1], LONGEST_TRAINED)
+    return _take(left, lengths, _NEEDED, left.shape[1], LONGEST_TRAINED)
 
 
 def best_candidates(chances: np.ndarray, possible: np.ndarray, count: int) -> list[Candidate]:
@@ -69,21 +72,21 @@ def best_candidates(chances: np.ndarray, possible: np.ndarray, count: int) -> li
 
     `possible` holds the used points.
     """
-    left, needed = np.zeros((1, len(chances))), _NEEDED
+    left, needed, lengths = np.zeros((1, possible[-1] + 1)), _NEEDED, possible[-1:] + 1
     left[0, possible[1:]] = chances[possible[1:]] + 1e-12
-    (found,) = _take(left, needed, len(chances))
+    (found,) = _take(left, lengths, needed, len(chances))
     while len(found) < count:
         left[left < 1e-15] = 0
         if not left.any():  # wide claims have used up the rows
             left[0, possible[1:]] = 1e-12
             left[0, [one.point for one in found]] = 0
         needed = min(needed / 2, left.sum() / 2)
-        found += _take(left, needed, count - len(found))[0]
+        found += _take(left, lengths, needed, count - len(found))[0]
     return sorted(found)
 
 
 def evidence_for(
-    found: list[list[Candidate]], rows: np.ndarray, windows: list[np.ndarray]
+    found: list[list[Candidate]], lengths: np.ndarray, rows: np.ndarray, windows: list[np.ndarray]
 ) -> list[np.ndarray]:
     """The log-odds of each candidate: that of the best window which holds no stronger one.
 
@@ -94,9 +97,10 @@ def evidence_for(
     series = np.arange(len(found)).repeat(counts)
     points = np.array([one.point for own in found for one in own], int)
     widths = CELL << np.arange(len(windows))[:, None]
-    last = np.array([[level.shape[1] - 1] for level in windows])
+    last = (lengths[series] - 1) // widths
     centres = np.minimum(np.maximum((points + widths // 2) // widths, 1), last)
     logits = np.array([level[series, own] for level, own in zip(windows, centres, strict=True)])
+    logits[last < 1] = -np.inf  # a level above the series' highest
     offsets = series * 4 * widths[-1]  # on one axis, no window reaches another series
     first, stop = (
         np.searchsorted(points + offsets, (centres + side) * widths + offsets) for side in (-1, 1)
@@ -113,23 +117,24 @@ def evidence_for(
 
 
 def _take(
-    left: np.ndarray, needed: float, most: int, most_rows: float = math.inf
+    left: np.ndarray, lengths: np.ndarray, needed: float, most: int, most_rows: float = math.inf
 ) -> list[list[Candidate]]:
     """Up to `most` windows that hold `needed`. Their probability is taken out of `left`."""
     found: list[list[Candidate]] = [[] for _ in left]
-    length, width = left.shape[1], 1
-    widest = int(min(max(_WIDEST * length, 4), length, most_rows))
+    widest = np.minimum(np.maximum(_WIDEST * lengths, 4), np.minimum(lengths, most_rows))
+    widest, width = widest.astype(int), 1
     series = (left.sum(axis=1) >= needed).nonzero()[0]  # those that may still hold a window
     totals = _totals(left[series])
-    while len(series) and width <= widest:
-        sums = _window_sums(totals, width)
-        if len(hit := (sums.max(axis=1) >= needed).nonzero()[0]):
+    while (narrow := width <= widest[series]).any():
+        sums = _window_sums(totals, width, lengths[series])
+        if len(hit := (narrow & (sums.max(axis=1) >= needed)).nonzero()[0]):
             room = {own: most - len(found[own]) for own in series[hit].tolist()}
             windows = _apart(series[hit], sums[hit], needed, width, room)
             for own, one in zip(windows[0], _claim_in_turn(left, *windows, width), strict=True):
                 found[own].append(one)
             totals[hit] = _totals(left[series[hit]])
-            if not (hopeful := _window_sums(totals, widest).max(axis=1) >= needed).all():
+            fullest = _window_sums(totals, widest[series].max()).max(axis=1)
+            if not (hopeful := fullest >= needed).all():
                 series, totals = series[hopeful], totals[hopeful]
         width = math.ceil(1.4 * width)
     return found
@@ -215,5 +220,10 @@ def _totals(values: np.ndarray) -> np.ndarray:
     return totals
 
 
-def _window_sums(totals: np.ndarray, width: int) -> np.ndarray:
-    return totals[:, width:] - totals[:, :-width]
+def _window_sums(totals: np.ndarray, width: int, lengths: np.ndarray | None = None) -> np.ndarray:
+    """With 0 for a window that passes its series' end, if the lengths are given."""
+    sums = totals[:, width:] - totals[:, :-width]
+    if lengths is not None:
+        first = max(lengths.min() - width + 1, 0)
+        sums[:, first:] *= np.arange(first, sums.shape[1]) <= lengths[:, None] - width
+    return sums

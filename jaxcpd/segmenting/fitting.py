@@ -11,94 +11,66 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import optax
+from jax import Array
 
 from jaxcpd.running.programs import Program
-from jaxcpd.segmenting import gradients, tiled
 from jaxcpd.segmenting.decoding import probabilities
 from jaxcpd.segmenting.inputs import Inputs
-from jaxcpd.segmenting.layers import OUTPUTS
-from jaxcpd.segmenting.network import Logits
-from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.targets import WINDOW_WEIGHT, Targets, make_targets
+from jaxcpd.segmenting.network import Level, joint_pass, pool_tracks
+from jaxcpd.segmenting.tapes import make_tapes
+from jaxcpd.segmenting.targets import Targets, cross_entropy, make_targets
 from jaxcpd.segmenting.weights import Weights
 
 _RATE, _WARM_UP = 1e-3, 5
-_ANY_WEIGHT = 0.2
-_ADAM = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(0.8, 0.99))
+_OUTPUT_WEIGHTS = np.array([1, 0.2], np.float32)
+_ADAM = optax.flatten(optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(0.8, 0.99)))
 
 
 class Lesson(NamedTuple):
-    """One batch."""
+    """One batch, with its tracks pooled."""
 
-    tapes: tiled.Tapes
+    levels: list[Level]
+    pooled: list[Any]
     targets: Targets
 
 
 def make_lesson(
-    weights: Weights, inputs: Sequence[Inputs], changes: Sequence[np.ndarray], device: Any
+    weights: Weights, inputs: Sequence[Inputs], changes: Sequence[np.ndarray], sizes: np.ndarray
 ) -> Lesson:
     """Each of `inputs` is one series, and `changes` holds its grid points."""
-    params = weights.on(device)
-    tapes = tiled.encode_tracks(params, inputs, device)
-    before = tiled.joint_pass(params, tapes, device).logits
-    counts = [len(level) for level in before.windows]
-    targets = make_targets(tapes.layout, counts, [(own, own) for own in changes])
+    levels, places = make_tapes(inputs, sizes)
+    pooled = pool_tracks(weights.params, levels)
+    before = joint_pass(weights.params, levels, pooled)
+    targets = make_targets(places, sizes[:, 1].tolist(), [(own, own) for own in changes])
     # A change of any size stays what it was to the network, so `left_out` keeps its meaning.
-    for true, logits in zip(
-        [targets.rows, *targets.windows], [before.rows, *before.windows], strict=True
-    ):
-        others = slice(true.shape[1] // OUTPUTS, None)
-        true[:, others] = np.maximum(true[:, others], probabilities(logits[:, others]))
-    return Lesson(tapes, targets)
+    for true, logits in zip(jax.tree.leaves(targets[:2]), jax.tree.leaves(before), strict=True):
+        true[1] = np.maximum(true[1], probabilities(logits[1]))
+    return Lesson([one._replace(tracks=None, members=None) for one in levels], pooled, targets)
 
 
 def fine_tune(
     weights: Weights, lessons: Sequence[Lesson], steps: int, device: Any, on_step: Callable[[], Any]
 ) -> Weights:
-    """Adam on the cross-entropies of rows and windows, with a rate that falls to 0."""
-    trained = gradients.joint_weights(weights.params)
-    leaves, layout = jax.tree.flatten(trained)
-    ends = np.cumsum([leaf.size for leaf in leaves])[:-1]
-
-    def as_params(vector: np.ndarray) -> dict[str, Any]:
-        parts = zip(np.split(vector, ends), leaves, strict=True)
-        return jax.tree.unflatten(layout, [part.reshape(leaf.shape) for part, leaf in parts])
-
-    vector = _as_vector(trained)
-    state = jax.tree.map(
-        lambda one: np.zeros(one.shape, one.dtype), jax.eval_shape(_ADAM.init, vector)
-    )
-    for step, lesson in zip(range(steps), itertools.cycle(lessons)):
-        params = jax.device_put(as_params(vector), device)
-        done = tiled.joint_pass(params, lesson.tapes, device)
-        errors = loss_derivatives(done.logits, lesson.targets)
-        slope = _as_vector(gradients.gradient(params, lesson.tapes, done, errors, device))
-        direction, state = _ADAM_STEP(device, slope, state)
+    """Adam, with a rate that falls to 0."""
+    params = {name: own for name, own in weights.params.items() if not name.startswith("tracks")}
+    shapes = jax.eval_shape(_ADAM.init, params)
+    state = jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)
+    for step, lesson in zip(range(steps), itertools.cycle(jax.device_put(lessons, device))):
         rate = _RATE * min((step + 1) / _WARM_UP, 1, 2 * (1 - step / steps))
-        vector = vector - rate * np.asarray(direction)
-        on_step()
-    return Weights(weights.params | as_params(vector), weights.settings)
-
-
-def loss_derivatives(logits: Logits, targets: Targets) -> Logits:
-    """That of a cross-entropy by its logit is the probability less the target."""
-    outputs = np.array([1, _ANY_WEIGHT])
-    rows = (probabilities(logits.rows) - targets.rows) * targets.weights[0] * outputs.repeat(CELL)
-    windows = [
-        ((probabilities(found) - true) * weights * outputs * WINDOW_WEIGHT).astype(np.float32)
-        for found, true, weights in zip(
-            logits.windows, targets.windows, targets.weights, strict=True
+        params, state = jax.block_until_ready(
+            _STEP(device, params, state, lesson, np.float32(rate))
         )
-    ]
-    return Logits(rows.astype(np.float32), windows)
+        on_step()
+    return Weights(weights.params | jax.device_get(params), weights.settings)
 
 
-def adam_step(slope: Any, state: Any) -> Any:
-    return _ADAM.update(slope, state)
+def fit_step(params: Any, state: Any, lesson: Lesson, rate: Array) -> tuple[Any, Any]:
+    def loss(params: Any) -> Array:
+        logits = joint_pass(params, lesson.levels, lesson.pooled)
+        return (cross_entropy(logits, lesson.targets)[0] * _OUTPUT_WEIGHTS).sum()
+
+    direction, state = _ADAM.update(jax.grad(loss)(params), state)
+    return jax.tree.map(lambda now, change: now - rate * change, params, direction), state
 
 
-_ADAM_STEP = Program(adam_step, quickly=True)
-
-
-def _as_vector(params: Any) -> np.ndarray:
-    return np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(params)])
+_STEP = Program(fit_step)

@@ -1,17 +1,19 @@
-"""The layers of one level of the U-Net. Each reads a tape: the cells of many series, end to end.
+"""The layers of the U-Net, as functions of their weights, in NumPy or in JAX.
 
-Blank cells stand between two series, and `on` is 0 there. No layer reads further than `GAP`
-cells, so one series cannot affect another.
+Arrays are `(features, series, ..., cells)`, and `on` is 0 at blank cells. No layer reads further
+than `GAP` cells, so series that lie end to end with that many blanks between do not meet. Weights
+keep the names that model files know them by.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.ops import Array
 from jaxcpd.segmenting.pyramid import CELL
 
 GAP = 2
@@ -19,126 +21,76 @@ OUTPUTS = 2  # a change that is worth a report, and a change of any size
 _MOST_INPUT = 1e4
 _IMPOSSIBLE, _SURE = -60.0, 5.0
 
-_USUAL = nn.initializers.lecun_normal()
-_SMALL = nn.initializers.variance_scaling(0.1, "fan_in", "normal")
 
-
-def compressed(statistics: Any) -> Array:
+def compressed(statistics: Array) -> Array:
     """Near the identity for small values, and logarithmic for large ones."""
-    return jnp.sign(statistics) * jnp.log(1 + jnp.minimum(jnp.abs(statistics), _MOST_INPUT))
+    if isinstance(statistics, np.ndarray):  # in place, since these are the largest arrays of all
+        sizes = np.abs(statistics)
+        np.log(np.add(np.minimum(sizes, _MOST_INPUT, out=sizes), 1, out=sizes), out=sizes)
+        return np.copysign(sizes, statistics, out=sizes)
+    return jnp.sign(statistics) * jnp.log(1 + jnp.minimum(abs(statistics), _MOST_INPUT))
 
 
-def run(layer: nn.Module, params: Any, *inputs: Any) -> Any:
-    return layer.apply({"params": params}, *inputs)
+def dense(params: Any, *parts: Array) -> Array:
+    """A linear layer on all the parts' features."""
+    kernel, bias = params["kernel"], params["bias"].reshape(-1, *[1] * (parts[0].ndim - 1))
+    if ops.namespace(kernel, *parts) is jnp:
+        # Accelerators would round float32 products to fewer bits, and so shift the calibration.
+        return jnp.tensordot(kernel, jnp.concatenate(parts), (0, 0), precision="highest") + bias
+    total, start = bias, 0
+    for part in parts:
+        found = np.empty((len(bias), *part.shape[1:]), np.float32)
+        own = part if part.strides[-1] == part.itemsize else part.copy()
+        # Each series is a product of its own, and so rounds alike whatever stands beside it.
+        weights = kernel[start : (start := start + len(part))].T
+        np.matmul(weights, own, out=found, axes=[(0, 1), (0, -1), (0, -1)])
+        total = np.add(found, total, out=found)
+    return total
 
 
-def encoder_for(params: Any) -> "Encoder":
-    """As wide as its weights, since a saved model need not be as wide as the shipped one."""
-    hidden, width = params["Block_0"]["Dense_0"]["kernel"].shape
-    return Encoder(width, hidden)
-
-
-def decoder_for(params: Any) -> "Decoder":
-    hidden = len(params["Block_0"]["Dense_0"]["kernel"])
-    return Decoder(hidden, len(params["Dense_1"]["bias"]) // 2 if "Dense_1" in params else 0)
-
-
-def _product(inputs: Any, kernel: Array) -> Array:
-    # Accelerators would round float32 products to fewer bits, which would shift the calibration.
-    return jnp.matmul(inputs, kernel, precision="highest")
-
-
-class Dense(nn.Module):
-    """`nn.Dense` of several parts side by side, without the copy that would join them."""
-
-    features: int
-    kernel_init: Any = _USUAL
-
-    @nn.compact
-    def __call__(self, first: Any, *others: Any) -> Array:
-        start = first.shape[1]
-        inputs = start + sum(part.shape[1] for part in others)
-        kernel = self.param("kernel", self.kernel_init, (inputs, self.features), jnp.float32)
-        bias = self.param("bias", nn.initializers.zeros, (self.features,), jnp.float32)
-        total = _product(first, kernel[:start]) + bias[None]
-        for part in others:
-            total += _product(part, kernel[start : (start := start + part.shape[1])])
-        return total
-
-
-class Convolution(nn.Module):
-    """`Dense` of each cell and its neighbours, `reach` to a side."""
-
-    reach: int
-    features: int
-
-    @nn.compact
-    def __call__(self, cells: Array) -> Array:
-        (count, inputs), taps, width = cells.shape, 2 * self.reach + 1, self.features
-        kernel = self.param("kernel", _USUAL, (taps * inputs, width), jnp.float32)
-        bias = self.param("bias", nn.initializers.zeros, (width,), jnp.float32)
-        # One product for all taps, whose results are shifted. Shifting the inputs copies them.
-        beside = kernel.reshape(taps, inputs, width).swapaxes(0, 1).reshape(inputs, -1)
-        terms = jnp.pad(_product(cells, beside), ((self.reach, self.reach), (0, 0)))
-        shifted = (terms[tap : tap + count, tap * width : (tap + 1) * width] for tap in range(taps))
-        return sum(shifted, bias[None])
-
-
-class Block(nn.Module):
+def block(params: Any, cells: Array, on: Array, reach: int) -> Array:
     """A residual convolution over `reach` cells to each side, then a soft normalisation."""
-
-    reach: int
-    hidden: int
-
-    @nn.compact
-    def __call__(self, cells: Array, on: Array) -> Array:
-        cells *= on
-        hidden = Convolution(self.reach, self.hidden, name="Dense_1")(cells)  # as files name it
-        cells += Dense(cells.shape[1], kernel_init=_SMALL)(nn.relu(hidden))
-        # Only partly normalised, so that strong evidence stays larger than weak evidence.
-        return cells * (on * jax.lax.rsqrt(0.8 + 0.2 * (cells**2).mean(axis=1, keepdims=True)))
+    xp, count = ops.namespace(cells), cells.shape[-1]
+    cells *= on
+    wide = ops.pad(cells, reach, reach)
+    taps = (wide[..., tap : tap + count] for tap in range(2 * reach + 1))
+    cells += dense(params["Dense_0"], _relu(dense(params["Dense_1"], *taps)))
+    # Only partly normalised, so that strong evidence stays larger than weak evidence.
+    cells *= on / xp.sqrt(0.8 + (0.2 / len(cells)) * (cells * cells).sum(axis=0))
+    return cells
 
 
-class Encoder(nn.Module):
+def encode(params: Any, known: Sequence[Array], statistics: Array, on: Array) -> Array:
     """Joins a cell's statistics to what is known already: its two halves, and any tracks."""
-
-    width: int
-    hidden: int
-
-    @nn.compact
-    def __call__(self, halves: Array, tracks: Sequence[Array], statistics: Array, on: Any) -> Array:
-        """The inputs are `compressed`. At the lowest level, `halves` holds those of the rows."""
-        return Block(1, self.hidden)(Dense(self.width)(halves, *tracks, statistics), on)
+    return block(params["Block_0"], dense(params["Dense_0"], *known, compressed(statistics)), on, 1)
 
 
-class Decoder(nn.Module):
+def decode(params: Any, cells: Array, on: Array) -> tuple[Array, Array, Array]:
     """Gives a cell's state, a message for each of its halves, and the logits of its window.
 
     The window is this cell and the one before it. Windows overlap, so every row is well inside one.
     """
-
-    hidden: int
-    message: int  # the width of the level below; 0 at the lowest, which sends none
-
-    @nn.compact
-    def __call__(self, encoded: Array, above: Array, on: Array) -> tuple[Array, Any, Array]:
-        cells = Block(GAP, self.hidden)(encoded + above, on)
-        logits = 2 * Dense(OUTPUTS, kernel_init=_SMALL)(cells) - 2
-        logits *= 1 + jnp.abs(logits) / 6  # so that a plain change can stand far above a faint one
-        return cells, Dense(2 * self.message)(cells) * on if self.message else None, logits
+    cells = block(params["Block_0"], cells, on, GAP)
+    logits = 2 * dense(params["Dense_0"], cells) - 2
+    logits *= 1 + abs(logits) / 6  # so that a plain change can stand far above a faint one
+    return cells, dense(params["Dense_1"], cells) * on if "Dense_1" in params else None, logits
 
 
-class Head(nn.Module):
-    """The logits of a change at each row of the lowest cells, `(cells, OUTPUTS * CELL)`."""
+def head(params: Any, known: Sequence[Array], rows: Array, window: Array) -> Array:
+    """The logits of a change at each row of the lowest cells, `(OUTPUTS, CELL, series, cells)`.
 
-    @nn.compact
-    def __call__(self, cells: Array, tracks: Sequence[Array], rows: Array, window: Array) -> Array:
-        """`rows` holds the rows' inputs, `compressed`."""
-        hidden = nn.relu(Dense(cells.shape[1])(cells, *tracks, rows))
-        possible, signs = rows[:, None, :CELL], rows[:, CELL:].reshape(len(rows), -1, CELL)
-        logits = Dense(OUTPUTS * CELL, kernel_init=_SMALL)(hidden).reshape(-1, OUTPUTS, CELL)
-        # The cell chooses how far to trust each contrast, and the contrasts then pick the row.
-        gates = Dense(signs.shape[1], kernel_init=_SMALL)(hidden)
-        window = jnp.minimum(window, _SURE)  # past that it tells of size, and not of chance
-        logits += (gates[:, :, None] * signs).sum(axis=1, keepdims=True) + window[:, :, None] - 3
-        return jnp.where(possible > 0, logits, _IMPOSSIBLE).reshape(len(rows), -1)
+    `rows` holds the inputs of a cell's rows, `compressed`.
+    """
+    xp, shape = ops.namespace(window), (-1, CELL, *window.shape[1:])
+    hidden = _relu(dense(params["Dense_0"], *known, rows))
+    logits, signs = dense(params["Dense_1"], hidden).reshape(shape), rows.reshape(shape)
+    # The cell chooses how far to trust each contrast, and the contrasts then pick the row.
+    logits += (dense(params["Dense_2"], hidden)[:, None] * signs[1:]).sum(axis=0)
+    logits += xp.minimum(window, _SURE)[:, None] - 3  # past that it tells of size, not of chance
+    return xp.where(signs[0] > 0, logits, _IMPOSSIBLE)
+
+
+def _relu(values: Array) -> Array:
+    if isinstance(values, np.ndarray):
+        return np.maximum(values, 0, out=values)
+    return jax.nn.relu(values)

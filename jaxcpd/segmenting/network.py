@@ -1,4 +1,4 @@
-"""The U-Net, as one differentiable function of its tapes. `tiled` runs the same layers in tiles.
+"""The U-Net: one differentiable function of its weights, which `detect`, `fit` and training share.
 
 On the way up, each track is encoded alone, with the same weights. The tracks' mean and maximum
 then enter a joint encoder. On the way down, a decoder passes each cell's context to its halves.
@@ -8,18 +8,34 @@ The highest levels share their weights, so a series may have any length.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import flax.linen as nn
-import jax
-import jax.numpy as jnp
-from jax import Array
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.ops import Array
+from jaxcpd.segmenting import layers
+from jaxcpd.segmenting.inputs import Inputs
+from jaxcpd.segmenting.pyramid import by_cell, halves
 
-from jaxcpd.segmenting.layers import Decoder, Encoder, Head, compressed
-from jaxcpd.segmenting.tapes import Level, Tape
+
+class Cells(NamedTuple):
+    """One level's cells, of the tracks or of whole series."""
+
+    statistics: Array  # `(inputs, series, ..., cells)`
+    on: Array  # 1, or 0 at a blank cell
+    rows: Array = None  # at the lowest level, `(row inputs * CELL, series, ..., cells)`
+    below: Array = None  # on a tape, the indices of each cell's two halves
+
+
+class Level(NamedTuple):
+    """In a cohort, neighbours make a pair. A tape has all series end to end, and needs indices."""
+
+    tracks: Any  # `Cells`, until they are pooled
+    joint: Cells
+    members: Array = None  # on a tape, `(tracks, cells)`: the tracks' cells that each cell pools
+    above: Array = None  # and which half of which cell each is: 2 * cell + half
 
 
 class Logits(NamedTuple):
-    rows: Any  # `(lowest cells, OUTPUTS * CELL)`
-    windows: list[Any]  # for each level, `(cells, OUTPUTS)`
+    rows: Array  # `(OUTPUTS, series, grid points)`
+    windows: list[Array]  # for each level, `(OUTPUTS, series, cells)`
 
 
 def name_at(part: str, level: int, params: Any) -> str:
@@ -29,59 +45,73 @@ def name_at(part: str, level: int, params: Any) -> str:
     return f"{part}_{level}"
 
 
-class UNet(nn.Module):
-    """For each set of weights, the width of a cell and that of its hidden layer.
-
-    The two lowest levels hold most of the cells and need the least room, so they are narrow. The
-    others are alike in size, so that the same programs run them all. The last set serves every
-    level above it too.
-    """
-
-    track_widths: tuple[tuple[int, int], ...] = (24, 24), (40, 24), *[(40, 40)] * 3
-    joint_widths: tuple[tuple[int, int], ...] = (32, 32), (64, 32), *[(64, 64)] * 3
-
-    def setup(self) -> None:
-        self.tracks = [Encoder(*widths) for widths in self.track_widths]
-        self.joint = [Encoder(*widths) for widths in self.joint_widths]
-        widths, hidden = zip(*self.joint_widths, strict=True)
-        self.decoder = list(map(Decoder, hidden, (0, *widths[:-1])))
-        self.head = Head()
-
-    def __call__(self, levels: Sequence[Level]) -> Logits:
-        tracks = joint = None
-        pooled, encoded, last = [], [], len(self.joint) - 1
-        for number, level in enumerate(levels):
-            tracks = _encode(self.tracks[min(number, last)], level.tracks, tracks, [])
-            pooled.append(_pool(tracks, level))
-            joint = _encode(self.joint[min(number, last)], level.joint, joint, pooled[-1])
-            encoded.append(joint)
-        messages, windows = jnp.zeros_like(encoded[-1][:1]), []
-        for number, level in reversed(list(enumerate(levels))):
-            above = _take(messages.reshape(-1, encoded[number].shape[1]), level.above)
-            decoder = self.decoder[min(number, last)]
-            cells, messages, logits = decoder(encoded[number], above, level.joint.on)
-            windows.append(logits)
-        rows = self.head(cells, pooled[0], compressed(levels[0].joint.below), logits)
-        return Logits(rows, windows[::-1])
-
-
-def _encode(encoder: Encoder, tape: Tape, lower: Array | None, pooled: list[Array]) -> Array:
-    halves = compressed(tape.below) if lower is None else _take(lower, tape.below)
-    return encoder(halves.reshape(len(halves), -1), pooled, compressed(tape.statistics), tape.on)
-
-
-def _take(tape: Array, indices: Any) -> Array:
-    return jnp.asarray(tape).at[indices].get(mode="promise_in_bounds")
-
-
-def _pool(tracks: Array, level: Level) -> list[Array]:
-    """The mean of a series' tracks, and the positive part of their maximum."""
-    blank = jnp.zeros((len(level.above), tracks.shape[1]), tracks.dtype)
-    counts = blank[:, :1].at[level.owner].add(level.tracks.on)
-    most = jax.lax.stop_gradient(blank.at[level.owner].max(tracks))
-    # The gradient goes to the track that holds the maximum. JAX's own rule for this is far slower.
-    leading = jnp.where(
-        tracks == _take(most, level.owner), tracks - jax.lax.stop_gradient(tracks), 0
+def levels_of(inputs: Inputs) -> list[Level]:
+    pyramid, on = inputs.pyramid, ops.single(inputs.pyramid.on)
+    parts = inputs.track_cells, on * inputs.tracks_on, inputs.joint_cells, on[:, 0]
+    first, *others = (
+        Level(Cells(*own[:2]), Cells(*own[2:]))
+        for own in zip(*map(pyramid.levels, parts), strict=True)
     )
-    mean = blank.at[level.owner].add(tracks) / jnp.maximum(counts, 1)
-    return [mean, most + blank.at[level.owner].add(leading)]
+    tracks, joint = first.tracks, first.joint
+    tracks = tracks._replace(rows=_by_phase(inputs.track_rows))
+    return [Level(tracks, joint._replace(rows=_by_phase(inputs.joint_rows))), *others]
+
+
+def unet(params: Any, levels: Sequence[Level]) -> Logits:
+    return joint_pass(params, levels, pool_tracks(params, levels))
+
+
+def pool_tracks(params: Any, levels: Sequence[Level]) -> list[tuple[Array, Array]]:
+    """For each level, the mean of a series' encoded tracks, and their maximum if it is positive."""
+    tracks, pooled = None, []
+    for number, level in enumerate(levels):
+        own, cells = params[name_at("tracks", number, params)], level.tracks
+        tracks = layers.encode(own, _halves(cells, tracks), cells.statistics, cells.on)
+        each, on = (_linked(one, level.members) for one in (tracks, cells.on))
+        most = ops.namespace(each).maximum(each.max(axis=-2), 0)
+        pooled.append((each.sum(axis=-2) / on.sum(axis=-2).clip(1), most))
+    return pooled
+
+
+def joint_pass(params: Any, levels: Sequence[Level], pooled: Sequence[Any]) -> Logits:
+    """All that follows `pool_tracks`. It reads nothing of the levels' tracks."""
+    rows, encoded = layers.compressed(levels[0].joint.rows), []
+    for number, (level, tracks) in enumerate(zip(levels, pooled, strict=True)):
+        own, cells = params[name_at("joint", number, params)], level.joint
+        known = _halves(cells, encoded[-1]) if number else [rows]
+        encoded.append(layers.encode(own, [*known, *tracks], cells.statistics, cells.on))
+    messages, windows = None, []
+    for number, level in reversed(list(enumerate(levels))):
+        state = encoded.pop()
+        if messages is not None:
+            state += _linked(_from_phases(messages, 2), level.above)[..., : state.shape[-1]]
+        own = params[name_at("decoder", number, params)]
+        state, messages, logits = layers.decode(own, state, level.joint.on)
+        windows.append(logits)
+    found = layers.head(params["head"], [state, *pooled[0]], rows, logits)
+    found = ops.namespace(found).moveaxis(found, 1, -1)
+    return Logits(found.reshape(*found.shape[:2], -1), windows[::-1])
+
+
+def _halves(cells: Cells, lower: Array) -> Sequence[Array]:
+    if lower is None:
+        return [layers.compressed(cells.rows)]
+    return halves(lower) if cells.below is None else [_linked(lower, one) for one in cells.below]
+
+
+def _linked(cells: Array, indices: Array) -> Array:
+    if indices is None:
+        return cells
+    return ops.namespace(cells, indices).take(cells, indices, axis=-1, mode="clip")
+
+
+def _by_phase(rows: Array) -> Array:
+    """The rows of a cell become features."""
+    cells = ops.namespace(rows).moveaxis(by_cell(rows), -1, 1)
+    return cells.reshape(-1, *cells.shape[2:])
+
+
+def _from_phases(messages: Array, count: int) -> Array:
+    """Each cell's features are those of `count` cells below it, one after another."""
+    parts = messages.reshape(count, -1, *messages.shape[1:])
+    return ops.namespace(parts).stack(list(parts), axis=-1).reshape(*parts.shape[1:-1], -1)

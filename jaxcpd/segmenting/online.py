@@ -3,153 +3,133 @@
 A mini-batch is one cell. Each step's score is taken before the network trains on that pair of
 cells, so with no change it is as likely to be negative as positive. A network needs some steps to
 learn a change, and so sees its end more sharply than its start. Each lag is therefore run both
-forwards and backwards in time.
+forwards and backwards in time. Lags are in cells here, and a series has so many whole `cells`.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnc import ONNC
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.kernel.sparse import Readout, Sparse
-from jaxcpd.preparing.batches import places_by_key
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import first_of, kept
+from jaxcpd.preparing.ops import Array
+from jaxcpd.preparing.smoothing import window_sums
+from jaxcpd.running.devices import host_device
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.pyramid import CELL, Contrast, Pyramid, at
 
-LAGS = (96, 208, 416)  # a lag sees nothing between changes that are closer than itself
+LAGS = (96, 208, 416)  # rows; a lag sees nothing between changes that are closer than itself
 ONLINE_INPUTS = 3 * len(LAGS) + 7
 _MEMORY = 7.5  # cells; a longer memory carries one change into the next
 _LEARNING_RATE = 0.05  # small, so that the logistic loss is nearly linear
 _DIVERGED = 1e15
-_STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call
+_STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call from NumPy
 
 
-class Run(NamedTuple):
-    """One network's pass over each series of a cohort."""
-
-    batches: np.ndarray  # `(cells, series, rows, features)`
-    lag: int  # in cells
-    steps: int
-
-
-class _Part(NamedTuple):
-    """Some series of one run, in the lanes of one call."""
-
-    run: int
-    series: slice
-    lanes: slice
-
-
-def own_batches(shapes: np.ndarray, history: int) -> np.ndarray:
+def own_batches(shapes: Array, history: int) -> Array:
     """The batches of a caller's own network, from `(series, channels, rows)`."""
-    padded, cells = np.pad(shapes.mT, ((0, 0), (history - 1, 0), (0, 0))), shapes.shape[2] // CELL
-    rows = np.dstack([padded[:, first : first + cells * CELL] for first in range(history)])
-    return rows.reshape(len(shapes), cells, CELL, -1).swapaxes(0, 1)
+    padded, length = ops.pad(shapes, history - 1, 0).mT, shapes.shape[2]
+    delayed = [padded[:, first : first + length] for first in range(history)]
+    rows = ops.namespace(shapes).concatenate(delayed, axis=2)
+    return rows.reshape(len(shapes), length // CELL, CELL, -1)
 
 
-def runs_for(batches: np.ndarray, lags: Sequence[int]) -> list[Run]:
-    """Forwards and backwards for each lag."""
-    apart = [max(round(lag / CELL), 1) for lag in lags]
-    return [
-        Run(batches[::way], lag, max(len(batches) - lag, 0)) for lag in apart for way in (1, -1)
-    ]
+def online_scores(
+    batches: Array, cells: Array, lags: Sequence[int], method: Any, seed: int
+) -> Array:
+    """The paper's d(t) as `(series, lags, forwards | backwards, steps)`, with 0 after the last.
+
+    `batches` is `(series, cells, rows, features)`.
+    """
+    xp, (series, size, *shape) = ops.namespace(batches), batches.shape
+    apart, cells = np.array(lags)[:, None, None], cells[..., None]
+    steps = np.arange(max(size - min(lags), 1))
+    forwards = steps + np.array([0, 1])[:, None, None, None, None] * apart
+    places = xp.where(np.array([[True], [False]]), forwards, cells - 1 - forwards)
+    places = places.clip(0, size - 1) + size * np.arange(series)[:, None, None, None]
+    places = places.reshape(2, -1, len(steps)).mT
+    key, flat = np.array([0, seed], np.uint32), batches.reshape(-1, *shape)
+    if xp is np:
+        found = _in_tiles(flat, places, key, method)
+    else:
+        start = start_online(key, method=method, features=shape[1], lanes=places.shape[2])
+        found = learn_online(start, flat[places], method=method)[1]
+    return first_of(found.T.reshape(series, len(lags), 2, -1), cells - apart)
 
 
-def online_scores(runs: Sequence[Run], method: Any, seed: int, device: Any) -> list[np.ndarray]:
-    """The paper's d(t) for each run, as `(series, steps)`."""
-    lanes = _OWN_LANES if isinstance(method, Algorithm) else _LANES
-    scores = [np.zeros((run.batches.shape[1], run.steps), np.float32) for run in runs]
-    key, pending = np.array([0, seed], np.uint32), []
-    for parts in _calls(runs, lanes):
-        longest = runs[parts[0].run]
-        shape = longest.batches.shape[2:]
-        learners = _START(device, key, method=method, features=shape[1], lanes=lanes)
-        found = []
-        for step in range(0, longest.steps, _STEPS):
-            pairs = np.zeros((2, _STEPS, lanes, *shape), np.float32)
-            for place, series, own in parts:
-                batches, lag, _ = runs[place]
-                recent = batches[step + lag : step + lag + _STEPS, series]
-                pairs[0, : len(recent), own] = batches[step : step + len(recent), series]
-                pairs[1, : len(recent), own] = recent
+def _in_tiles(batches: np.ndarray, places: np.ndarray, key: np.ndarray, method: Any) -> np.ndarray:
+    """The networks are JAX's alone, so NumPy hands them to a small program that serves any size."""
+    lanes, device = _OWN_LANES if isinstance(method, Algorithm) else _LANES, host_device()
+    (_, steps, count), found = places.shape, []
+    first = _START(device, key, method=method, features=batches.shape[2], lanes=lanes)
+    places = np.pad(places, ((0, 0), (0, -steps % _STEPS), (0, -count % lanes)))
+    for lane in range(0, count, lanes):
+        learners, scores = first, []
+        for step in range(0, steps, _STEPS):
+            pairs = batches.take(places[:, step : step + _STEPS, lane : lane + lanes], axis=0)
             learners, some = _LEARN(device, learners, pairs, method=method)
-            found.append(some)
-        pending.append((parts, found))
-    for parts, found in pending:  # only now, so that the device works while the host fills pairs
-        by_lane = np.concatenate(found).T
-        for place, series, own in parts:
-            scores[place][series] = by_lane[own, : runs[place].steps]
-    return scores
+            scores.append(some)
+        found.append(scores)
+    # Only now, so that the program runs while NumPy fills the next pairs.
+    return np.hstack([np.concatenate(scores) for scores in found])[:steps, :count]
 
 
-def _calls(runs: Sequence[Run], lanes: int) -> Iterator[list[_Part]]:
-    """Runs of one shape share calls, the longest first."""
-    for places in places_by_key(run.batches.shape[2:] for run in runs):
-        parts, used = [], 0
-        for place in sorted(places, key=lambda place: -runs[place].steps):
-            first, count = 0, runs[place].batches.shape[1] * (runs[place].steps > 0)
-            while size := min(count - first, lanes - used):
-                parts.append(_Part(place, slice(first, first + size), slice(used, used + size)))
-                first, used = first + size, (used + size) % lanes
-                if not used:
-                    yield parts
-                    parts = []
-        if parts:
-            yield parts
-
-
-def has_diverged(scores: Sequence[np.ndarray]) -> list[bool]:
-    """For each series of a cohort."""
-    return (~(np.abs(np.hstack(scores)) < _DIVERGED).all(axis=1)).tolist()
+def has_diverged(scores: Array) -> Array:
+    """For each series."""
+    return ~(abs(scores) < _DIVERGED).all(axis=(1, 2, 3))
 
 
 def online_inputs(
-    runs: Sequence[Run], scores: Sequence[np.ndarray], pyramid: Pyramid, source: np.ndarray
-) -> list[np.ndarray]:
-    """`scores` holds `(series, steps)` for each run. `source` is as in `Cells`."""
-    cells, lags = len(runs[0].batches), []
-    edges = np.zeros((2, len(scores[0]), cells), np.float32)
-    for run, forward, backward in zip(runs[::2], scores[::2], scores[1::2], strict=True):
-        # Entry i of each is now the score of the cells i and i + lag.
-        forward, backward = _scaled(forward), _scaled(backward)[:, ::-1]
-        edges[0, :, : run.steps] += forward
-        edges[1, :, cells - run.steps :] += backward
-        lags.append(_student(forward + backward, run.lag, cells))
-    # One lag stands in for all, if only one is given.
-    evidence = np.array(lags * (len(LAGS) // len(lags)), np.float32).take(source, axis=2)
-    sums = pyramid.stack(edges.take(source, axis=2) * (2 * CELL**0.5 / len(runs)))
-    most = at(pyramid.stack(evidence, np.maximum))
+    scores: Array, cells: Array, lags: Sequence[int], pyramid: Pyramid, source: Array
+) -> list[Array]:
+    """From `online_scores`. `source` is as in `Cells`."""
+    xp, size, cells = ops.namespace(scores), pyramid.sizes[0], cells[:, 0]
+    scores, starts, ends, each = ops.pad(_scaled(scores), 0, size - scores.shape[3]), 0, 0, []
+    for number, lag in enumerate(lags):
+        # Entry i of each is the score of the cells i and i + lag.
+        forward, steps = scores[:, number, 0], (cells - lag).clip(0)
+        backward = first_of(ops.take(scores[:, number, 1], steps - 1 - np.arange(size)), steps)
+        starts, ends = starts + forward, ends + ops.pad(backward, lag, 0)[:, :size]
+        each.append(_student(forward + backward, lag, steps))
+
+    def on_grid(lines: list[Array]) -> Array:
+        return kept(ops.take(ops.stack(lines), source[:, 0]), pyramid.on[:, 0, :size])
+
+    evidence = on_grid(each * (len(LAGS) // len(lags)))  # one lag, if given, stands in for all
+    sums = pyramid.stack(on_grid([starts, ends]) * (CELL**0.5 / len(lags)))
+    most = at(pyramid.stack(evidence, xp.maximum))
     return [
-        *at(pyramid.stack(evidence, lambda first, _, out: np.copyto(out, first))),
+        *at(pyramid.stack(evidence, lambda first, _: first)),
         *most,
         *pyramid.greatest(most),
         *at(sums) / np.sqrt(pyramid.width),
-        *Contrast(pyramid.rows, 1)(sums),
-        *Contrast(pyramid.rows, 4)(sums),
-        np.log([runs[0].lag * runs[-1].lag * CELL**2 / (LAGS[0] * LAGS[-1])]),
+        *Contrast(pyramid.rows[:, 0], 1)(sums),
+        *Contrast(pyramid.rows[:, 0], 4)(sums),
+        np.log([lags[0] * lags[-1] * CELL**2 / (LAGS[0] * LAGS[-1])]),
     ]
 
 
-def _scaled(scores: np.ndarray) -> np.ndarray:
+def _scaled(scores: Array) -> Array:
     """Any network's scores on one scale, on which no single step outweighs the rest."""
-    scores = np.where(np.abs(scores) < _DIVERGED, scores, 0)
-    usual = np.abs(scores).sum(axis=1) / np.maximum(np.count_nonzero(scores, axis=1), 1)
-    return (scores / (usual[:, None] + 1e-30)).clip(-6, 6)
+    scores = kept(scores, abs(scores) < _DIVERGED)
+    usual = ops.total(abs(scores)) / ops.single(ops.total(scores != 0).clip(1))
+    return (scores / (usual + 1e-30)).clip(-6, 6)
 
 
-def _student(scores: np.ndarray, lag: int, cells: int) -> np.ndarray:
+def _student(scores: Array, lag: int, count: Array) -> Array:
     """The self-normalised sum of the scores of all pairs that lie across each cell's start."""
-    totals = np.zeros((2, len(scores), scores.shape[1] + 1))
-    totals[..., 1:] = np.cumsum([scores, scores**2], axis=2)
-    first, last = ((np.arange(cells) - back).clip(0, scores.shape[1]) for back in (lag, 0))
-    total, squares = totals[..., last] - totals[..., first]
-    steps = np.maximum(last - first, 1)
-    return total / np.sqrt(np.maximum(squares - 0.8 * total**2 / steps, 0) + 0.3 * steps + 1)
+    xp, places = ops.namespace(scores), np.arange(scores.shape[-1])
+    total, squares = window_sums(ops.pad(ops.stack([scores, scores**2])[..., :-1], lag, 0), lag)
+    steps = ops.single(xp.minimum(places, count) - xp.minimum((places - lag).clip(0), count)).clip(
+        1
+    )
+    return total / xp.sqrt((squares - 0.8 * total**2 / steps).clip(0) + 0.3 * steps + 1)
 
 
 def _algorithm(method: Any) -> Algorithm:

@@ -3,37 +3,38 @@
 Each is a log-likelihood ratio: that of a change at this row, against the best row nearby.
 """
 
-import numpy as np
-
-from jaxcpd.segmenting.pyramid import by_cell
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import first_of
+from jaxcpd.preparing.ops import Array
+from jaxcpd.segmenting.pyramid import CELL
 from jaxcpd.segmenting.tracks import row_contrasts
 
 PLACING_INPUTS = 6
 _FLOOR = -30.0
 
 
-def placing_inputs(track_rows: np.ndarray) -> np.ndarray:
-    """From the tracks' row inputs, `(inputs, series, tracks, cells, CELL)`, without the tracks."""
-    moves, sharp, broad, novel, _, repeats = track_rows[:6].reshape(6, *track_rows.shape[1:3], -1)
+def placing_inputs(track_rows: Array, length: Array) -> Array:
+    """From the tracks' row inputs, `(inputs, series, tracks, grid points)`, without the tracks."""
+    xp, (moves, sharp, broad, novel, _, repeats) = ops.namespace(track_rows), track_rows[:6]
+    length = -(-length // CELL) * CELL
     # The moves' sizes tell of a change of spread, and repeats of a sensor that sticks.
-    sizes = np.log(np.abs(moves) + 0.3)
+    sizes = first_of(xp.log(abs(moves) + 0.3), length)
     signs = [
-        (moves**2 / 4).max(axis=1),
-        (sharp**2 / 2).max(axis=1),
-        (broad**2 / 2).max(axis=1),
-        (novel.clip(0) ** 2 / 2).max(axis=1),
-        (row_contrasts(sizes, 16)[0] ** 2).sum(axis=1),
-        (4 * row_contrasts(repeats, 8)[0] ** 2).max(axis=1),
+        (moves**2).max(axis=1) / 4,
+        (sharp**2).max(axis=1) / 2,
+        (broad**2).max(axis=1) / 2,
+        novel.max(axis=1).clip(0) ** 2 / 2,
+        (row_contrasts(sizes, length, 16)[0] ** 2).sum(axis=1),
+        4 * (row_contrasts(repeats, length, 8)[0] ** 2).max(axis=1),
     ]
-    ratios = np.array(signs, np.float32)
+    ratios = ops.stack(signs)
     ratios -= _greatest_nearby(ratios)
-    return by_cell(np.maximum(ratios, _FLOOR, out=ratios))
+    return first_of(xp.maximum(ratios, _FLOOR), length[:, 0])
 
 
-def _greatest_nearby(values: np.ndarray) -> np.ndarray:
+def _greatest_nearby(values: Array) -> Array:
     """Within seven rows to each side."""
-    wide = np.zeros((*values.shape[:-1], values.shape[-1] + 14), values.dtype)  # none is below 0
-    wide[..., 7:-7] = values
+    wide = ops.pad(values, 7, 7)  # none is below 0
     for gap in (1, 2, 4, 7):
-        wide = np.maximum(wide[..., :-gap], wide[..., gap:])
+        wide = ops.namespace(values).maximum(wide[..., :-gap], wide[..., gap:])
     return wide

@@ -1,57 +1,54 @@
 """What the network is told of all channels at once, where they are too many to be tracks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import Mask, kept
+from jaxcpd.preparing.ops import Array
 from jaxcpd.segmenting.pyramid import Contrast, Pyramid, cell_sums
-from jaxcpd.segmenting.tracks import Track, row_contrasts
+from jaxcpd.segmenting.tracks import row_contrasts
 
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**17  # of one series
 POOLED_INPUTS = 10
 
 
 class Pooled(NamedTuple):
-    cells: np.ndarray  # `(POOLED_INPUTS, series, pyramid.size)`: the greatest and mean contrasts
-    rows: np.ndarray  # `(2, series, grid points)`: the same of a contrast at every row
-    salience: np.ndarray  # `(series, channels)`: how much each seems to change
+    cells: Array  # `(POOLED_INPUTS, series, pyramid.size)`: the greatest and mean contrasts
+    rows: Array  # `(2, series, grid points)`: the same of a contrast at every row
+    salience: Array  # `(series, channels)`: how much each seems to change
 
 
-def pool_channels(tracks: list[list[Track]], pyramid: Pyramid) -> Pooled:
-    """`tracks` holds each series' channels."""
-    count, channels = max(_VALUES_AT_ONCE // pyramid.length, 1), len(tracks[0])
-    most, total = np.zeros((2, POOLED_INPUTS // 2, len(tracks), pyramid.size), np.float32)
-    rows, salience = np.zeros((2, len(tracks), pyramid.length), np.float32), []
-    for first in range(0, channels, count):
-        squares, sharp = _squared_contrasts([own[first : first + count] for own in tracks], pyramid)
-        most, total = np.maximum(most, squares.max(axis=2)), total + squares.sum(axis=2)
-        rows[0], rows[1] = np.maximum(rows[0], sharp.max(axis=1)), rows[1] + sharp.sum(axis=1)
+def pool_channels(scores: Array, present: Array, live: Array, pyramid: Pyramid) -> Pooled:
+    """From `(series, channels, grid points)`. Each series has `live` channels with values."""
+    xp, (_, channels, length), salience = ops.namespace(scores), scores.shape, []
+    step = ops.piece_size(scores, _VALUES_AT_ONCE / length, channels)
+    most = total = sharpest = sharp_total = np.float32(0)
+    for some in (slice(first, first + step) for first in range(0, channels, step)):
+        squares, sharp = _squared_contrasts(scores[:, some], Mask(present[:, some]), pyramid)
+        most, total = xp.maximum(most, squares.max(axis=2)), total + squares.sum(axis=2)
+        sharpest, sharp_total = xp.maximum(sharpest, sharp.max(1)), sharp_total + sharp.sum(1)
         # Large beside both kinds of noise, so that a channel that only wanders ranks low.
         salience.append((squares[0] * squares[1] ** 2 + squares[3] * squares[4] ** 2).sum(axis=2))
+    live = ops.single(live.clip(1))
 
-    def excess(sums: np.ndarray) -> np.ndarray:
-        return (sums - channels) / (2 * channels) ** 0.5
+    def excess(sums: Array) -> Array:
+        return (sums - live) / xp.sqrt(2 * live)
 
-    cells = np.concatenate([np.sqrt(most) - math.log(channels) ** 0.5, excess(total)])
-    return Pooled(cells, np.stack([np.sqrt(rows[0]), excess(rows[1])]), np.hstack(salience))
+    cells = xp.concatenate([xp.sqrt(most) - xp.sqrt(xp.log(live)), excess(total)])
+    rows = kept(ops.stack([xp.sqrt(sharpest), excess(sharp_total)]), pyramid.inside[:, 0])
+    return Pooled(cells, rows, xp.concatenate(salience, axis=1))
 
 
-def _squared_contrasts(tracks: list[list[Track]], pyramid: Pyramid) -> tuple[np.ndarray, ...]:
+def _squared_contrasts(scores: Array, mask: Mask, pyramid: Pyramid) -> tuple[Array, Array]:
     """Of level and of activity, `(5, series, channels, pyramid.size)`; and of level at each row."""
-    if all(len(one.points) == pyramid.length for own in tracks for one in own):
-        scores = np.array([[one.scores for one in own] for own in tracks])
-        moves, present = np.abs(scores - np.roll(scores, 1, axis=2)), np.ones_like(scores[:1, :1])
-    else:
-        present, scores, moves = np.zeros((3, len(tracks), len(tracks[0]), pyramid.length), "f4")
-        for series, channel in np.ndindex(scores.shape[:2]):
-            one = tracks[series][channel]
-            at = series, channel, one.points
-            present[at], scores[at] = 1, one.scores
-            moves[at] = np.abs(one.scores - np.roll(one.scores, 1))
-    noise = np.sqrt(np.vecdot(moves, moves) / 2 / present.sum(axis=2))[..., None] + 1e-4
-    counts = pyramid.stack(cell_sums(present))
-    levels, activity = pyramid.stack(np.array([cell_sums(scores), cell_sums(moves)]) / noise)
+    xp, packed = ops.namespace(scores), mask.pack(scores)
+    earlier = xp.concatenate([ops.take(packed, mask.count - 1), packed[..., :-1]], axis=-1)
+    moves = mask.unpack(abs(packed - earlier))
+    noise = xp.sqrt(ops.dot(moves, moves) / ops.single(2 * mask.count.clip(1))) + 1e-4
+    counts = pyramid.stack(cell_sums(ops.single(mask.present)))
+    levels, activity = pyramid.stack(ops.stack([cell_sums(scores), cell_sums(moves)]) / noise)
     near, far = Contrast(counts, 1), Contrast(counts, 2)
     level, spread = near(levels), near(activity)
     found = [
@@ -61,4 +58,4 @@ def _squared_contrasts(tracks: list[list[Track]], pyramid: Pyramid) -> tuple[np.
         spread,
         spread / (1.5 * pyramid.typical(spread, near.valid) + 0.1),
     ]
-    return np.square(found), (row_contrasts(scores, 6)[0] / noise) ** 2
+    return ops.stack(found) ** 2, (row_contrasts(scores, pyramid.length, 6)[0] / noise) ** 2

@@ -1,76 +1,116 @@
 """Slow feature analysis: the mixtures of many features whose means move most beside their noise.
 
 It is a generalised eigenproblem (Wiskott and Sejnowski, 2002), between the covariance of the
-features' long means and that of their short-term differences. Features are `(..., features,
-columns)`, with a mean of 0 along the columns.
+features' long means and that of their short-term differences.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import first_of, kept
+from jaxcpd.preparing.ops import Array
+
 _PARTS = 24  # long means take this share of the series
+_MOST_WINDOWS = 4 * _PARTS - 1  # as when they take three columns each
+_VALUES_AT_ONCE = 2**18
 
 
-class Moments(NamedTuple):
-    noise: np.ndarray  # `(..., features, features)`: the covariance of a sum of columns, a column
-    means: np.ndarray  # `(..., features, windows)`, whose Gram matrix is the long means' covariance
+class Features(NamedTuple):
+    """The counts are `(series, 1, 1)`, or one for all."""
+
+    values: Array  # `(series, features, columns)`, packed, with a mean of 0 along the columns
+    count: Array  # the features that are not all 0
+    columns: Array
+    block: Array  # the columns over which they are dependent
 
 
-def moments(features: np.ndarray, block: int, ridge: float, least: float = 1e-14) -> Moments:
-    """The features are dependent over `block` columns, and have a noise variance of `least`."""
-    count, columns = features.shape[-2:]
-    sums, stride = _sliding_sums(features, block)
-    gaps = sums[..., block // stride :] - sums[..., : -(block // stride)]
-    # With few differences to estimate it from, the covariance is drawn towards its diagonal.
-    ridge += count * block / (4 * columns)
-    noise = (gaps @ gaps.mT).astype(np.float64) / (2 * gaps.shape[-1] * (1 + ridge))
-    own = np.einsum("...ii->...i", noise)  # a view of the diagonal
-    own += ridge * own + (own.sum(axis=-1, keepdims=True) * (1e-6 / count) + least / (1 + ridge))
-    means, _ = _sliding_sums(features, max(columns // _PARTS, block))
-    return Moments(noise, means.astype(np.float64) / means.shape[-1] ** 0.5)
-
-
-def slowest(noise: np.ndarray, means: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """`(..., count, features)` directions with noise of variance 1, and each one's gain.
+def slowest(features: Features, wanted: int, ridge: float, least: float) -> tuple[Array, Array]:
+    """`(series, wanted, features)` directions with noise of variance 1, and each one's gain.
 
     The gain is the variance of its long means. If there are too few directions, the last are 0.
+    The features' noise is taken to have a variance of `least` or more.
     """
-    if means.shape[-2] > means.shape[-1]:  # the smaller of the two Gram matrices serves
-        solved = np.linalg.solve(noise, means)
-        gains, vectors = _leading(means.mT @ solved, count)
-        found = vectors @ solved.mT / np.sqrt(gains + 1e-12)[..., None]
-    else:
-        whitening = np.linalg.inv(np.linalg.cholesky(noise))
-        white = whitening @ means
-        gains, vectors = _leading(white @ white.mT, count)
-        found = vectors @ whitening
-    return found, gains.astype(np.float32)
+    solve = functools.partial(_slowest, wanted=wanted, ridge=ridge, least=least)
+    most, keys = _VALUES_AT_ONCE / features.values[0].size, features[2:]
+    return ops.by_series(solve, [features], most=most, keys=keys)
 
 
-def gain_of_noise(features: int) -> float:
+def gain_of_noise(features: Array) -> Array:
     """About the greatest gain among independent features (Marchenko and Pastur, 1967)."""
-    return (1 + np.sqrt(features / (1.25 * _PARTS))) ** 2
+    return (1 + (features / (1.25 * _PARTS)) ** 0.5) ** 2
 
 
-def _leading(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _slowest(features: Features, wanted: int, ridge: float, least: float) -> tuple[Array, Array]:
+    xp, (values, _, columns, block) = ops.namespace(features.values), features
+    width = xp.maximum(columns // _PARTS, block)
+    means, windows, _ = _sliding_sums(values, columns, width, _MOST_WINDOWS)
+    means, noise = ops.precise(means) / windows.clip(1) ** 0.5, _noise(features, ridge, least)
+    if means.shape[-2] > means.shape[-1]:  # the smaller of the two Gram matrices serves
+        solved = xp.linalg.solve(noise, means)
+        gains, vectors = _leading(means.mT @ solved, wanted)
+        rounding = 1e-12 + xp.finfo(gains.dtype).eps * gains[:, :1]
+        found = vectors @ solved.mT / xp.sqrt(gains + rounding)[..., None]
+    else:
+        whitening = _inverse_root(noise)
+        white = whitening @ means
+        gains, vectors = _leading(white @ white.mT, wanted)
+        found = vectors @ whitening
+    return kept(found, np.arange(wanted)[:, None] < windows), ops.single(gains)
+
+
+def _noise(features: Features, ridge: float, least: float) -> Array:
+    """The covariance of a sum of columns, for each column."""
+    xp, (values, count, columns, block) = ops.namespace(features.values), features
+    sums, windows, stride = _sliding_sums(values, columns, block, values.shape[-1])
+    apart = block // stride
+    later = ops.take(sums, np.arange(sums.shape[-1]) + ops.collapsed(apart))
+    gaps = first_of(later - sums, windows - apart)
+    # With few differences to estimate it from, the covariance is drawn towards its diagonal.
+    shrunk = 1 + ridge + count * block / (4 * columns.clip(1))
+    noise = ops.precise(gaps @ gaps.mT) / (2 * (windows - apart).clip(1) * shrunk)
+    own = shrunk * xp.linalg.diagonal(noise)[:, None]
+    own += ops.total(own) / shrunk * (1e-6 / count.clip(1)) + least / shrunk
+    return xp.where(np.eye(values.shape[1], dtype=bool), own, noise)
+
+
+def _inverse_root(noise: Array) -> Array:
+    lower = ops.namespace(noise).linalg.cholesky(noise)
+    if isinstance(lower, np.ndarray):
+        return np.linalg.inv(lower)
+    identity = jax.numpy.broadcast_to(np.eye(lower.shape[-1], dtype=lower.dtype), lower.shape)
+    return jax.scipy.linalg.solve_triangular(lower, identity, lower=True)
+
+
+def _leading(gram: Array, count: int) -> tuple[Array, Array]:
     """The greatest eigenvalues, and their vectors as rows."""
-    values, vectors = np.linalg.eigh(gram)
-    gains, kept = np.zeros((*values.shape[:-1], count)), min(count, values.shape[-1])
-    rows = np.zeros((*gains.shape, values.shape[-1]))
-    gains[..., :kept] = values[..., ::-1][..., :kept].clip(0)
-    rows[..., :kept, :] = vectors.mT[..., ::-1, :][..., :kept, :]
-    return gains, rows
+    values, vectors = ops.namespace(gram).linalg.eigh(gram)
+    short = max(count - values.shape[-1], 0)
+    gains, vectors = (ops.pad(one[..., ::-1][..., :count], 0, short) for one in (values, vectors))
+    return gains.clip(0), vectors.mT
 
 
-def _sliding_sums(features: np.ndarray, width: int) -> tuple[np.ndarray, int]:
-    """Sums of about `width` columns over the root of their number, and the stride between them."""
-    if width == 1:
-        return features, 1
-    stride = width // 2
-    count = features.shape[-1] // stride
-    halves = features[..., : count * stride]
-    if stride > 1:
-        parts = np.ascontiguousarray(halves).reshape(*features.shape[:-2], -1, stride)
-        halves = (parts @ np.ones(stride, features.dtype)).reshape(*features.shape[:-1], count)
-    return (halves[..., :-1] + halves[..., 1:]) * (2 * stride) ** -0.5, stride
+def _sliding_sums(values: Array, columns: Array, width: Array, most: int) -> tuple[Array, ...]:
+    """Sums of about `width` columns over the root of their number; their count; and their stride.
+
+    There are no more than `most`, and each overlaps the next by half.
+    """
+    xp, stride, paired = ops.namespace(values), (width // 2).clip(1), width > 1
+    windows = columns // stride - paired
+    size = ops.at_most(windows, min(most, values.shape[-1]))
+    if isinstance(stride, np.ndarray):  # it is the same for all
+        halves = ops.block_sums(values, step) if (step := int(stride.max())) > 1 else values
+    else:
+        totals = ops.pad(values, 1, 0).cumsum(axis=-1)
+        halves = xp.diff(ops.take(totals, stride * np.arange(size + 2)), axis=-1)
+    if not ops.maybe(paired):
+        return halves[..., :size], windows, stride
+    sums = halves[..., :size] + halves[..., 1 : size + 1] * ops.single(paired)
+    return (
+        first_of(sums * ((stride * (1 + paired)) ** -0.5).astype(sums.dtype), windows),
+        windows,
+        stride,
+    )

@@ -1,132 +1,70 @@
-"""Lays the inputs of many series end to end, level by level, with the indices that link levels.
+"""Lays series of any sizes end to end, level by level, so that one program learns from them all.
 
 Entry 0 of every tape is blank, so an index of 0 reads zeros.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.segmenting.inputs import JOINT_INPUTS, JOINT_ROW_INPUTS, Inputs
+from jaxcpd.segmenting.channels import MIXTURES, MOST_CHANNELS
+from jaxcpd.segmenting.inputs import Inputs
 from jaxcpd.segmenting.layers import GAP
-from jaxcpd.segmenting.pyramid import CELL, REACH, level_sizes
-from jaxcpd.segmenting.tracks import CELL_INPUTS, ROW_INPUTS
+from jaxcpd.segmenting.network import Cells, Level, levels_of
+from jaxcpd.segmenting.pyramid import level_sizes
+
+Places = list[dict[int, slice]]  # for each level, where each series lies on the joint tape
 
 
-class Tape(NamedTuple):
-    statistics: np.ndarray  # `(cells, inputs)`
-    on: np.ndarray  # `(cells, 1)`
-    below: np.ndarray  # the indices of each cell's two halves; at the lowest level, row inputs
+def cells_needed(length: int, tracks: int, levels: int) -> np.ndarray:
+    """`(levels, 2)`: what one series takes of each level's tape of tracks, and of its joint tape."""
+    sizes, needs = np.add(level_sizes(length), GAP), np.zeros((levels, 2), int)
+    needs[: len(sizes)] = np.outer(sizes, [tracks, 1])
+    return needs
 
 
-class Level(NamedTuple):
-    tracks: Tape
-    joint: Tape
-    owner: np.ndarray  # for each cell of `tracks`, the cell of `joint` that pools it
-    above: np.ndarray  # for each cell of `joint`, which half of which cell it is: 2 * cell + half
+def tape_sizes(batches: Sequence[Sequence[Inputs]]) -> np.ndarray:
+    """The least that hold any one of these batches."""
+    levels = max(len(level_sizes(_size(one)[0])) for batch in batches for one in batch)
+    each = [sum(cells_needed(*_size(one), levels) for one in batch) for batch in batches]
+    return 1 + np.max(each, axis=0)
 
 
-class Place(NamedTuple):
-    """Where one cohort lies on one level."""
-
-    cohort: int
-    size: int  # the cells of one series
-    start: int  # of this level, in the series' pyramid
-    stride: int  # from one series or track to the next, with the blank cells
-    series: int
-    tracks: int  # of each series
-    first_track: int
-    first_joint: int
-
-    def of_tracks(self, tape: np.ndarray) -> np.ndarray:
-        """A view of this part of a tape of tracks, as `(series, tracks, cells, ...)`."""
-        part = tape[self.first_track : self.ends[0]]
-        return part.reshape(self.series, self.tracks, -1, *tape.shape[1:])[:, :, : self.size]
-
-    def of_joint(self, tape: np.ndarray) -> np.ndarray:
-        """And of a joint tape, as `(series, cells, ...)`."""
-        part = tape[self.first_joint : self.ends[1]]
-        return part.reshape(self.series, -1, *tape.shape[1:])[:, : self.size]
-
-    @property
-    def ends(self) -> tuple[int, int]:
-        cells = self.series * self.stride
-        return self.first_track + self.tracks * cells, self.first_joint + cells
+def make_tapes(batch: Sequence[Inputs], sizes: np.ndarray) -> tuple[list[Level], Places]:
+    """Each of `batch` is one series. `sizes` is as `tape_sizes` gives, or greater."""
+    each, places = list(map(levels_of, batch)), Places([{} for _ in sizes])
+    tapes = [_blank(each[0][0], *size, lowest=not level) for level, size in enumerate(sizes)]
+    ends = np.ones_like(sizes)
+    for series, (inputs, levels) in enumerate(zip(batch, each, strict=True)):
+        (length, tracks), under = _size(inputs), None
+        for number, (size, own) in enumerate(zip(level_sizes(length), levels, strict=False)):
+            tape, cells = tapes[number], np.arange(size)
+            firsts = ends[number, 0] + (size + GAP) * np.arange(tracks)[:, None], ends[number, 1]
+            ends[number] += tracks * (size + GAP), size + GAP
+            places[number][series] = joint = slice(firsts[1], firsts[1] + size)
+            tape.members[:tracks, joint] = members = firsts[0] + cells
+            for field in range(2 if number else 3):
+                tape.tracks[field][..., members] = own.tracks[field][..., :tracks, :size]
+                tape.joint[field][..., joint] = own.joint[field][..., :size]
+            if under:  # a last half may be blank
+                pairs = 2 * cells + np.arange(2)[:, None]
+                tape.tracks.below[:, members] = under[0] + pairs[:, None]
+                tape.joint.below[:, joint] = under[1] + pairs
+                lower = places[number - 1][series]
+                tapes[number - 1].above[lower] = 2 * firsts[1] + np.arange(lower.stop - lower.start)
+            under = firsts
+    return tapes, places
 
 
-def lay_out(batch: Sequence[Inputs], fewest_levels: int = 1) -> list[list[Place]]:
-    """For each level, the places of the cohorts that reach it.
-
-    Each has a place on the `fewest_levels` lowest ones, if need be of size 0.
-    """
-    sizes, levels = [level_sizes(one.length) for one in batch], []
-    sizes = [own + [0] * (fewest_levels - len(own)) for own in sizes]
-    for level in range(max(map(len, sizes))):
-        places, ends = [], (1, 1)
-        for cohort, own in enumerate(sizes):
-            if level < len(own):
-                series, tracks = batch[cohort].track_cells.shape[:2]
-                size, start = own[level], sum(own[:level]) + REACH * level
-                places.append(Place(cohort, size, start, size + GAP, series, tracks, *ends))
-                ends = places[-1].ends
-        levels.append(places)
-    return levels
+def _size(inputs: Inputs) -> tuple[int, int]:
+    return inputs.pyramid.length.item(), int(inputs.tracks_on.sum())
 
 
-def make_levels(
-    batch: Sequence[Inputs],
-    layout: list[list[Place]],
-    sizes: Sequence[tuple[int, int]] | None = None,
-) -> list[Level]:
-    """The tapes of tracks and the joint ones are as long as `sizes` says, or as they need to be.
+def _blank(like: Level, tracks: int, joint: int, *, lowest: bool) -> Level:
+    def tape(own: Cells, size: int) -> Cells:
+        statistics, rows = (np.zeros((len(one), 1, size), "f4") for one in own[:3:2])
+        on, below = np.zeros((1, size), "f4"), np.zeros((2, size), "i4")
+        return Cells(statistics, on, rows) if lowest else Cells(statistics, on, None, below)
 
-    `layout` may leave out some of the lowest levels. Its first is then linked to nothing below.
-    """
-    sizes, whole = sizes or [places[-1].ends for places in layout], not layout[0][0].start
-    levels = [_blank_level(*size, whole and not number) for number, size in enumerate(sizes)]
-    last = dict[int, Place]()
-    for number, (level, places) in enumerate(zip(levels, layout, strict=False)):
-        for place in places:
-            inputs, own = batch[place.cohort], slice(place.start, place.start + place.size)
-            place.of_tracks(level.tracks.statistics)[:] = inputs.track_cells[:, :, own]
-            place.of_joint(level.joint.statistics)[:] = inputs.joint_cells[:, own]
-            place.of_tracks(level.tracks.on)[:], place.of_joint(level.joint.on)[:] = 1, 1
-            place.of_tracks(level.owner)[:] = _joint_cells(place, place.size)[:, None]
-            if number:
-                _link(level, place, levels[number - 1], last[place.cohort])
-            elif whole:
-                place.of_tracks(_by_row(level.tracks.below))[:] = inputs.track_rows
-                place.of_joint(_by_row(level.joint.below))[:] = inputs.joint_rows
-            last[place.cohort] = place
-    return levels
-
-
-def _by_row(below: np.ndarray) -> np.ndarray:
-    return below.reshape(len(below), -1, CELL)
-
-
-def _joint_cells(place: Place, count: int) -> np.ndarray:
-    """The indices of each series' first `count` cells."""
-    return np.arange(place.first_joint, place.ends[1], place.stride)[:, None] + np.arange(count)
-
-
-def _link(level: Level, place: Place, lower: Level, under: Place) -> None:
-    halves = np.arange(2 * place.size).reshape(-1, 2)  # a last one may be blank
-    firsts = np.arange(under.first_track, under.ends[0], under.stride)
-    place.of_tracks(level.tracks.below)[:] = firsts.reshape(place.series, -1, 1, 1) + halves
-    place.of_joint(level.joint.below)[:] = _joint_cells(under, 1)[..., None] + halves
-    under.of_joint(lower.above)[:] = 2 * _joint_cells(place, 1) + np.arange(under.size)
-
-
-def _blank_level(tracks: int, joint: int, lowest: bool) -> Level:
-    def tape(cells: int, inputs: int, rows: int) -> Tape:
-        below = np.zeros((cells, rows * CELL), "f4") if lowest else np.zeros((cells, 2), "i4")
-        return Tape(np.zeros((cells, inputs), "f4"), np.zeros((cells, 1), "f4"), below)
-
-    return Level(
-        tape(tracks, CELL_INPUTS, ROW_INPUTS),
-        tape(joint, JOINT_INPUTS, JOINT_ROW_INPUTS),
-        np.zeros(tracks, np.int32),
-        np.zeros(joint, np.int32),
-    )
+    members = np.zeros((MOST_CHANNELS + MIXTURES, joint), "i4")
+    return Level(tape(like.tracks, tracks), tape(like.joint, joint), members, np.zeros(joint, "i4"))

@@ -1,40 +1,52 @@
-"""Known changes, laid out as the network's logits are."""
+"""Known changes, laid out as the network's logits are on a tape, and the loss against them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import optax
+from jax import Array
 
 from jaxcpd.segmenting.layers import OUTPUTS
+from jaxcpd.segmenting.network import Logits
 from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.tapes import Place
+from jaxcpd.segmenting.tapes import Places
 
-WINDOW_WEIGHT = 0.25  # in the loss, of each level's windows against the rows
+_WINDOW_WEIGHT = 0.25  # of each level's windows against the rows
 
 
 class Targets(NamedTuple):
     rows: np.ndarray
     windows: list[np.ndarray]
-    weights: list[np.ndarray]  # for each level, `(cells, 1)`; 0 at blank cells
+    weights: list[np.ndarray]  # for each level, of its cells; 0 at blank ones
 
 
 def make_targets(
-    layout: list[list[Place]], counts: Sequence[int], changes: Sequence[Sequence[np.ndarray]]
+    places: Places, counts: Sequence[int], changes: Sequence[Sequence[np.ndarray]]
 ) -> Targets:
-    """Each cohort is one series, and each level's joint tape has `counts` cells.
+    """Each level's joint tape has `counts` cells.
 
     `changes` holds each series' grid points for each of the outputs.
     """
-    rows = np.zeros((counts[0], OUTPUTS, CELL), np.float32)
-    windows = [np.zeros((count, OUTPUTS), np.float32) for count in counts]
-    weights = [np.zeros((count, 1), np.float32) for count in counts]
-    for level, places in enumerate(layout):
-        for place in (place for place in places if place.size):
+    rows = np.zeros((OUTPUTS, 1, counts[0] * CELL), np.float32)
+    windows = [np.zeros((OUTPUTS, 1, count), np.float32) for count in counts]
+    weights = [np.zeros(count, np.float32) for count in counts]
+    for level, own in enumerate(places):
+        for series, place in own.items():
             # A series with many changes would otherwise drown the rest.
-            place.of_joint(weights[level])[:] = 2 / np.sqrt(3 + len(changes[place.cohort][0]))
-            for output, points in enumerate(changes[place.cohort]):
-                cells = place.first_joint + points // (CELL << level)
-                windows[level][np.r_[cells, cells + 1], output] = 1
+            weights[level][place] = 2 / np.sqrt(3 + len(changes[series][0]))
+            for output, points in enumerate(changes[series]):
+                cells = place.start + points // (CELL << level)
+                windows[level][output, 0, np.r_[cells, cells + 1]] = 1
                 if level == 0:
-                    rows[cells, output, points % CELL] = 1
-    return Targets(rows.reshape(len(rows), -1), windows, weights)
+                    rows[output, 0, CELL * place.start + points] = 1
+    return Targets(rows, windows, weights)
+
+
+def cross_entropy(logits: Logits, targets: Targets) -> tuple[Array, Array]:
+    """For each output, on a change at each row and in each window; and the rows' by cell."""
+    entropy = optax.sigmoid_binary_cross_entropy
+    rows = entropy(logits.rows, targets.rows).reshape(OUTPUTS, -1, CELL).sum(2) * targets.weights[0]
+    levels = zip(logits.windows, targets.windows, targets.weights, strict=True)
+    windows = sum((entropy(found, true) * own).sum(axis=(1, 2)) for found, true, own in levels)
+    return rows.sum(axis=1) + _WINDOW_WEIGHT * windows, rows

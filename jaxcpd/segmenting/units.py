@@ -4,158 +4,122 @@ There may be thousands of units, so only the few whose means move most are hande
 """
 
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcpd.kernel.units import ORDERS, wiring
-from jaxcpd.preparing.batches import by_key
+from jaxcpd.preparing import ops
+from jaxcpd.preparing.masks import Mask, first_of, kept, mean_of
+from jaxcpd.preparing.ops import Array
 from jaxcpd.preparing.smoothing import running_mean
-from jaxcpd.segmenting.pyramid import CELL
+from jaxcpd.segmenting.pyramid import CELL, by_cell
 
 KEPT_UNITS = 24
 LONGEST_HISTORY = 9
 _LOCAL_ROWS = 129
-_SUMS_AT_ONCE = 2**20
+_VALUES_AT_ONCE, _SUMS_AT_ONCE = 2**16, 2**20  # of the shapes; and of one series' units
 
 
 class Units(NamedTuple):
-    outputs: np.ndarray  # `(KEPT_UNITS, cells)`
-    wires: np.ndarray
+    """Of each series. Only a series' whole cells have outputs."""
+
+    outputs: Array  # `(series, KEPT_UNITS, cells)`
+    wires: Array  # `(series, KEPT_UNITS, factors, (channel, delay, order))`
 
 
-class Sums(NamedTuple):
-    """Of some units' products over each cell. A unit's output is `(sums - mean) * scale`."""
-
-    first: int  # the number of the first unit
-    sums: np.ndarray  # `(units, series, cells)`
-    means: np.ndarray  # `(units, series)`
-    scales: np.ndarray  # one over their noise
-
-
-class _Band(NamedTuple):
-    """Units that differ only by a shift along the channels, so that one product gives them all."""
-
-    places: list[int]
-    factors: list[tuple[int, slice, slice]]  # each one's order, channels and phases
+def shapes_of(scores: Array, present: Array, used: Mask) -> Array:
+    """What level and spread leave of each channel, packed as the used rows; 0 if it is missing."""
+    mask = Mask(present)
+    scores, count = mask.pack(scores), mask.count
+    rest = first_of(scores - running_mean(scores, _LOCAL_ROWS, count), count)
+    rest /= ops.namespace(rest).sqrt(running_mean(rest**2, _LOCAL_ROWS, count) + 1e-4)
+    return used.pack(mask.unpack(rest))
 
 
-def standardised(scores: np.ndarray) -> np.ndarray:
-    """Less the running mean and over the running deviation, so that only shape is left."""
-    rest = scores - running_mean(scores, _LOCAL_ROWS)
-    return rest / np.sqrt(running_mean(rest**2, _LOCAL_ROWS) + 1e-4)
-
-
-def liveliest_units(shapes: np.ndarray, history: int) -> list[Units]:
-    """For each series, the units whose long means vary most.
-
-    `shapes` is `(series, channels, rows)`, with 0 where a value is missing.
-    """
-    history = min(history, LONGEST_HISTORY)
-    gaps = [np.count_nonzero(own) < 0.99 * own.size for own in shapes != 0]
-    return by_key(lambda places: _liveliest(shapes[places], history, gaps[places[0]]), gaps)
-
-
-def _liveliest(shapes: np.ndarray, history: int, gaps: bool) -> list[Units]:
-    series, channels, rows = shapes.shape
+def liveliest_units(shapes: Array, rows: Array, live: Array, history: int) -> Units:
+    """The units whose long means vary most. A series has so many `rows` and `live` channels."""
+    channels = shapes.shape[1]
     count = min(96 * channels, max(4 * channels**2 + 128, 384), 2048)
-    kept, each = np.zeros((KEPT_UNITS, series, rows // CELL), np.float32), np.arange(series)
-    merit, which = np.zeros((KEPT_UNITS, series)), np.zeros((KEPT_UNITS, series), int)
-    for first, sums, means, scales in unit_sums(shapes, history, count, gaps):
-        both = np.concatenate([merit, _variation(sums, means, scales)])
-        best = np.argsort(-both, axis=0, kind="stable")[:KEPT_UNITS]
-        new, old = best >= KEPT_UNITS, best.clip(0, KEPT_UNITS - 1)
-        merit, kept, which = both[best, each], kept[old, each], which[old, each]
-        which[new] = first + best[new] - KEPT_UNITS
-        chosen = which[new] - first, new.nonzero()[1]
-        kept[new] = (sums[chosen] - means[chosen][:, None]) * scales[chosen][:, None]
-    wires = wiring(channels, history, count)[which.T]
-    return list(map(Units, kept.swapaxes(0, 1).clip(-6, 6), wires))
+    wires = wiring(channels, min(history, LONGEST_HISTORY), count)
+    gaps = (shapes != 0).sum(axis=(1, 2), keepdims=True) < 0.99 * rows * live
+    choose, most = functools.partial(_liveliest, wires), _VALUES_AT_ONCE / shapes[0].size
+    outputs, which = ops.by_series(choose, (shapes, rows // CELL, gaps), most=most, keys=[gaps])
+    return Units(outputs, ops.namespace(which).asarray(wires)[which])
 
 
-def unit_sums(shapes: np.ndarray, history: int, count: int, gaps: bool) -> Iterator[Sums]:
-    """Some units at a time."""
-    series, channels, rows = shapes.shape
-    _, delays, orders = wiring(channels, history, count).T
-    table = _phases(shapes, [delays[orders == 1 + i].max(initial=0) for i in range(ORDERS)])
-    cells, count = rows // CELL, orders.shape[1]
-    step = max(_SUMS_AT_ONCE // (series * cells), 1)
-    for first in range(0, count, step):
-        stop = min(first + step, count)
-        sums = np.empty((stop - first, series, cells), np.float32)
-        for places, factors in _bands(channels, history, count, first, stop):
-            sums[places] = _products([table[factor] for factor in factors], gaps)
-        means = np.vecdot(sums, np.full(cells, (not gaps) / cells, np.float32))
-        moves = sums[..., 1:] - sums[..., :-1]
-        filled = np.count_nonzero(sums, axis=2).astype(np.float32) + 1 if gaps else cells
-        yield Sums(first, sums, means, 1 / np.sqrt(np.vecdot(moves, moves) / (2 * filled) + 1e-3))
+def _liveliest(wires: np.ndarray, shapes: Array, cells: Array, gaps: Array) -> tuple[Array, Array]:
+    xp, series, size = ops.namespace(shapes), len(shapes), shapes.shape[2] // CELL
+    table = _phases(first_of(shapes, CELL * cells))
+    outputs = xp.zeros((series, KEPT_UNITS, size), np.float32)
+    merit, which = outputs[..., 0], xp.zeros((series, KEPT_UNITS), int)
+    step = ops.piece_size(shapes, _SUMS_AT_ONCE / size, len(wires))
+    for first in range(0, len(wires), step):
+        new = _outputs(table, wires[first : first + step], cells, gaps)
+        numbers = xp.broadcast_to(first + np.arange(new.shape[1]), new.shape[:2])
+        merit = xp.concatenate([merit, _variation(new, cells)], axis=1)
+        best = xp.argsort(-merit, axis=1, stable=True)[:, :KEPT_UNITS]
+        merit, which = ops.pick(merit, best), ops.pick(xp.concatenate([which, numbers], 1), best)
+        outputs = ops.pick(xp.concatenate([outputs, new], axis=1), best)
+    return outputs.clip(-6, 6), which
 
 
-def _products(factors: list[np.ndarray], gaps: bool) -> np.ndarray:
-    """From `(units, CELL, series, cells)` each, summed over the rows of each cell."""
-    *others, last = factors
-    if not gaps:
-        if not others:
-            return last.sum(axis=1)
-        return np.einsum("upsc,upsc->usc", functools.reduce(np.multiply, others), last)
-    products = functools.reduce(np.multiply, factors)
-    sums, counts = products.sum(axis=1), (products != 0).sum(axis=1, dtype=np.float32)
-    # An empty cell stays 0, whatever the unit's mean.
-    return sums - counts * (sums.sum(axis=2) / np.maximum(counts.sum(axis=2), 1))[..., None]
+def _outputs(table: Array, wires: np.ndarray, cells: Array, gaps: Array) -> Array:
+    """Each unit's sum over each cell, centred, over its noise: `(series, units, cells)`."""
+    xp = ops.namespace(table)
+    sums, counts = unit_sums(table, wires, ops.maybe(gaps))
+    moves = first_of(sums[..., 1:] - sums[..., :-1], cells - 1)
+    outputs, filled = first_of(sums - mean_of(sums, cells), cells), ops.single(cells.clip(1))
+    if counts is not None:  # an empty cell stays 0, whatever the unit's mean
+        sparse = sums - counts * (ops.total(sums) / ops.total(counts).clip(1))
+        moves = xp.where(gaps, first_of(sparse[..., 1:] - sparse[..., :-1], cells - 1), moves)
+        outputs = xp.where(gaps, sparse, outputs)
+        filled = xp.where(gaps, ops.single(ops.total(sparse != 0) + 1), filled)
+    return outputs / xp.sqrt(ops.dot(moves, moves) / (2 * filled) + 1e-3)
 
 
-@functools.lru_cache(256)
-def _bands(channels: int, history: int, count: int, first: int, stop: int) -> list[_Band]:
-    members: dict[tuple, list[int]] = {}
-    wires = wiring(channels, history, count)[first:stop].tolist()
-    for place, wire in enumerate(wires):
-        form = tuple((own - wire[0][0], delay, order) for own, delay, order in wire if order)
-        members.setdefault(form, []).append(place)
-    bands = []
-    for form, places in members.items():  # `wiring` gives a form's channels one after another
-        low = wires[places[0]][0][0]
+def unit_sums(table: Array, wires: np.ndarray, counted: bool) -> tuple[Array, Array]:
+    """Each unit's products summed over each cell; and, if they are `counted`, those not 0."""
+    xp, sums, counts = ops.namespace(table), [], []
+    step = ops.piece_size(table, _VALUES_AT_ONCE / table[0, 0, :CELL].size, len(wires))
+    for some in (wires[first : first + step] for first in range(0, len(wires), step)):
         factors = [
-            (order - 1, _span(low + shift, len(places)), _span(CELL - delay, CELL))
-            for shift, delay, order in form
+            table[order[:, None], channel[:, None], np.arange(CELL, 2 * CELL) - delay[:, None]]
+            for channel, delay, order in some.transpose(1, 2, 0)
+            if order.any()
         ]
-        bands.append(_Band(places, factors))
-    return bands
+        products = factors.pop()
+        for factor in factors:
+            products *= factor
+        sums.append(products.sum(axis=1))
+        counts += [(products != 0).sum(axis=1, dtype=np.float32)] if counted else []
+    found = (xp.concat([one.swapaxes(0, 1) for one in own], axis=1) for own in (sums, counts))
+    return next(found), next(found) if counted else None
 
 
-def _span(first: int, count: int) -> slice:
-    return slice(first, first + count)
+def _phases(shapes: Array) -> Array:
+    """The waves as `(orders, channels, 2 * CELL, series, cells)`. Order 0 is the number one.
 
-
-def _phases(shapes: np.ndarray, delays: list[int]) -> np.ndarray:
-    """The waves as `(orders from 1, channels, 2 * CELL, series, cells)`.
-
-    The third axis holds the rows of the cell before and of the cell, so a delay is an offset. Each
-    order is filled in as far back as its entry of `delays`.
+    The third axis holds the rows of the cell before and of the cell, so a delay is an offset.
     """
-    series, channels, rows = shapes.shape
-    cells = rows // CELL
-    whole = shapes[..., : cells * CELL].reshape(series, channels, -1, CELL)
-    table = np.empty((ORDERS, channels, 2 * CELL, series, cells), np.float32)
-    waves = _waves(whole.mT.reshape(series * channels, -1))
-    table[:, :, CELL:] = waves.reshape(series, channels, -1, CELL, cells).transpose(2, 1, 3, 0, 4)
-    for own, delay in zip(table, delays, strict=True):
-        before = own[:, CELL - delay : CELL]
-        before[..., 0], before[..., 1:] = 0, own[:, 2 * CELL - delay :, :, :-1]
-    return table
+    xp, (series, channels, _) = ops.namespace(shapes), shapes.shape
+    waves = _waves(by_cell(shapes).mT.reshape(series, channels, -1))
+    waves = waves.reshape(series, channels, ORDERS, CELL, -1).transpose(2, 1, 3, 0, 4)
+    table = xp.concatenate([ops.pad(waves[..., :-1], 1, 0), waves], axis=2)
+    return xp.concatenate([xp.ones_like(table[:1]), table])
 
 
-def _waves(lines: np.ndarray) -> np.ndarray:
-    """`(lines, orders from 1, rows)`, as one matrix product with the powers; 0 where a line is."""
-    powers = np.empty((ORDERS + 1, *lines.shape), np.float32)
-    powers[0], powers[1] = lines != 0, np.tanh(0.85 * lines)
-    for order in range(1, ORDERS):
-        np.multiply(powers[order], powers[1], out=powers[order + 1])
+def _waves(lines: Array) -> Array:
+    """`(..., orders from 1, rows)`, as one matrix product with the powers; 0 where a line is."""
+    xp = ops.namespace(lines)
+    powers = [ops.single(lines != 0), xp.tanh(0.85 * lines)]
+    for _ in range(1, ORDERS):
+        powers.append(powers[-1] * powers[1])
+    stacked = xp.stack(powers, axis=-2)
     # Centred, so that a product says how its factors go together and nothing else.
-    totals = np.vecdot(powers, powers[0]).T
-    weights = np.array([_coefficients()] * len(lines))
-    weights[..., 0] -= np.vecdot(weights, totals[:, None]) / (totals[:, :1] + 1e-9)
-    return weights @ powers.swapaxes(0, 1)
+    totals = ops.dot(stacked, stacked[..., :1, :])
+    means = _coefficients() @ totals / (totals[..., :1, :] + 1e-9)
+    return (_coefficients() - means * (np.arange(ORDERS + 1) == 0)) @ stacked
 
 
 @functools.cache
@@ -167,13 +131,12 @@ def _coefficients() -> np.ndarray:
     return found
 
 
-def _variation(sums: np.ndarray, means: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _variation(sums: Array, cells: Array) -> Array:
     """Positive, and greater the further the outputs' sums over long blocks stray from 0."""
-    merit, size, ones = np.zeros(means.shape), 1, np.ones(4, np.float32)
+    merit, size = ops.namespace(sums).ones_like(sums[..., :1]), 1
     while sums.shape[-1] >= 12:
-        blocks = sums.shape[-1] // 4
-        sums = sums[..., : 4 * blocks].reshape(*means.shape, blocks, 4) @ ones
-        if (size := 4 * size) == 4:  # centred only now that there are fewer
-            sums -= 4 * means[..., None]
-        merit += np.vecdot(sums, sums) / (size * blocks**0.5)
-    return 1 + merit * scales**2
+        blocks, size = cells // 4, 4 * size
+        sums = first_of(ops.block_sums(sums, 4), blocks)
+        merit += kept(ops.dot(sums, sums) / ops.single(size * blocks.clip(1) ** 0.5), cells >= 12)
+        cells = blocks
+    return merit[..., 0]

@@ -33,11 +33,6 @@ class Weights:
         return Weights, (self.params, self.settings)  # the copies belong to this process
 
     @property
-    def novelty_by_rank(self) -> bool:
-        """Whether they come from an older model file, and read that input in its older form."""
-        return self.settings.get("novelty_by_rank", False)
-
-    @property
     def digest(self) -> str:
         """Names these very numbers, so that a calibration can say which it was fitted to."""
         found = hashlib.sha256()

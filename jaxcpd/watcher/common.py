@@ -1,10 +1,7 @@
 """The mini-batch's size, and the small operations that all of the stream's statistics use."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,18 +13,6 @@ BATCH = 8  # rows; the paper's n
 TINY = 1e-18  # stands for a scale of 0. Its square is still a float32
 LARGEST = 1e18
 _LONGEST_COUNT = 1e6  # counts stop here, so that a float32 holds them exactly
-
-
-@contextlib.contextmanager
-def plain_float32() -> Iterator[None]:
-    """Sets aside the caller's modes, and keeps an accelerator from rounding products further."""
-    with (
-        jax.enable_x64(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.default_matmul_precision("highest"),
-    ):
-        yield
 
 
 def split_floats(values: Any) -> tuple[Any, Any]:

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxcpd.running.modes import plain_float32
 from jaxcpd.watcher.alarms import AlarmState, Info, Verdict, update_alarms, with_verdict
-from jaxcpd.watcher.common import BATCH, plain_float32
+from jaxcpd.watcher.common import BATCH
 from jaxcpd.watcher.filters import FilterState, update_filter
 from jaxcpd.watcher.given import GivenState, update_given
 from jaxcpd.watcher.inputs import InputState, update_inputs

@@ -15,9 +15,10 @@ from jaxtyping import Array
 
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.preparing.filters import least_shift, wanted_sign
+from jaxcpd.running.modes import plain_float32
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.alarms import AlarmState, Info
-from jaxcpd.watcher.common import BATCH, plain_float32, split_floats
+from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.filters import init_filter
 from jaxcpd.watcher.given import init_given
 from jaxcpd.watcher.inputs import init_inputs
