@@ -24,7 +24,7 @@ from experiments.training import (
     stream_examples,
     stream_learning,
 )
-from experiments.training.feeding import batches
+from experiments.training.feeding import Reuse, batches
 from experiments.training.simulator import FAMILIES
 from jaxcpd.running.devices import usable_cores
 from jaxcpd.running.programs import Program
@@ -32,6 +32,8 @@ from jaxcpd.saving import replacing
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
 _STEPS, _WARM_UP = 20_000, 150
+_HELD = 200  # batches of the usual size that wait to be used again, which is about 5 GB
+_UNREAD = 64  # steps whose losses are fetched together, so that the device need not wait
 _STEP, _QUICK_STEP = Program(learning.train_step), Program(learning.train_step, quickly=True)
 
 
@@ -40,10 +42,12 @@ def main(arguments: list[str]) -> None:
     options.steps = options.steps or (4 if options.quick else _STEPS)
     if options.network == "stream":
         network: ModuleType = stream_learning
-        cells = 500 if options.quick else options.cells or stream_examples.CELLS
+        usual = stream_examples.CELLS
+        cells = 500 if options.quick else options.cells or usual
         make: Any = functools.partial(stream_examples.make_batch, options.seed, cells=cells)
     else:
-        network, cells = detect_learning, options.cells or examples.Capacity().cells
+        network, usual = detect_learning, examples.Capacity().cells
+        cells = options.cells or usual
         capacity = examples.Capacity(100, 64) if options.quick else examples.Capacity(cells)
         make = functools.partial(examples.make_batch, options.seed, capacity=capacity)
     folder = options.output / ("train-stream" if options.network == "stream" else "train")
@@ -60,6 +64,7 @@ def main(arguments: list[str]) -> None:
         reporting.notice(f"Going on from step {state.step} of {checkpoint}")
 
     def save() -> None:
+        progress.read()  # so that weights which have diverged are never saved
         with replacing(checkpoint) as file:
             file.write(serialization.to_bytes(state))
         runs = [*earlier.settings["runs"], settings | {"steps_done": int(state.step)}]
@@ -69,14 +74,15 @@ def main(arguments: list[str]) -> None:
 
     steps, device = range(int(state.step), options.steps), jax.local_devices()[0]
     progress, learn = _Progress(steps), _QUICK_STEP if options.quick else _STEP
-    feed = batches(make, steps, options.uses, options.workers)
+    apart = _HELD * usual // (max(cells, usual) * max(options.uses - 1, 2))
+    feed = batches(make, steps, Reuse(options.uses, max(apart, 1)), options.workers, device)
     for step, batch in zip(steps, feed, strict=True):
         rate = np.float32(options.rate * _schedule(step, options.steps, options.decay))
         state, losses = learn(device, state, batch, rate, loss=network.loss)
         progress.add(step, losses, batch)
         if progress.is_due():
-            progress.show(step)
             save()
+            progress.show(step)
     save()
     print(folder / "weights.npz")
 
@@ -121,12 +127,22 @@ class _Progress:
     def __init__(self, steps: range) -> None:
         self._steps, self._shown = steps, steps.start
         self._since, self._sums = time.monotonic(), np.zeros((2, len(FAMILIES)))
+        self._unread: list[tuple] = []
 
     def add(self, step: int, losses: Any, batch: Any) -> None:
-        if not np.isfinite(losses).all():
-            raise SystemExit(f"The loss is not finite at step {step}. Go on with a lower --rate.")
-        parts = losses, ~np.isnan(batch.changed)
-        self._sums += [np.bincount(batch.families, part, len(FAMILIES)) for part in parts]
+        self._unread.append((step, losses, batch.changed, batch.families))
+        if len(self._unread) == _UNREAD:
+            self.read()
+
+    def read(self) -> None:
+        for step, losses, changed, families in jax.device_get(self._unread):
+            if not np.isfinite(losses).all():
+                raise SystemExit(
+                    f"The loss is not finite at step {step}. Go on with a lower --rate."
+                )
+            parts = losses, ~np.isnan(changed)
+            self._sums += [np.bincount(families, part, len(FAMILIES)) for part in parts]
+        self._unread.clear()
 
     def is_due(self) -> bool:
         return time.monotonic() - self._since > 60

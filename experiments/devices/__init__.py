@@ -18,6 +18,7 @@ from experiments.options import make_parser
 from experiments.reporting import Table
 from experiments.training.workers import worker_pool
 from jaxcpd.running import backends
+from jaxcpd.segmenting import evidence
 
 PAGE = "accelerators.md"
 _AGREEMENT = ["Call", "Compared", "Error", "Limit", "Verdict"]
@@ -97,6 +98,9 @@ def _report(tables: tuple[Table, ...], notes: list[str], folder: Path, write_doc
 
 @contextlib.contextmanager
 def as_accelerator() -> Iterator[None]:
-    """A CPU then runs an accelerator's programs."""
-    with mock.patch.object(backends, "NARROW_PLATFORMS", ()):
+    """An accelerator's programs then run on any device, however small the batch."""
+    with (
+        mock.patch.object(backends, "NARROW_PLATFORMS", ()),
+        mock.patch.multiple(evidence, LEAST_SERIES=0, LEAST_VALUES=0),
+    ):
         yield

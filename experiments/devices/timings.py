@@ -15,6 +15,7 @@ from experiments.devices.agreement import ROWS, SEED
 from experiments.training import learning, stream_examples, stream_learning
 from jaxcpd.running.devices import local_devices
 from jaxcpd.running.programs import Program
+from jaxcpd.running.tricks import compiler_options
 from jaxcpd.watcher.calibration import stream_weights
 
 _REPEATED_FOR, _MOST_REPEATS = 1.0, 7  # seconds and calls
@@ -59,18 +60,21 @@ def _from_host(function: Callable[[np.ndarray], Any], series: int) -> Work:
 
 def _on_device(function: Callable[[jax.Array], Any], series: int) -> Work:
     """A pure function of one series, under the caller's own `jit` and `vmap`."""
-    batch = jax.device_put(stepped(series), local_devices()[0])
-    return functools.partial(jax.jit(jax.vmap(function)), batch), batch.size
+    batch = jax.device_put(stepped(series), device := local_devices()[0])
+    options = compiler_options(device) if device.platform == "gpu" else None
+    return functools.partial(
+        jax.jit(jax.vmap(function), compiler_options=options), batch
+    ), batch.size
 
 
 def _run(rows: jax.Array) -> jax.Array:
     return jaxcpd.run(jaxcpd.ONNC(), rows, jax.random.key(0))[1]
 
 
-def _watch(rows: jax.Array) -> jax.Array:
+def _watch(rows: jax.Array) -> Any:
     watcher = jaxcpd.Watcher()
     state = watcher.init(jax.random.key(0), 1)
-    return jax.lax.scan(watcher.step, state, rows.reshape(-1, watcher.batch_size))[1].alarm
+    return jax.lax.scan(watcher.step, state, rows.reshape(-1, watcher.batch_size))[1]
 
 
 def _fleet(batch: np.ndarray) -> Any:
@@ -115,6 +119,7 @@ JOBS = {
     "score_many": _job(_from_host, functools.partial(jaxcpd.score_many, jaxcpd.ONNC())),
     "run": _job(_on_device, _run),
     "detect_many": _job(_from_host, jaxcpd.detect_many),
+    "change_probabilities": _job(_on_device, jaxcpd.change_probabilities),
     "Monitor": _job(_from_host, _fleet),
     "Watcher": _job(_on_device, _watch),
     "change_points": _job(_from_host, _change_points, 256),

@@ -160,4 +160,5 @@ HARDEST_IN_STREAMS = (
     *HARDEST,
     *("Very faint red noise", "Lively spells", "GARCH", "GARCH", "Poisson", "Sparse counts"),
     *("Sparse amounts", "Two-step memory", "Rounded wander", "Thermostat", "Sawtooth"),
+    *("Strong GARCH", "Strong GARCH", "Very faint red noise"),
 )

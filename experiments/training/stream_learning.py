@@ -61,8 +61,9 @@ def _memories(kept: Array, added: Array) -> Array:
     A `scan` would have an accelerator launch its kernels once for each mini-batch.
     """
     for reach in (1 << bit for bit in range((kept.shape[1] - 1).bit_length())):
-        earlier = (jnp.pad(one[:, :-reach], ((0, 0), (reach, 0), (0, 0))) for one in (kept, added))
-        kept, added = kept * next(earlier), added + kept * next(earlier)
+        widths = (0, 0), (reach, 0), (0, 0)
+        added += kept * jnp.pad(added[:, :-reach], widths)
+        kept *= jnp.pad(kept[:, :-reach], widths)
     return added
 
 

@@ -18,12 +18,10 @@ from jaxcpd.preparing.scaling import Channel, live_channels_of
 from jaxcpd.running.backends import is_wide
 from jaxcpd.running.blas import one_blas_thread
 from jaxcpd.running.devices import host_workers, local_devices, spread
-from jaxcpd.running.heap import keep_freed_memory
 from jaxcpd.segmenting.evidence import Shape, weigh_all, worth_compiling
 from jaxcpd.segmenting.inputs import Options
 
 _SERIES_AT_ONCE, _VALUES_AT_ONCE = 128, 2**19  # in one group, which bounds the host's memory
-_BUFFER = 512
 
 Timed = tuple[np.ndarray, np.ndarray | None]  # a table, and the time of each row in seconds
 
@@ -42,12 +40,9 @@ def decide_many(
     compiled = worth_compiling([table.shape for table in batch] if wide else [])
 
     def decide(group: list[Timed], device: Any) -> list[Decision]:
-        with np.errstate():  # which also restores this thread's buffer size
-            np.setbufsize(_BUFFER)
-            return _decide(group, settings, device, compiled)
+        return _decide(group, settings, device, compiled)
 
     found: list[Decision] = []
-    keep_freed_memory()
     with one_blas_thread():
         for done in spread(decide, groups, threads=host_workers()):
             found += done

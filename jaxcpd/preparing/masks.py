@@ -48,7 +48,13 @@ class Mask:
 
 def kept(values: Array, where: Array) -> Array:
     """0 elsewhere, whatever stood there."""
-    return ops.namespace(values, where).where(where, values, values.dtype.type(0))
+    if (xp := ops.namespace(values, where)) is not np:
+        return xp.where(where, values, values.dtype.type(0))
+    found = np.empty(np.broadcast(values, where).shape, values.dtype)
+    found[...] = values
+    if not where.all():  # several times faster than `np.where`, since few are dropped
+        np.copyto(found, values.dtype.type(0), where=~where)
+    return found
 
 
 def first_of(values: Array, count: Array) -> Array:

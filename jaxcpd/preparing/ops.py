@@ -129,6 +129,18 @@ def running_most(values: Array) -> Array:
     return np.maximum.accumulate(values, axis=-1)
 
 
+def each_series(function: Callable[..., Any], *arrays: Array) -> Any:
+    """One of the `linalg` or `fft` functions, along the first axis.
+
+    On a CPU, JAX shares such a batch among its threads and waits for them in one of those. Two
+    calls at once can then wait for ever, so there it gets one series at a time.
+    """
+    if namespace(*arrays) is np:
+        return function(*arrays)
+    in_turn = jax.vmap(jax.custom_batching.sequential_vmap(lambda *own: function(*own)))
+    return jax.lax.platform_dependent(*arrays, cpu=in_turn, default=function)
+
+
 def only_where(needed: Array, function: Callable[..., Array], usual: Array, *lines: Array) -> Array:
     """`function(*lines)` for the lines that need it, and `usual` for the others."""
     if isinstance(needed, jax.Array):

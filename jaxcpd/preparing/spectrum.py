@@ -1,5 +1,6 @@
 """What the periodogram of one channel says: its steady waves, and how long it remembers."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -77,7 +78,8 @@ def periodogram(scores: Array, count: Array) -> Array:
         ops.dot(values, time) / ops.dot(time, time).clip(0.5)
     )
     # With no norm, NumPy works in float64.
-    waves = xp.fft.rfft(first_of(values, count), 2 << (length - 1).bit_length(), norm="ortho")
+    transform = functools.partial(xp.fft.rfft, n=2 << (length - 1).bit_length(), norm="ortho")
+    waves = ops.each_series(transform, first_of(values, count))
     return waves.real**2 + waves.imag**2
 
 
@@ -88,7 +90,8 @@ def spans(scores: Array, count: Array) -> tuple[Array, Array]:
     bins, powers = np.arange(power.shape[-1]), 1 << np.arange(30)
     every = bins[-1] >> ops.total(powers < count)
     own = (bins % every == 0) & (bins >= _SLOW_CYCLES * 2 * bins[-1] / count.clip(1))
-    correlations = xp.fft.irfft(kept(power, own).astype(np.complex64))[..., : scores.shape[-1]]
+    correlations = ops.each_series(xp.fft.irfft, kept(power, own).astype(np.complex64))
+    correlations = correlations[..., : scores.shape[-1]]
     correlations = first_of(correlations / (correlations[..., :1] + 1e-20), count)
     dip, fade = (
         first_of(correlations < level, count).argmax(axis=-1, keepdims=True) for level in (0, 0.3)

@@ -4,12 +4,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcpd.running.backends import is_wide
-from jaxcpd.running.devices import outside_mesh
+from jaxcpd.running.devices import local_devices, outside_mesh
 from jaxcpd.running.driver import working_dtype
 from jaxcpd.running.programs import Program
+
+_SENT_WHOLE = range(2**22, 2**28)  # values; fewer are not worth programs for their very shape
 
 
 def home_of(rows: Any) -> Any:
@@ -36,6 +39,20 @@ def shards(array: Any, dimensions: tuple[int, int], *, whole: bool) -> list[tupl
             own = list(jax.device_put(array, own[0].device).addressable_shards)
     finite = [_all_finite(shard.device, shard.data) for shard in own]
     return [(shard.index[0], shard.data) for shard in own] if all(jax.device_get(finite)) else []
+
+
+def sent_whole(batch: np.ndarray) -> list[tuple[slice, Array]]:
+    """`shards` of a large float32 batch, which the host would take far longer to scale."""
+    devices = local_devices()
+    plain = type(batch) is np.ndarray and batch.dtype == np.float32 == working_dtype()
+    if not (plain and is_wide(devices[0]) and batch.size in _SENT_WHOLE):
+        return []
+    size = -(-len(batch) // len(devices))
+    cuts = [slice(first, first + size) for first in range(0, len(batch), size)]
+    with outside_mesh():
+        parts = [jax.device_put(batch[cut], own) for cut, own in zip(cuts, devices, strict=False)]
+    finite = [_all_finite(part.device, part) for part in parts]
+    return list(zip(cuts, parts, strict=True)) if all(jax.device_get(finite)) else []
 
 
 @Program

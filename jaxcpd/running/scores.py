@@ -14,7 +14,7 @@ from jaxcpd.kernel.offline import Offline
 from jaxcpd.running import offline, tiles
 from jaxcpd.running.driver import working_dtype
 from jaxcpd.running.lanes import Lanes
-from jaxcpd.running.resident import shards
+from jaxcpd.running.resident import sent_whole, shards
 from jaxcpd.running.scaling import Scaling, check_scaling
 
 
@@ -118,6 +118,8 @@ def _stacks(batch: Any) -> list[tuple[slice, Any]]:
     if type(batch) not in (np.ndarray, np.memmap):
         return shards(batch, (2, 3), whole=False)
     fine = batch.ndim in (2, 3) and batch.size and batch.dtype.kind in "biuf"
+    if fine and (parts := sent_whole(batch)):
+        return parts
     return [(slice(None), np.atleast_3d(np.asarray(batch)))] if fine else []
 
 

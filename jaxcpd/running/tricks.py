@@ -37,6 +37,8 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
 _QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+# Timing trial kernels takes most of a GPU's compilation, and its choice differs from run to run.
+_GPU_OPTIONS: dict[str, Any] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 
 
 def is_on(trick: str) -> bool:
@@ -58,7 +60,7 @@ def _chosen() -> frozenset[str]:
 
 def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
-    if device.platform != "cpu" or "options" not in _chosen():
+    if device.platform != "gpu" and (device.platform != "cpu" or "options" not in _chosen()):
         return {}
     return _known_options(device, quickly)
 
@@ -77,7 +79,7 @@ def _known_options(device: Any, quickly: bool) -> dict[str, Any]:
             return False
         return True
 
-    wanted = _QUICK_OPTIONS if quickly else _OPTIONS
+    wanted = _GPU_OPTIONS if device.platform == "gpu" else _QUICK_OPTIONS if quickly else _OPTIONS
     if accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if accepted({name: value})}

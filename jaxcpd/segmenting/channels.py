@@ -69,7 +69,7 @@ def _mixtures(values: Array, whole: Whole) -> Array:
         covariance = values @ values.mT / rows.clip(1)
         sizes = xp.sqrt(xp.linalg.diagonal(covariance))[:, None] + 1e-18
         unused = np.eye(values.shape[1], dtype=bool) & (np.arange(values.shape[1]) >= count)
-        variances, axes = xp.linalg.eigh(covariance / sizes / sizes.mT + unused)
+        variances, axes = ops.each_series(xp.linalg.eigh, covariance / sizes / sizes.mT + unused)
         redundant = enough & (variances[:, :1, None] < _REDUNDANT)
         last = np.arange(MIXTURES)[:, None] == MIXTURES - 1
         directions = xp.where(redundant & last, axes[:, None, :, 0] / sizes, directions)

@@ -29,7 +29,8 @@ ONLINE_INPUTS = 3 * len(LAGS) + 7
 _MEMORY = 7.5  # cells; a longer memory carries one change into the next
 _LEARNING_RATE = 0.05  # small, so that the logistic loss is nearly linear
 _DIVERGED = 1e15
-_STEPS, _LANES, _OWN_LANES = 128, 48, 6  # of one call from NumPy
+_STEPS, _LANES, _FEW_LANES = 128, 48, 6  # of one call from NumPy
+_LONG = 2**13  # steps, of series so long that few share a cohort
 
 
 def own_batches(shapes: Array, history: int) -> Array:
@@ -65,9 +66,10 @@ def online_scores(
 
 def _in_tiles(batches: np.ndarray, places: np.ndarray, key: np.ndarray, method: Any) -> np.ndarray:
     """The networks are JAX's alone, so NumPy hands them to a small program that serves any size."""
-    lanes, device = _OWN_LANES if isinstance(method, Algorithm) else _LANES, host_device()
-    (_, steps, count), found = places.shape, []
+    (_, steps, count), device, found = places.shape, host_device(), []
+    lanes = _FEW_LANES if isinstance(method, Algorithm) or steps > _LONG else _LANES
     first = _START(device, key, method=method, features=batches.shape[2], lanes=lanes)
+    batches = np.ascontiguousarray(batches)  # or each `take` would copy it whole
     places = np.pad(places, ((0, 0), (0, -steps % _STEPS), (0, -count % lanes)))
     for lane in range(0, count, lanes):
         learners, scores = first, []

@@ -50,12 +50,12 @@ def _slowest(features: Features, wanted: int, ridge: float, least: float) -> tup
     means, windows, _ = _sliding_sums(values, columns, width, _MOST_WINDOWS)
     means, noise = ops.precise(means) / windows.clip(1) ** 0.5, _noise(features, ridge, least)
     if means.shape[-2] > means.shape[-1]:  # the smaller of the two Gram matrices serves
-        solved = xp.linalg.solve(noise, means)
+        solved = ops.each_series(xp.linalg.solve, noise, means)
         gains, vectors = _leading(means.mT @ solved, wanted)
         rounding = 1e-12 + xp.finfo(gains.dtype).eps * gains[:, :1]
         found = vectors @ solved.mT / xp.sqrt(gains + rounding)[..., None]
     else:
-        whitening = _inverse_root(noise)
+        whitening = ops.each_series(_inverse_root, noise)
         white = whitening @ means
         gains, vectors = _leading(white @ white.mT, wanted)
         found = vectors @ whitening
@@ -87,7 +87,7 @@ def _inverse_root(noise: Array) -> Array:
 
 def _leading(gram: Array, count: int) -> tuple[Array, Array]:
     """The greatest eigenvalues, and their vectors as rows."""
-    values, vectors = ops.namespace(gram).linalg.eigh(gram)
+    values, vectors = ops.each_series(ops.namespace(gram).linalg.eigh, gram)
     short = max(count - values.shape[-1], 0)
     gains, vectors = (ops.pad(one[..., ::-1][..., :count], 0, short) for one in (values, vectors))
     return gains.clip(0), vectors.mT

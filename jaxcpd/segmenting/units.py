@@ -4,6 +4,7 @@ There may be thousands of units, so only the few whose means move most are hande
 """
 
 import functools
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from jaxcpd.segmenting.pyramid import CELL, by_cell
 KEPT_UNITS = 24
 LONGEST_HISTORY = 9
 _LOCAL_ROWS = 129
-_VALUES_AT_ONCE, _SUMS_AT_ONCE = 2**16, 2**20  # of the shapes; and of one series' units
+_VALUES_AT_ONCE, _PRODUCTS_AT_ONCE = 2**18, 2**15
+_SUMS_AT_ONCE = 2**20  # of one series' units
 
 
 class Units(NamedTuple):
@@ -81,32 +83,41 @@ def _outputs(table: Array, wires: np.ndarray, cells: Array, gaps: Array) -> Arra
 def unit_sums(table: Array, wires: np.ndarray, counted: bool) -> tuple[Array, Array]:
     """Each unit's products summed over each cell; and, if they are `counted`, those not 0."""
     xp, sums, counts = ops.namespace(table), [], []
-    step = ops.piece_size(table, _VALUES_AT_ONCE / table[0, 0, :CELL].size, len(wires))
-    for some in (wires[first : first + step] for first in range(0, len(wires), step)):
-        factors = [
-            table[order[:, None], channel[:, None], np.arange(CELL, 2 * CELL) - delay[:, None]]
-            for channel, delay, order in some.transpose(1, 2, 0)
-            if order.any()
-        ]
-        products = factors.pop()
-        for factor in factors:
-            products *= factor
-        sums.append(products.sum(axis=1))
-        counts += [(products != 0).sum(axis=1, dtype=np.float32)] if counted else []
+    step = ops.piece_size(table, _PRODUCTS_AT_ONCE / table[0, 0, :CELL].size, len(wires))
+    factors = np.count_nonzero(wires[..., 2], axis=1)
+    bounds = np.union1d(np.flatnonzero(np.diff(factors, prepend=0)), np.arange(0, len(wires), step))
+    for first, some in zip(bounds, np.split(wires, bounds[1:]), strict=True):
+        own = [_waves_at(table, one) for one in some[:, : factors[first]].swapaxes(0, 1)]
+        if counted or xp is not np or len(own) == 1:
+            products = functools.reduce(operator.mul, own)
+            sums.append(products.sum(axis=1))
+            counts += [(products != 0).sum(axis=1, dtype=np.float32)] if counted else []
+        else:  # in one pass
+            sums.append(
+                np.einsum("upsc,upsc->usc", functools.reduce(operator.mul, own[1:]), own[0])
+            )
     found = (xp.concat([one.swapaxes(0, 1) for one in own], axis=1) for own in (sums, counts))
     return next(found), next(found) if counted else None
 
 
+def _waves_at(table: Array, factors: np.ndarray) -> Array:
+    """`(units, CELL, series, cells)`, from one factor of each unit. A lone one is not copied."""
+    if len(factors) == 1:
+        channel, delay, order = factors[0].tolist()
+        return table[None, order - 1, channel, CELL - delay : 2 * CELL - delay]
+    channels, delays, orders = factors.T[..., None]
+    return table[orders - 1, channels, np.arange(CELL, 2 * CELL) - delays]
+
+
 def _phases(shapes: Array) -> Array:
-    """The waves as `(orders, channels, 2 * CELL, series, cells)`. Order 0 is the number one.
+    """The waves as `(orders from 1, channels, 2 * CELL, series, cells)`.
 
     The third axis holds the rows of the cell before and of the cell, so a delay is an offset.
     """
     xp, (series, channels, _) = ops.namespace(shapes), shapes.shape
-    waves = _waves(by_cell(shapes).mT.reshape(series, channels, -1))
+    waves = _waves(ops.pad(by_cell(shapes).mT, 1, 0).reshape(series, channels, -1))
     waves = waves.reshape(series, channels, ORDERS, CELL, -1).transpose(2, 1, 3, 0, 4)
-    table = xp.concatenate([ops.pad(waves[..., :-1], 1, 0), waves], axis=2)
-    return xp.concatenate([xp.ones_like(table[:1]), table])
+    return xp.concatenate([waves[..., :-1], waves[..., 1:]], axis=2)
 
 
 def _waves(lines: Array) -> Array:

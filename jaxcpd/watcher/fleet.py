@@ -141,7 +141,7 @@ class Fleet(Draftable):
             # Until an alarm can come, the clock may still change the seasons.
             if rows.shape[1] <= min(self.watcher.warm_up, self.history.size):
                 return []
-            self._spread_out(np.tile(self._start()[0], (self.streams, 1)))
+            self._spread_out(self._start()[0][None])
         layout, width, first = (
             self._start()[1],
             len(self._states[0]),
@@ -195,10 +195,11 @@ class Fleet(Draftable):
         return np.concatenate([np.asarray(one) for one in self._states])[: self.streams]
 
     def _spread_out(self, states: Any) -> None:
-        """On an accelerator each tile keeps to one device."""
+        """One state for each stream, or one for all. On an accelerator a tile keeps to a device."""
         devices, states = local_devices(), np.asarray(states, np.float32)
         width = tile_width(self.streams, states.shape[1], devices)
-        tiles = np.resize(states, (-(-self.streams // width), width, states.shape[1]))
+        shape = -(-self.streams // width), width, states.shape[1]
+        tiles = np.resize(states, shape) if len(states) > 1 else np.broadcast_to(states, shape)
         devices = devices if is_wide(devices[0]) else devices[: len(tiles)]
         with outside_mesh():
             self._states = [

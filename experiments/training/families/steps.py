@@ -76,6 +76,9 @@ def _shifts(
                 risen = np.arange(1, rows - start + 1).clip(max=stop - start)
                 level[moved, start:] += loud * slope * unit * risen
                 changes += [stop] * int(stop < rows)
+    if plain and chance.happens(0.08):  # a new stream can show only a large step
+        changes.append(chance.whole(16, 100))
+        level[chance.below(channels), changes[-1] :] += chance.sign() * chance.log_uniform(8, 40)
     return level, spread, np.unique(changes).astype(int)
 
 
