@@ -1,6 +1,7 @@
 """`python -m experiments NAME [--quick]`. Each experiment's module has a `main(arguments)`."""
 
 import argparse
+import os
 import sys
 from importlib import import_module
 
@@ -33,6 +34,8 @@ def main() -> None:
     )
     parser.add_argument("name", choices=EXPERIMENTS, help="add --help after it for its options")
     name = parser.parse_args(sys.argv[1:2]).name
+    # Or JAX would claim three quarters of a GPU, and a second process would find no room.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     import_module(f"experiments.{name}".replace("-", "_")).main(sys.argv[2:])
 
 

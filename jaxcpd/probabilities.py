@@ -19,10 +19,11 @@ from jaxcpd.segmenting.weights import shipped_weights
 def change_probabilities(
     rows: Any, model: Model | str | os.PathLike[str] | None = None
 ) -> Float[Array, "rows"]:
-    """For each row, the probability that a new segment starts there. It works under `jit` and `vmap`.
+    """For each row, the probability that a new segment starts there.
 
-    These are the probabilities that `detect(rows, season=None)` decodes into change points. An
-    uncertain change is spread over several rows, so their sum is the expected number of changes.
+    It is pure, so it works under `jit` and `vmap`. These are the probabilities that
+    `detect(rows, season=None)` decodes into change points. An uncertain change is spread over
+    several rows, so their sum is the expected number of changes.
 
     Args:
         rows: `(rows,)` or `(rows, channels)`. NaN and infinities are missing, so series of several

@@ -21,6 +21,7 @@ MAY_IMPORT = {
     "segmenting": {"kernel", "running", "preparing", "saving"},
     "deciding": {"kernel", "running", "preparing", "segmenting", "metrics"},
     "model": {"segmenting", "deciding"},
+    "probabilities": {"model", "preparing", "running", "segmenting", "arrays"},
     "fitting": {"kernel", "deciding", "model", "reading", "progress", "text"},
     "progress": {"text"},
     "watcher": {"kernel", "running", "preparing", "segmenting", "saving", "arrays"},

@@ -75,12 +75,11 @@ def _turns(jobs: list[str], device: Any, quick: bool) -> list[tuple[str, int, An
     if device.platform != "cpu":
         with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
             places.append(jax.local_devices(backend="cpu")[0])
-    sizes = slice(1 if quick else None)
     return [
         (name, size, place)
         for place in places
         for name in jobs
-        for size in timings.JOBS[name].sizes[sizes]
+        for size in timings.JOBS[name].sizes[: 1 if quick else None]
     ]
 
 

@@ -1,6 +1,7 @@
 """The sub-commands, joined. Nothing heavy is imported until a sub-command runs."""
 
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -55,6 +56,8 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for names the terminal cannot show
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # Or JAX would claim three quarters of a GPU, and a second process would find no room.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     use_compile_cache()
     try:
         app(prog_name="jaxcpd")

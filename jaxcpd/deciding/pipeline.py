@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxcpd.deciding import excursions
@@ -40,7 +41,8 @@ def decide_many(
     compiled = worth_compiling([table.shape for table in batch] if wide else [])
 
     def decide(group: list[Timed], device: Any) -> list[Decision]:
-        return _decide(group, settings, device, compiled)
+        with jax.default_device(device):
+            return _decide(group, settings, device, compiled)
 
     found: list[Decision] = []
     with one_blas_thread():

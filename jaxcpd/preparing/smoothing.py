@@ -14,6 +14,8 @@ def window_sums(values: Array, width: int) -> Array:
     Windows are doubled and joined. That is several times faster than NumPy's `cumsum`, and its
     rounding does not grow with the length.
     """
+    if width == 1:
+        return values.copy()
     count, first, total = values.shape[-1] - width + 1, 0, None
     for size in (1 << bit for bit in range(width.bit_length())):
         if size > 1:
@@ -21,7 +23,7 @@ def window_sums(values: Array, width: int) -> Array:
         if width & size:
             part, first = values[..., first : first + count], first + size
             total = part if total is None else total + part
-    return total.copy() if width == 1 else total
+    return total
 
 
 def running_mean(values: Array, width: int, count: Array = None) -> Array:

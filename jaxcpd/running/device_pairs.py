@@ -124,24 +124,23 @@ def _page_rows(rows: int) -> int:
     return 3 * power // 4 if 4 * rows <= 3 * power else power
 
 
-def _as_one_array(lanes: Lanes, device: Any) -> tuple[Array, np.ndarray, np.ndarray]:
-    """Rows that are on the device already, and each lane's series and first row among them."""
+def _as_one_array(lanes: Lanes, device: Any) -> tuple[Array, np.ndarray]:
+    """Rows that are on the device already, and each lane's series among them."""
     if not isinstance(lanes.rows, list):
-        return lanes.rows, lanes.places, 0 * lanes.places
-    joined = _join(device, [lanes.rows[place] for place in lanes.places])
-    return joined, 0 * lanes.places, np.cumsum(lanes.lengths) - lanes.lengths
+        return lanes.rows, lanes.places
+    stacked = _stack(device, [lanes.rows[place] for place in lanes.places])
+    return stacked, np.arange(len(lanes.places))
 
 
 def _point_into(
-    array: Array, series: np.ndarray, first_rows: np.ndarray, start: int, counts: np.ndarray
+    array: Array, series: np.ndarray, start: int, counts: np.ndarray
 ) -> tuple[Array, np.ndarray, np.ndarray]:
-    return array, series, first_rows + start
+    return array, series, np.full_like(series, start)
 
 
 @Program
-def _join(series: list[Array]) -> Array:
-    dtype = working_dtype()
-    return jnp.concatenate([rows.reshape(len(rows), -1).astype(dtype) for rows in series])[None]
+def _stack(series: list[Array]) -> Array:
+    return jnp.stack([rows.astype(working_dtype()) for rows in series])
 
 
 @Program

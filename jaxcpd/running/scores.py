@@ -46,7 +46,7 @@ def score(
         out: a float array of shape `(rows,)` to write into, such as a memory map.
     """
     check_kind(algorithm)
-    rows = _rows_of(series, "The series")
+    (rows,) = _rows_of([series], ["The series"], stay=not isinstance(algorithm, Offline))
     out = _output((len(rows),), out, series)
     _run([_lanes([algorithm], [rows], [out], ["The series"])], aligned, scaling, seed)
     return out
@@ -70,9 +70,10 @@ def score_many(
     a `vmap`.
     """
     given = list(algorithm) if isinstance(algorithm, list | tuple) else None
-    for one in [algorithm] if given is None else given:
+    for one in (each := [algorithm] if given is None else given):
         check_kind(one)
-    stacks = _stacks(series)
+    stay = not any(isinstance(one, Offline) for one in each)  # whose windows the host cuts
+    stacks = _stacks(series, stay)
     keys, batch = (None, range(len(series))) if stacks else as_batch(series)
     names = [f"Series {key!r}" for key in (range(len(batch)) if keys is None else keys)]
     algorithms: list[Any] = [algorithm] * len(batch) if given is None else given
@@ -81,7 +82,7 @@ def score_many(
             f"There are {len(algorithms)} algorithms for {len(batch)} series. "
             "Pass one algorithm, or one for each series."
         )
-    parts = stacks or [(slice(None), list(map(_rows_of, batch, names)))]
+    parts = stacks or [(slice(None), _rows_of(batch, names, stay))]
     outputs: Any
     if isinstance(series, np.ndarray | jax.Array) and series.ndim > 1:
         outputs = _output(series.shape[:2], out, series)
@@ -108,17 +109,20 @@ def score_each(
     return outputs
 
 
-def _rows_of(series: Any, name: str) -> Any:
-    resident = shards(series, (1, 2), whole=True)
-    return resident[0][1] if resident else as_rows(series, name)
+def _rows_of(batch: Sequence[Any], names: list[str], stay: bool) -> list[Any]:
+    """Series of one shape may `stay` on their device. Each other shape would be a new program."""
+    stay = stay and len({one.shape for one in batch if isinstance(one, jax.Array)}) == 1
+    found = [shards(one, (1, 2), whole=True) if stay else [] for one in batch]
+    each = zip(found, batch, names, strict=True)
+    return [own[0][1] if own else as_rows(one, name) for own, one, name in each]
 
 
-def _stacks(batch: Any) -> list[tuple[slice, Any]]:
+def _stacks(batch: Any, stay: bool) -> list[tuple[slice, Any]]:
     """The batch as arrays of several series each, if no series needs a look of its own."""
     if type(batch) not in (np.ndarray, np.memmap):
-        return shards(batch, (2, 3), whole=False)
+        return shards(batch, (2, 3), whole=False) if stay else []
     fine = batch.ndim in (2, 3) and batch.size and batch.dtype.kind in "biuf"
-    if fine and (parts := sent_whole(batch)):
+    if fine and stay and (parts := sent_whole(batch)):
         return parts
     return [(slice(None), np.atleast_3d(np.asarray(batch)))] if fine else []
 

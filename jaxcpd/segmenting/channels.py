@@ -49,7 +49,7 @@ def make_tracks(cohort: Cohort, present: Array, order: Array, whole: Whole) -> T
     fields = present, cohort.scaled, cohort.scores, cohort.repeats, cohort.seasonal
     *lines, seasonal = (ops.pick(one, order[:, :MOST_CHANNELS]) for one in fields)
     xp = ops.namespace(present)
-    tracks = Tracks(*lines, mixed=xp.zeros_like(seasonal), seasonal=seasonal)
+    tracks = Tracks._make([*lines, xp.zeros_like(seasonal), seasonal])
     if present.shape[1] == 1:
         return tracks
     mixed = _mixtures(whole.lines(cohort.scaled, present, _MOST_MIXED, 1.5), whole)

@@ -75,7 +75,7 @@ def pool_tracks(params: Any, levels: Sequence[Level]) -> list[tuple[Array, Array
 
 def joint_pass(params: Any, levels: Sequence[Level], pooled: Sequence[Any]) -> Logits:
     """All that follows `pool_tracks`. It reads nothing of the levels' tracks."""
-    rows, encoded = layers.compressed(levels[0].joint.rows), []
+    rows, encoded = layers.compressed(levels[0].joint.rows), list[Array]()
     for number, (level, tracks) in enumerate(zip(levels, pooled, strict=True)):
         own, cells = params[name_at("joint", number, params)], level.joint
         known = _halves(cells, encoded[-1]) if number else [rows]

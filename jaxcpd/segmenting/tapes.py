@@ -17,7 +17,7 @@ Places = list[dict[int, slice]]  # for each level, where each series lies on the
 
 
 def cells_needed(length: int, tracks: int, levels: int) -> np.ndarray:
-    """`(levels, 2)`: what one series takes of each level's tape of tracks, and of its joint tape."""
+    """`(levels, 2)`: what a series takes of each level's tape of tracks, and of its joint tape."""
     sizes, needs = np.add(level_sizes(length), GAP), np.zeros((levels, 2), int)
     needs[: len(sizes)] = np.outer(sizes, [tracks, 1])
     return needs
@@ -26,7 +26,7 @@ def cells_needed(length: int, tracks: int, levels: int) -> np.ndarray:
 def tape_sizes(batches: Sequence[Sequence[Inputs]]) -> np.ndarray:
     """The least that hold any one of these batches."""
     levels = max(len(level_sizes(_size(one)[0])) for batch in batches for one in batch)
-    each = [sum(cells_needed(*_size(one), levels) for one in batch) for batch in batches]
+    each = [np.sum([cells_needed(*_size(one), levels) for one in own], axis=0) for own in batches]
     return 1 + np.max(each, axis=0)
 
 

@@ -12,7 +12,7 @@ LEAST_NOISE = 1e-6  # of the range; anything smaller may be rounding
 
 
 class Rows(NamedTuple):
-    """`(series, tracks, grid points)`. Only `values` and `noise` are bridged across empty points."""
+    """`(series, tracks, grid points)`. Only `values` and `noise` are bridged across gaps."""
 
     present: Array  # one line for all, if they are alike
     values: Array  # with spikes drawn in

@@ -85,16 +85,10 @@ def _rows(tracks: Tracks, pyramid: Pyramid) -> Rows:
     sharp, broad = row_contrasts(values, count, 3, 12)
     (novel,) = row_contrasts(novelty(wild, count, least), count, 4)
     packed = scores, moves, ops.moves_of(scores), sharp / noise, broad / noise, novel, splits
-    return Rows(
-        ops.single(mask.present),
-        kept(mask.bridged(values + carried), pyramid.inside),
-        mask.bridged(noise),
-        ops.single(tracks.repeats & mask.present),
-        *map(mask.unpack, packed),
-        usual=usual,
-        drift=ops.single(drift),
-        overall=[*_spikes(abs(wild - values), count, usual), *best_step],
-    )
+    fields = [ops.single(mask.present), kept(mask.bridged(values + carried), pyramid.inside)]
+    fields += [mask.bridged(noise), ops.single(tracks.repeats & mask.present)]
+    overall = [*_spikes(abs(wild - values), count, usual), *best_step]
+    return Rows._make([*fields, *map(mask.unpack, packed), usual, ops.single(drift), overall])
 
 
 def _spikes(excess: Array, count: Array, usual: Array) -> list[Array]:

@@ -6,15 +6,17 @@ import pytest
 from jaxcpd.deciding import describing
 from jaxcpd.deciding.decision import Settings
 from jaxcpd.deciding.planning import make_plan
+from jaxcpd.segmenting.cohorts import cohort_of
 
 
 @pytest.mark.parametrize("slope", [0, 0.05])
 def test_the_wald_statistics_of_two_lines(monkeypatch, slope):
-    monkeypatch.setattr(describing, "winsorised", lambda values, noise: values)
+    monkeypatch.setattr(describing, "winsorised", lambda values, *_: values)
     time, shocks = np.arange(300) - 99.5, np.random.default_rng(0).normal(size=301)
     values = 50 + shocks[1:] + 0.5 * shocks[:-1] + (time > 0) * (2 + slope * time)
     series = make_plan(values[:, None], None, Settings(season=())).series
-    statistics, shifts, _ = (one[:, 0, 0] for one in describing._measure([series], [[100]]))
+    measured = describing._measure([series], cohort_of([series], 320).scaled, [[100]])
+    statistics, shifts, _ = (one[:, 0, 0] for one in measured)
 
     sides = time < 0, time > 0
     fits = [np.polyfit(time[side], values[side], 1, cov="unscaled") for side in sides]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.running import backends, driver
+from jaxcpd.running import backends, driver, programs, resident
 from jaxcpd.running.lanes import Lanes
 
 ONNC = jaxcpd.ONNC(lag=20, batch_size=5, history=2, hidden=(8,))
@@ -115,6 +115,31 @@ def test_rows_on_a_device_stay_there(wide, traffic, container, monkeypatch):
     monkeypatch.delattr(Lanes, "read")
     np.testing.assert_allclose(jaxcpd.score_many(ONNC, batch), expected, atol=2e-6)
     assert 0 < sum(traffic[0]) < 200
+
+
+def test_device_arrays_of_new_lengths_compile_nothing(wide, monkeypatch):
+    jaxcpd.score_many(ONNC, [jnp.asarray(shifted(rows)) for rows in (300, 310, 320)])
+    batch = [jnp.asarray(shifted(rows)) for rows in (301, 312, 323)]
+    monkeypatch.delattr(programs, "compile_traced")
+    assert list(map(len, jaxcpd.score_many(ONNC, batch))) == [301, 312, 323]
+
+
+def test_a_large_float32_batch_is_sent_as_it_is(wide, monkeypatch):
+    batch = np.float32([shifted(300), 1e5 + shifted(300)])
+    expected = jaxcpd.score_many(ONNC, batch)
+    monkeypatch.setattr(resident, "_SENT_WHOLE", range(100, 10_000))
+    monkeypatch.delattr(Lanes, "read")
+    np.testing.assert_allclose(jaxcpd.score_many(ONNC, batch), expected, atol=2e-6)
+
+
+def test_offline_takes_device_arrays_with_no_channel_axis(wide):
+    offline, batch = (
+        jaxcpd.Offline(lag=20, stride=10, epochs=2),
+        np.float32([shifted(90)[:, 0]] * 2),
+    )
+    expected = jaxcpd.score_many(offline, batch)
+    np.testing.assert_array_equal(jaxcpd.score_many(offline, jnp.asarray(batch)), expected)
+    np.testing.assert_array_equal(jaxcpd.score(offline, jnp.asarray(batch[0])), expected[0])
 
 
 def test_the_next_block_is_under_way_before_one_is_fetched(wide, monkeypatch):

@@ -109,7 +109,7 @@ def test_every_family_is_described_and_drawn_in_the_manual(tmp_path):
 
 
 def test_each_batch_is_used_as_often_as_asked_and_never_before_it_is_made():
-    numbers = np.array([feeding.batch_number(step, 3) for step in range(3000)])
+    numbers = np.array([feeding.Reuse(3, 100).batch_number(step) for step in range(3000)])
     assert (np.bincount(numbers)[300:700] == 3).all()
     assert (numbers >= 0).all() and (numbers <= np.arange(3000) // 3).all()
 
@@ -148,16 +148,17 @@ def test_a_start_that_does_not_fit_is_refused(name, cause, tmp_path):
         train.main(["--quick", "--output", str(tmp_path), "--start-from", str(path)])
 
 
-def in_this_process(make, steps, uses, workers):
-    return (make(feeding.batch_number(step, uses)) for step in steps)
+def in_this_process(make, steps, reuse, *_):
+    return (make(reuse.batch_number(step)) for step in steps)
 
 
 def test_workers_make_the_same_batches():
     arguments = (
         partial(examples.make_batch, 3, capacity=examples.Capacity(100, 64)),
         range(4, 10),
-        2,
+        feeding.Reuse(2, 100),
         1,
+        None,
     )
     for one, other in zip(feeding.batches(*arguments), in_this_process(*arguments), strict=True):
         np.testing.assert_array_equal(one.targets.rows, other.targets.rows)

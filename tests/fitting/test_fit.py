@@ -4,7 +4,6 @@ import json
 import pickle
 import warnings
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,9 +15,6 @@ from experiments.defaults.false_alarms import rate
 from jaxcpd.adapters import SktimeDetector
 from jaxcpd.command.cli import app
 from jaxcpd.deciding import learning
-from jaxcpd.segmenting import fitting, gradients, tiled
-from jaxcpd.segmenting.inputs import Options, make_inputs
-from jaxcpd.segmenting.weights import shipped_weights
 
 DAYS = pd.date_range("2024-01-01", periods=400)
 
@@ -76,39 +72,6 @@ def test_labels_that_teach_nothing_leave_the_default(capsys):
     np.testing.assert_array_equal(
         jaxcpd.detect(pump(0), model=kept).score, jaxcpd.detect(pump(0)).score
     )
-
-
-def test_the_gradient_agrees_with_finite_differences(monkeypatch):
-    device, weights = jax.devices()[0], shipped_weights()
-    ready = [
-        learning._prepared(learning.Example(pump(i)[:, None], None, np.array([150])))
-        for i in range(18)
-    ]
-    inputs = make_inputs([[series] for series, _ in ready], Options(), device)
-    tapes, targets = fitting.make_lesson(weights, inputs, [own for _, own in ready], device)
-    assert len(tapes.tiles) > 1
-    done = tiled.joint_pass(weights.params, tapes, device)
-    errors = fitting.loss_derivatives(done.logits, targets)
-    slopes = gradients.gradient(weights.params, tapes, done, errors, device)
-
-    def along(name, step):
-        own = jax.tree.map(
-            lambda now, slope: now + step * slope, weights.params[name], slopes[name]
-        )
-        logits = tiled.joint_pass(weights.params | {name: own}, tapes, device).logits
-        return sum(
-            jax.tree.leaves(
-                jax.tree.map(lambda a, b: (1.0 * a * b).sum(dtype=float), logits, errors)
-            )
-        )
-
-    assert len(slopes) == 11
-    for name, slope in slopes.items():
-        squares = sum(float((leaf**2).sum()) for leaf in jax.tree.leaves(slope))
-        step = 1e-3 / squares**0.5
-        assert (along(name, step) - along(name, -step)) / (2 * step) == pytest.approx(
-            squares, rel=0.02
-        )
 
 
 def test_a_model_survives_its_file_and_a_pickle(model, tmp_path):

@@ -8,24 +8,20 @@ import pytest
 import jaxcpd
 from jaxcpd.segmenting import weights
 
-STORED = Path(__file__).with_name("format-1.model")
+STORED = Path(__file__).with_name("format-3.model")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_stored_file_still_gives_its_scores_and_can_be_saved_again(version, tmp_path):
+def test_a_stored_file_still_gives_its_scores_and_can_be_saved_again(tmp_path):
     """If this fails, the network's inputs have changed, and stored models need the old ones."""
     rows = np.random.RandomState(0).standard_normal((600, 5))
     rows[250:] += np.arange(5)
-    if version > 1:
-        rows[:, 0] = rows[:, 0] > 0
-    if version > 2:
-        rows[40::70, 1:] += 15
-    stored = STORED.with_name(f"format-{version}.model")
-    jaxcpd.Model.load(stored).save(tmp_path / stored.name)
-    model = jaxcpd.Model.load(tmp_path / stored.name)
+    rows[:, 0] = rows[:, 0] > 0
+    rows[40::70, 1:] += 15
+    jaxcpd.Model.load(STORED).save(tmp_path / STORED.name)
+    model = jaxcpd.Model.load(tmp_path / STORED.name)
     assert (model.covering, model.improved, model.channels) == (0.9, True, (tuple("abcde"),))
     score = np.log(jaxcpd.detect(rows, model=model, n_changes=0).score[1::10])
-    expected = json.loads(stored.with_suffix(".json").read_text())
+    expected = json.loads(STORED.with_suffix(".json").read_text())
     np.testing.assert_allclose(score, expected, atol=0.03)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from jaxcpd.preparing import clock, scaling, smoothing, spectrum
+from jaxcpd.preparing import clock, ranks, scaling, smoothing, spectrum
 
 VALUES = np.random.default_rng(0).standard_normal(60)
 
@@ -22,7 +22,8 @@ def test_the_running_mean(width):
 def test_equal_values_are_ranked_at_random_and_others_keep_their_order():
     values = np.random.default_rng(0).poisson(0.7, 3000).astype(float)
     untied, mirrored = (
-        scaling.untied_scores(scaling.make_channel(0, None, sign * values)) for sign in (1, -1)
+        ranks.untied(scaling.make_channel(0, None, sign * values).scores, np.array([3000]))
+        for sign in (1, -1)
     )
     quantiles = stats.norm.ppf(np.arange(0.5, 3000) / 3000)
     np.testing.assert_allclose(np.sort(untied), quantiles, atol=1e-3)

@@ -15,7 +15,7 @@ def chances(length=400, **masses):
 
 
 def candidates(line):
-    return decoding.find_candidates(line[None])[0]
+    return decoding.find_candidates(line[None], np.array([len(line)]))[0]
 
 
 def points(candidates):
@@ -44,17 +44,21 @@ def test_a_weak_candidate_gets_no_evidence_from_a_strong_ones_windows():
     windows = [np.full((2, size), -5.0) for size in level_sizes(400)]
     windows[0][:, 5], windows[0][:, 40], windows[-1][:, 1] = 3, 1, 9
     strong, weak = (decoding.Candidate(*[point] * 5) for point in (40, 320))
-    evidence = decoding.evidence_for([[strong, weak], [weak]], np.full((2, 400), -9.0), windows)
+    evidence = decoding.evidence_for(
+        [[strong, weak], [weak]], np.full(2, 400), np.full((2, 400), -9.0), windows
+    )
     assert [own.tolist() for own in evidence] == [[9, 1], [9]]
 
 
 def test_series_that_are_decoded_together_do_not_reach_each_other():
     lines = chances(r395_399=0.9, r7=0.6), chances(r1_4=0.8, r9_40=0.9), chances(r0_399=0.4)
-    assert decoding.find_candidates(np.array(lines)) == [candidates(line) for line in lines]
+    lengths = np.array([400, 30, 150])
+    together = decoding.find_candidates(lines * (np.arange(400) < lengths[:, None]), lengths)
+    assert together == [candidates(line[:n]) for line, n in zip(lines, lengths, strict=True)]
 
 
 def test_the_background_of_a_very_long_series_is_no_slight_change():
     chances = np.full((1, 600_000), 8e-6)
     chances[0, 400_000:402_000] = 0.9 / 2000
-    ((found,),) = decoding.other_candidates(chances, [[]])
+    ((found,),) = decoding.other_candidates(chances, np.array([600_000]), [[]])
     assert 400_000 < found.point < 402_000

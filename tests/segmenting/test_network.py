@@ -1,17 +1,16 @@
-"""The network as it ships, and the two ways of running it."""
+"""The network as it ships, alone, in a cohort and on a tape."""
 
-import jax
 import numpy as np
 import pytest
 
 import jaxcpd
 from jaxcpd.preparing.scaling import live_channels
 from jaxcpd.preparing.series import prepare, used_rows
-from jaxcpd.running import tricks
-from jaxcpd.segmenting import calibration, tiled, tiles, weights
+from jaxcpd.segmenting import calibration, weights
+from jaxcpd.segmenting.cohorts import cohort_of, padded_length
 from jaxcpd.segmenting.inputs import Options, make_inputs
-from jaxcpd.segmenting.network import UNet
-from jaxcpd.segmenting.tapes import lay_out, make_levels
+from jaxcpd.segmenting.network import levels_of, unet
+from jaxcpd.segmenting.tapes import make_tapes, tape_sizes
 
 
 def noise(*shape, seed=0):
@@ -44,18 +43,21 @@ def test_the_weights_are_small_and_say_how_they_were_made():
     assert runs and all(run["steps_done"] > 0 and run["rate"] > 0 for run in runs)
 
 
-def test_tiles_give_what_the_trained_function_gives(monkeypatch):
-    device, shipped = jax.devices()[0], weights.shipped_weights()
+def test_a_tape_gives_each_series_what_it_gets_alone():
+    params = weights.shipped_weights().params
     tables = noise(120, 1), noise(37, 7), noise(100, 2) + 4 * (np.arange(100) > 60)[:, None]
     tables += noise(12, 2), noise(25, 1), noise(300, 1)  # of one level, of two, and of six
-    inputs = make_inputs([[prepared(one)] for one in tables], Options(), device)
-    layout = lay_out(inputs)
-    quickly = jax.jit(UNet().apply, compiler_options=tricks.compiler_options(device, quickly=True))
-    whole = quickly({"params": shipped.params}, make_levels(inputs, layout))
-    expected = tiled._by_cohort(inputs, layout, *jax.device_get(whole))
-    monkeypatch.setattr(tiles, "_NARROW_TILE", 8)  # so that series lie across tiles
-    found = tiled.run_network(shipped, inputs, device)
-    jax.tree.map(lambda *pair: np.testing.assert_allclose(*pair, atol=2e-3), found, expected)
+    cohorts = [cohort_of([prepared(one)], padded_length(len(one))) for one in tables]
+    inputs = [make_inputs(cohort, Options()) for cohort in cohorts]
+    levels, places = make_tapes(inputs, tape_sizes([inputs]) + 3)
+    found = unet(params, levels)
+    for series, (table, own) in enumerate(zip(tables, inputs, strict=True)):
+        alone, first = unet(params, levels_of(own)), 8 * places[0][series].start
+        rows = found.rows[..., first:], alone.rows
+        np.testing.assert_allclose(*(one[..., : len(table)] for one in rows), atol=1e-4)
+        for logits, expected, where in zip(found.windows, alone.windows, places, strict=False):
+            part = logits[..., where[series]]
+            np.testing.assert_allclose(part, expected[..., : part.shape[-1]], atol=1e-4)
 
 
 @pytest.mark.parametrize("channels", [1, 3, 7])
@@ -66,6 +68,8 @@ def test_a_series_in_a_cohort_gets_what_it_gets_alone(channels):
     batch[3, :, 0] += 3 * np.sin(np.arange(701) / 4)
     batch[4, 500:] += 4
     batch[5] = noise(701, channels, seed=1)
+    batch[6, 200:230], batch[7, ::3, 0] = np.nan, np.nan
+    batch = [*batch, batch[4, :650], batch[6, :690], batch[3, :645]]
     among = jaxcpd.detect_many(batch)
     for found, series in zip(among, batch, strict=True):
         alone = jaxcpd.detect(series)
@@ -73,7 +77,7 @@ def test_a_series_in_a_cohort_gets_what_it_gets_alone(channels):
         assert found.to_frame().equals(alone.to_frame())
 
 
-def test_a_series_gets_the_same_at_every_place_in_a_tile():
+def test_a_series_gets_the_same_at_every_place_in_a_cohort():
     first, *others = jaxcpd.detect_many([noise(700, 1)] * 48)
     for other in others:
         np.testing.assert_array_equal(other.score, first.score)
