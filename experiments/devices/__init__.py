@@ -6,6 +6,7 @@ Each result is written as it comes, so a run that is cut short keeps what it has
 import contextlib
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,6 +19,7 @@ from experiments.options import make_parser
 from experiments.reporting import Table
 from experiments.training.workers import worker_pool
 from jaxcpd.running import backends
+from jaxcpd.running.devices import host_device
 from jaxcpd.segmenting import evidence
 
 PAGE = "accelerators.md"
@@ -59,27 +61,26 @@ def main(arguments: list[str]) -> None:
 
 def _checked(calls: list[str], series: int) -> Iterator[list]:
     """The CPU's answers come from another process, which shares no compiled program with this."""
-    with worker_pool(2) as pool:
+    with worker_pool(2) as pool, as_accelerator(), ThreadPoolExecutor() as threads:
         expected = [pool.submit(agreement.answers, name, series) for name in calls]
-        for name, answers in zip(calls, expected, strict=True):
-            with as_accelerator():
-                found = agreement.answers(name, series)
-            for compared, error, limit in agreement.CALLS[name].compare(answers.result(), found):
+        found = threads.map(agreement.answers, calls, [series] * len(calls))
+        for name, answers, own in zip(calls, expected, found, strict=True):
+            for compared, error, limit in agreement.CALLS[name].compare(answers.result(), own):
                 verdict = "pass" if error <= limit else "FAIL"
                 yield [name, compared, f"{error:.2g}", f"{limit:g}", verdict]
 
 
 def _turns(jobs: list[str], device: Any, quick: bool) -> list[tuple[str, int, Any]]:
-    """The accelerator goes first, and the CPU has the time that is left."""
-    places = [device]
-    if device.platform != "cpu":
-        with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
-            places.append(jax.local_devices(backend="cpu")[0])
-    return [
-        (name, size, place)
-        for place in places
+    """The accelerator goes first. The CPU then has the time that is left, for the large sizes."""
+    turns = [
+        (name, size, device) for name in jobs for size in timings.JOBS[name].sizes[: 2 - quick]
+    ]
+    if (host := host_device()) == device:
+        return turns
+    return turns + [
+        (name, timings.JOBS[name].sizes[not quick], host)
         for name in jobs
-        for size in timings.JOBS[name].sizes[: 1 if quick else None]
+        if timings.JOBS[name].on_cpu
     ]
 
 

@@ -18,7 +18,7 @@ from jaxcpd.running.programs import Program
 from jaxcpd.running.tricks import compiler_options
 from jaxcpd.watcher.calibration import stream_weights
 
-_REPEATED_FOR, _MOST_REPEATS = 1.0, 7  # seconds and calls
+_REPEATED_FOR, _MOST_REPEATS = 2.0, 7  # seconds and calls
 _STEP = Program(learning.train_step)
 Work = tuple[Callable[[], Any], int]  # a call, and the rows that it goes through, if that applies
 
@@ -27,6 +27,8 @@ class Job(NamedTuple):
     prepare: Callable[[int], Work]  # takes a size
     sizes: tuple[int, int]
     unit: str = "series"
+    on_cpu: bool = True  # also, beside an accelerator
+    repeated: bool = True  # or else users make one call, and wait for its compiling
 
 
 def timed(job: Job, size: int, device: Any) -> list:
@@ -34,11 +36,11 @@ def timed(job: Job, size: int, device: Any) -> list:
     with jax.default_device(device):
         call, rows = job.prepare(size)
         first, later = _seconds(call), list[float]()
-        while sum(later) < _REPEATED_FOR and len(later) < _MOST_REPEATS:
+        while job.repeated and sum(later) < _REPEATED_FOR and len(later) < _MOST_REPEATS:
             later.append(_seconds(call))
-    usual = statistics.median(later)
-    rate = f"{float(f'{rows / usual / 1e6:.3g}'):g}" if rows else None
-    return [f"{size:,} {job.unit}", device.device_kind, f"{first:.1f}", f"{usual:.3g}", rate]
+    figures = [usual := statistics.median(later), rows / usual / 1e6] if later else []
+    shown = [f"{float(f'{one:.3g}'):,g}" for one in figures] or [None, None]
+    return [f"{size:,} {job.unit}", device.device_kind, f"{first:.1f}", *shown]
 
 
 def stepped(series: int) -> np.ndarray:
@@ -112,7 +114,8 @@ def _theory(checks: int) -> Work:
 
 
 def _job(way: Callable[..., Work], function: Callable, large: int = 4096) -> Job:
-    return Job(functools.partial(way, function), (16, large))
+    # A CPU is given tiles by the calls from the host, and would take minutes over one wide `vmap`.
+    return Job(functools.partial(way, function), (16, large), on_cpu=way is _from_host)
 
 
 JOBS = {
@@ -124,7 +127,7 @@ JOBS = {
     "Watcher": _job(_on_device, _watch),
     "change_points": _job(_from_host, _change_points, 256),
     "sweep": _job(_from_host, _sweep, 256),
-    "fit": Job(_fit, (2, 32)),
+    "fit": Job(_fit, (2, 32), repeated=False),
     "train": Job(_training_step, (500, stream_examples.CELLS), "mini-batches"),
-    "theory": Job(_theory, (1, len(theory.CHECKS)), "checks"),
+    "theory": Job(_theory, (1, len(theory.CHECKS)), "checks", repeated=False),
 }
