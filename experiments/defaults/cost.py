@@ -20,6 +20,11 @@ def table(seed: int, quick: bool) -> Table:
         "no change": list(np.random.default_rng(seed).standard_normal((count, 2000, 1))),
         "9 changes": [jaxcpd.synthetic.mean_jumps(number)[0] for number in numbers],
     }
+    lengths = np.random.default_rng(seed).integers(100, 301, count).tolist()
+    batches["9 changes, of 1,000 to 3,000 rows each"] = [
+        jaxcpd.synthetic.mean_jumps(number, segment_length=length)[0]
+        for number, length in zip(numbers, lengths, strict=True)
+    ]
     try:
         drawn = (datasets.load("htru2", number) for number in numbers[::10])
         batches["9 changes, 8 channels (HTRU2)"] = [one.values for ten in drawn for one in ten][
@@ -36,7 +41,7 @@ def table(seed: int, quick: bool) -> Table:
         ratios = (peer / len(few) * count / cores / own for peer in peers)
         rows.append([f"{count} series of 2,000 rows, {name}", own, *ratios, None])
     reporting.notice("Timing on long series")
-    lengths = (10_000,) if quick else (100_000, 1_000_000)
+    lengths = [10_000] if quick else [100_000, 1_000_000]
     times = _in_turns([partial(ours, [_long_series(seed, length)]) for length in lengths], rounds)
     for length, time in zip(lengths, times, strict=True):
         peak = measure(_detect_long_series, seed, length).peak_bytes

@@ -12,7 +12,7 @@ import numpy as np
 
 Result = TypeVar("Result")
 
-VALUES_AT_ONCE = 2**16  # about what a core's cache holds
+VALUES_AT_ONCE = 2**18  # more than a core's cache holds, but fewer calls wait for Python's lock
 
 
 def places_by_key(keys: Iterable[Hashable], most: int = sys.maxsize) -> list[list[int]]:
