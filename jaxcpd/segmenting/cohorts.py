@@ -74,7 +74,7 @@ def cohort_of(batch: Sequence[Series], length: int) -> Cohort:
 
 
 def cohort_of_lines(lines: Array) -> tuple[Cohort, Mask, Mask]:
-    """From `(series, channels, rows)`, with no season taken out; its used rows; and their points.
+    """From one series, `(1, channels, rows)`, with its seasons; its used rows; and their points.
 
     This is what the host does for `detect`, with masks in place of shapes.
     """
@@ -87,7 +87,7 @@ def cohort_of_lines(lines: Array) -> tuple[Cohort, Mask, Mask]:
     used, own = Mask(present.any(axis=1, keepdims=True)), Mask(present)
     points, places = spaced(used.places, used.count), np.arange(lines.shape[2])
     # A place of the grid is a point if the next point at or after it is that place.
-    first = ops.take(points, _search(points, places))
+    first = ops.take(points, xp.searchsorted(points[0, 0], places))
     grid = Mask((first == places) & (used.count > 0))
 
     values = unwrapped(own.pack(lines), own.count)
@@ -98,11 +98,6 @@ def cohort_of_lines(lines: Array) -> tuple[Cohort, Mask, Mask]:
     scores, apart, repeats = map(on_grid.unpack, (ranked.scores, apart, _repeats(values)))
     seasonal = xp.zeros((*lines.shape[:2], 1), bool)
     return Cohort(scaled, scores, apart, scaled, scores, repeats, seasonal), used, grid
-
-
-def _search(points: Array, places: np.ndarray) -> Array:
-    xp = ops.namespace(points)
-    return xp.stack([xp.searchsorted(own[0], places)[None] for own in points])
 
 
 def _repeats(values: Array) -> Array:
