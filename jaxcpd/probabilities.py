@@ -23,7 +23,7 @@ def change_probabilities(
 
     It is pure, so it works under `jit` and `vmap`. These are the probabilities that
     `detect(rows, season=None)` decodes into change points. An uncertain change is spread over
-    several rows, so their sum is the expected number of changes.
+    several rows, so their sum is roughly the number of changes.
 
     Args:
         rows: `(rows,)` or `(rows, channels)`. NaN and infinities are missing, so series of several
