@@ -18,6 +18,7 @@ EXPERIMENTS = {
     "stream-calibration": "fits the stream's thresholds to its weights, on simulated noise",
     "paper": "the paper's tables and figures",
     "peaks": "change_points with no labels: its F1, and its reports on noise",
+    "sequential": "the paper's method on a stream: delay against run length, beside CUSUM",
     "scaling": "time and memory against length, for the paper's six methods",
     "stream": "Monitor's false alarms and delays, beside river and FOCuS",
     "memory": "peak memory on long streams and on batches larger than memory",

@@ -45,7 +45,9 @@ def score_file(source: Path, target: Path) -> int | None:
                 peak = max(peak, 1024 * int(found[1]))
 
     threading.Thread(target=sample, daemon=True).start()
-    (jaxcpd.score if series.ndim == 1 else jaxcpd.score_many)(jaxcpd.ONNC(), series, out=out)
+    (jaxcpd.score if series.ndim == 1 else jaxcpd.score_many)(
+        jaxcpd.ONNC(hidden=(100,)), series, out=out
+    )
     done.set()
     if np.isnan(out.reshape(-1)[-1]):
         raise RuntimeError("The last score was not written.")

@@ -1,15 +1,14 @@
 """`change_points`, which sees no labels: its F1, and its reports on series with no change."""
 
-import warnings
-
 import numpy as np
-from scipy.signal import lfilter
 
 import jaxcpd
 from experiments import reporting
 from experiments.datasets import MissingData, evaluate, load
 from experiments.options import make_parser
 from experiments.reporting import Table
+from experiments.training.chance import Chance
+from experiments.training.noises import STREAM_NOISES
 
 LAG, ROWS = 100, 2000
 SETS = ("mean_jumps", "variance_jumps", "cov_jumps", "htru2")
@@ -19,8 +18,15 @@ ALGORITHMS = {
     "`Offline()`": jaxcpd.Offline(lag=LAG),
     "`ONNC()`": jaxcpd.ONNC(lag=LAG),
 }
-# The correlation of neighbouring rows, `block`, and the number of series.
-NOISES = ((0.0, 1, 500), (0.5, 1, 100), (0.5, 25, 100))
+NOISES = {
+    "Gaussian, independent": "Gaussian",
+    "AR(1), 0.5 to 0.85": "Short memory",
+    "AR(1), 0.9 to 0.97": "Long memory",
+    "Slow noise under white noise": "Red and white noise",
+    "Faint slow noise under white noise": "Very faint red noise",
+    "GARCH": "Strong GARCH",
+    "A cycle of 8 to 300 rows": "Sine",
+}
 
 
 def main(arguments: list[str]) -> None:
@@ -65,14 +71,11 @@ def f1_table(seed: int, quick: bool, *, all_sets: bool) -> Table:
 
 
 def noise_table(seed: int, quick: bool) -> Table:
-    algorithm, rows = jaxcpd.ONNC.recommended(LAG), []
-    for correlation, block, count in NOISES:
-        name = f"AR(1), {correlation:g}" if correlation else "Gaussian, independent"
-        reporting.notice(f"{name}, block={block}")
-        innovations = np.random.default_rng(seed).standard_normal((4 if quick else count, ROWS))
-        batch = list(lfilter([1], [1, -correlation], innovations))
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of dependent rows
-            found = jaxcpd.change_points(algorithm, batch, block=block, seed=seed)
-        reported = sum(map(bool, found))
-        rows.append([name, block, f"{reported} of {len(batch)}", f"{reported / len(batch):.1%}"])
-    return Table("Series with no change", ["Noise", "`block`", "With any report", "Share"], rows)
+    labels, rows = ["`ONNC()`", "`ONNC.recommended()`"][: 1 if quick else None], []
+    for name, kind in NOISES.items():
+        reporting.notice(name)
+        draws = range(2 if quick else 100)
+        batch = [STREAM_NOISES[kind](Chance(seed, draw), (1, ROWS))[0] for draw in draws]
+        found = (jaxcpd.change_points(ALGORITHMS[one], batch, seed=seed) for one in labels)
+        rows.append([name, *(f"{np.mean(list(map(bool, own))):.0%}" for own in found)])
+    return Table("Series with no change that get any report", ["Noise", *labels], rows)

@@ -134,7 +134,7 @@ def plain_vmap(case: Case) -> Callable[[np.ndarray], np.ndarray]:
     algorithm = case.algorithm()
 
     def scores(rows: jax.Array) -> jax.Array:
-        state = algorithm.init(jax.random.key(SEED), case.channels)
+        state = algorithm.init(jax.random.key(SEED), case.channels, scaling="none")
         batches = rows.reshape(-1, case.batch_size, case.channels)
         return jax.lax.scan(algorithm.step, state, batches)[1].score
 

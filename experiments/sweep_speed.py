@@ -23,7 +23,7 @@ def sweep_table(with_roerich: bool, cores: int, quick: bool) -> Table:
     settings = list(itertools.product(*grid.values()))
 
     def ours() -> None:
-        jaxcpd.sweep(jaxcpd.ONNC(lag=LAG), series, true, progress=False, **grid)
+        jaxcpd.sweep(jaxcpd.ONNC(lag=LAG, hidden=(100,)), series, true, progress=False, **grid)
 
     ours()
     if with_roerich:

@@ -63,9 +63,9 @@ def _calls(count: int) -> list[Callable]:
     rows = np.random.default_rng(0).normal(size=(count, 2000, 8))
     fleet = jaxcpd.Monitor(streams=count, rows_between_false_alarms=1e9)
     return [
-        partial(jaxcpd.score_many, jaxcpd.ONNC(), rows[..., :1].copy()),
-        partial(jaxcpd.score_many, jaxcpd.ONNC(batch_size=1), rows[..., :1].copy()),
-        partial(jaxcpd.score_many, jaxcpd.ONNC(), rows),
+        partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(100,)), rows[..., :1].copy()),
+        partial(jaxcpd.score_many, jaxcpd.ONNC(batch_size=1, hidden=(100,)), rows[..., :1].copy()),
+        partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(100,)), rows),
         partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(32, 32)), rows[..., :1].copy()),
         lambda: fleet.update(np.random.default_rng(fleet.rows_seen).normal(size=(count, 1024))),
     ]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxcpd.kernel.onnr import ONNR
     from jaxcpd.model import Model
     from jaxcpd.monitor import Monitor
+    from jaxcpd.picking.calibration import calibrate
     from jaxcpd.picking.change_points import change_points
     from jaxcpd.picking.peaks import peaks
     from jaxcpd.plotting import plot
@@ -40,6 +41,7 @@ __all__ = [
     "Offline",
     "Watcher",
     "adapters",
+    "calibrate",
     "change_points",
     "change_probabilities",
     "detect",
@@ -67,6 +69,7 @@ _HOMES = {
     "Monitor": "monitor",
     "Offline": "kernel.offline",
     "Watcher": "watcher.watcher",
+    "calibrate": "picking.calibration",
     "change_points": "picking.change_points",
     "change_probabilities": "probabilities",
     "detect": "detecting",

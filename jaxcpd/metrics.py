@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-__all__ = ["covering", "f1", "precision", "rand_index", "recall"]
+__all__ = ["covering", "delays", "f1", "precision", "rand_index", "recall", "run_length"]
 
 Matching = Literal["one-to-one", "paper"]
 
@@ -63,6 +63,22 @@ def covering(true: ArrayLike, found: ArrayLike, length: int) -> float:
     best = np.zeros(len(first) - 1)
     np.maximum.at(best, in_first, jaccard)
     return float(best @ np.diff(first) / length)
+
+
+def delays(true: ArrayLike, alarms: ArrayLike) -> np.ndarray:
+    """For each change, the rows from it to the first alarm before the next change, or infinity.
+
+    `alarms` are the rows at which they were raised. One at the change's own row has a delay of 0.
+    """
+    changes, raised = _points(true), np.r_[_points(alarms), np.inf]
+    first = raised[np.searchsorted(raised, changes)]
+    return np.where(first < np.r_[changes[1:], np.inf], first - changes, np.inf)
+
+
+def run_length(alarms: ArrayLike, length: int) -> float:
+    """The mean rows between false alarms in a stream with no change, or infinity if it has none."""
+    _bounds(alarms, length)
+    return length / count if (count := len(_points(alarms))) else np.inf
 
 
 def _points(points: ArrayLike) -> np.ndarray:

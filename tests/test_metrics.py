@@ -73,3 +73,14 @@ def test_a_very_long_series_does_not_overflow():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_delay_is_that_of_the_first_alarm_before_the_next_change():
+    found = metrics.delays([100, 200, 300, 400], [50, 100, 130, 310, 305])
+    assert found.tolist() == [0, np.inf, 5, np.inf]
+
+
+def test_the_run_length_is_the_rows_for_each_false_alarm():
+    assert (metrics.run_length([10, 700], 1000), metrics.run_length([], 1000)) == (500, np.inf)
+    with pytest.raises(ValueError, match="length 500"):
+        metrics.run_length([700], 500)

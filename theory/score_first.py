@@ -61,7 +61,9 @@ def _follow(algorithm: Algorithm, step: Step, series: np.ndarray, seed: int) -> 
         return updated, (info.dissimilarity, *(dissimilarity(at, pair) for at in (state, updated)))
 
     def follow(pairs: Array) -> Any:
-        return jax.lax.scan(advance, algorithm.init(jax.random.key(seed), pairs.shape[2]), pairs)[1]
+        return jax.lax.scan(
+            advance, algorithm.init(jax.random.key(seed), pairs.shape[2], scaling="none"), pairs
+        )[1]
 
     pairs = np.stack([np.roll(series, _LAG, axis=0), series], axis=1)
     return np.array(jax.jit(follow)(pairs))[:, algorithm._first_step - 1 :]

@@ -113,7 +113,7 @@ def _online(window: int, seeds: Array, series: Array) -> Array:
 
     def run(seed: Array, rows: Array) -> Array:
         pairs = jnp.stack([jnp.roll(rows, window, axis=0), rows], axis=1)
-        state = algorithm.init(jax.random.key(seed), rows.shape[1])
+        state = algorithm.init(jax.random.key(seed), rows.shape[1], scaling="none")
         return jax.lax.scan(step, state, pairs)[1].T
 
     return jax.vmap(run, out_axes=1)(seeds, series)

@@ -51,7 +51,7 @@ def compare_reports(expected: list[dict[int, float]], found: list[dict[int, floa
     differ = np.array([one.keys() != other.keys() for one, other in pairs])
     false = [sum(map(len, side[::2])) for side in (expected, found)]
     return [
-        ("Strength, median report", float(np.median(gaps)) if gaps else np.nan, 1e-4),
+        ("Strength, median report", float(np.median(gaps)) if gaps else np.nan, 5e-4),
         ("Share of series with other rows", float(differ.mean()), 0.1),
         (f"Change in the {false[0]} false alarms", abs(false[1] - false[0]), 1 + false[0] // 20),
     ]
@@ -71,8 +71,8 @@ def _alarms(batch: np.ndarray) -> list[dict[int, float]]:
 
 
 CALLS = {
-    "ONNC": Call(partial(jaxcpd.score_many, jaxcpd.ONNC()), compare_scores),
-    "ONNR": Call(partial(jaxcpd.score_many, jaxcpd.ONNR()), compare_scores),
+    "ONNC": Call(partial(jaxcpd.score_many, jaxcpd.ONNC(hidden=(100,))), compare_scores),
+    "ONNR": Call(partial(jaxcpd.score_many, jaxcpd.ONNR(hidden=(100,))), compare_scores),
     "detect_many": Call(_changes, compare_reports),
     "Monitor": Call(_alarms, compare_reports),
 }

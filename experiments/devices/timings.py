@@ -19,6 +19,7 @@ from jaxcpd.running.tricks import compiler_options
 from jaxcpd.watcher.calibration import stream_weights
 
 _REPEATED_FOR, _MOST_REPEATS = 2.0, 7  # seconds and calls
+_ONNC = jaxcpd.ONNC(hidden=(100,))  # as in the comparison with the authors' library
 _STEP = Program(learning.train_step)
 Work = tuple[Callable[[], Any], int]  # a call, and the rows that it goes through, if that applies
 
@@ -70,7 +71,7 @@ def _on_device(function: Callable[[jax.Array], Any], series: int) -> Work:
 
 
 def _run(rows: jax.Array) -> jax.Array:
-    return jaxcpd.run(jaxcpd.ONNC(), rows, jax.random.key(0))[1]
+    return jaxcpd.run(_ONNC, rows, jax.random.key(0))[1]
 
 
 def _watch(rows: jax.Array) -> Any:
@@ -84,7 +85,7 @@ def _fleet(batch: np.ndarray) -> Any:
 
 
 def _change_points(batch: np.ndarray) -> Any:
-    return jaxcpd.change_points(jaxcpd.ONNC(), list(batch))
+    return jaxcpd.change_points(_ONNC, list(batch))
 
 
 def _labels(batch: np.ndarray) -> list[list[int]]:
@@ -93,7 +94,7 @@ def _labels(batch: np.ndarray) -> list[list[int]]:
 
 def _sweep(batch: np.ndarray) -> Any:
     grid: Any = {"learning_rate": [0.003, 0.01, 0.03, 0.1], "seed": range(4)}
-    return jaxcpd.sweep(jaxcpd.ONNC(), list(batch), _labels(batch), progress=False, **grid)
+    return jaxcpd.sweep(_ONNC, list(batch), _labels(batch), progress=False, **grid)
 
 
 def _fit(series: int) -> Work:
@@ -119,7 +120,7 @@ def _job(way: Callable[..., Work], function: Callable, large: int = 4096) -> Job
 
 
 JOBS = {
-    "score_many": _job(_from_host, functools.partial(jaxcpd.score_many, jaxcpd.ONNC())),
+    "score_many": _job(_from_host, functools.partial(jaxcpd.score_many, _ONNC)),
     "run": _job(_on_device, _run),
     "detect_many": _job(_from_host, jaxcpd.detect_many),
     "change_probabilities": _job(_on_device, jaxcpd.change_probabilities),

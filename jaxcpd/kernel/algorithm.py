@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxcpd.kernel.checks import whole_number
 from jaxcpd.kernel.configuration import Configuration, Learners
 from jaxcpd.kernel.networks import MixedUnits
-from jaxcpd.kernel.standardising import Scale
+from jaxcpd.kernel.standardising import Scale, push_scaled
 from jaxcpd.kernel.training import outputs_on
 from jaxcpd.kernel.window import embed, push
 
@@ -23,13 +23,13 @@ class State(NamedTuple):
     """What `step` carries. Its size is O(lag)."""
 
     learners: Learners  # one network for ONNC, two for ONNR
-    window: Array  # the latest rows, oldest first
+    window: Array  # the latest rows, oldest first; NaN where a value is missing
     dissimilarities: Array  # the last l/n + 1 values of d(t)
     rows_missing: Array  # counts down to the first pair and stays at zero, so it cannot overflow
 
 
 class ScaledState(NamedTuple):
-    """What `run` ends with: a `State`, and the scale of the rows that the networks learned from."""
+    """A `State`, and the scale of the rows that the networks learn from."""
 
     learners: Learners
     window: Array
@@ -61,9 +61,8 @@ class Algorithm(Configuration):
 
     @classmethod
     def recommended(cls, lag: int = 100, **settings: Any) -> Self:
-        """The network of the paper's reproduction, with settings that need no tuning.
+        """The settings that take a step at every row, and so answer a change soonest.
 
-        It sees changes of spread and correlation, where the defaults see little but the mean.
         Choose a lag of at most half the distance between two changes. Any other setting may be
         passed, and replaces the recommended one.
         """
@@ -74,42 +73,65 @@ class Algorithm(Configuration):
             chosen["learning_rate"] = 0.02
         return cls(lag=lag, **chosen | settings)
 
-    def init(self, key: Array, channels: int) -> State:
-        """The state before the first row of a series with this many channels."""
+    def init(self, key: Array, channels: int, *, scaling: str = "start") -> State | ScaledState:
+        """The state before the first row of a series with this many channels.
+
+        Each channel will be standardised by the rows before the first step, as in `score`, unless
+        `scaling` is `"none"`.
+        """
         channels = whole_number("channels", channels)
+        if scaling not in ("start", "none"):
+            raise ValueError(f"scaling is {scaling!r}. Pass 'start' or 'none'.")
         # The paper's first step is at t = k + n + l, which need not end a caller's batch.
-        overhang = -self.history % self.batch_size
-        return State(
+        overhang, zeros = -self.history % self.batch_size, jnp.zeros(channels)
+        state = State(
             learners=self._init_learners(key, self.history * channels),
             window=jnp.zeros((self._first_step - 1 + overhang, channels)),
             dissimilarities=jnp.zeros(self._terms),
             rows_missing=jnp.asarray(self._first_step, jnp.int32),
         )
+        unknown = Scale(zeros + np.nan, zeros, zeros + 1)
+        return state if scaling == "none" else ScaledState(*state, unknown)
 
     def step(self, state: AnyState, batch: ArrayLike) -> tuple[AnyState, Info]:
         """Take the next `batch_size` rows and run one pass of the paper's loop.
 
         Fed from a series' first row, `info.score` is the causal score at the batch's last row.
-        The rows are not scaled, unless the state comes from `run`.
+        NaN and infinities are missing, and count neither for a change nor against one.
         """
-        batch = _in_network_units(state, batch)
-        expected = (self.batch_size, state.window.shape[1])
-        chex.assert_shape(
-            batch,
-            expected,
-            custom_message=f"Pass a batch of shape (batch_size, channels) = {expected}.",
-            exception_type=ValueError,
-        )
-        window = push(state.window, batch)
+        return _compiled_step(self, state, *self._parts(state, batch))
+
+    def _parts(self, state: State | ScaledState, batch: Any) -> tuple[Any, Any]:
+        """The batch in the state's float type, and what rounding to that type took from it."""
+        rows, expected = _as_rows(state, batch), (self.batch_size, state.window.shape[1])
+        message = f"Pass a batch of shape (batch_size, channels) = {expected}."
+        chex.assert_shape(rows, expected, custom_message=message, exception_type=ValueError)
+        with np.errstate(over="ignore", invalid="ignore"):
+            high = rows.astype(state.window.dtype)
+            return high, (rows - high if isinstance(rows, np.ndarray) else 0 * high).astype(
+                high.dtype
+            )
+
+    def _step(self, state: Any, high: Array, low: Array) -> tuple[Any, Info]:
         rows_missing = jnp.maximum(state.rows_missing - self.batch_size, 0)
-        ready = rows_missing == 0
+        ready, high = rows_missing == 0, jnp.where(jnp.isfinite(high), high, jnp.nan)
+        if isinstance(state, ScaledState):
+            first = ready & (state.rows_missing > 0)
+            window, scale = push_scaled(
+                state.window, state.scale, high, low, first, self._first_step
+            )
+            state = state._replace(scale=scale)
+        else:
+            window = push(state.window, high)
 
         span = self.batch_size + self.history - 1
         reference = embed(window[:span], self.history)
         recent = embed(window[self.lag : self.lag + span], self.history)
+        # A missing value takes its partner's, so that it cannot tell the two sides apart.
+        pair = _filled(reference, recent), _filled(recent, reference)
         learners, dissimilarity = jax.lax.cond(
             ready,
-            lambda: self._learn(state.learners, reference, recent),
+            lambda: self._learn(state.learners, *pair),
             lambda: (state.learners, jnp.zeros((), window.dtype)),
         )
         # The paper's recursion for d̄, unrolled: a running float32 sum would drift.
@@ -129,13 +151,14 @@ class Algorithm(Configuration):
                 f"The state is not one of an {type(self).__name__}. Pass the first result of run "
                 "or step, made with this algorithm."
             )
-        scaled, channels = _in_network_units(state, rows), state.window.shape[1]
-        if scaled.shape[1:] != (channels,) or len(scaled) < self.history:
+        table, channels = _as_rows(state, rows), state.window.shape[1]
+        if table.shape[1:] != (channels,) or len(table) < self.history:
             raise ValueError(
-                f"The rows have shape {scaled.shape}. Pass shape (rows, {channels}), with at "
+                f"The rows have shape {table.shape}. Pass shape (rows, {channels}), with at "
                 f"least history={self.history} rows."
             )
-        inputs = embed(scaled, self.history)
+        scaled = state.scale.apply(table) if isinstance(state, ScaledState) else table
+        inputs = embed(jnp.asarray(scaled, state.window.dtype), self.history)
         with jax.default_matmul_precision("highest"):
             outputs = [outputs_on(self._module, one, inputs)[0] for one in state.learners]
         return outputs[0] if len(outputs) == 1 else jnp.stack(outputs, axis=1)
@@ -167,14 +190,15 @@ class Algorithm(Configuration):
             )
 
 
-def _in_network_units(state: State | ScaledState, rows: Any) -> Array:
-    """Rows of another shape than the state's come back as they are, for the caller to refuse."""
-    if not any(isinstance(leaf, Array) for leaf in jax.tree.leaves(rows)):
-        rows = np.asarray(rows)  # which keeps float64 until the rows are centred
-    else:
-        rows = jnp.asarray(rows)
-    if rows.ndim == 1 and state.window.shape[1] == 1:
-        rows = rows[:, None]
-    if isinstance(state, ScaledState) and rows.shape[1:] == state.window.shape[1:]:
-        return state.scale.apply(rows)
-    return jnp.asarray(rows, state.window.dtype)
+_compiled_step = jax.jit(Algorithm._step)
+
+
+def _filled(rows: Array, others: Array) -> Array:
+    return jnp.where(jnp.isnan(rows), jnp.where(jnp.isnan(others), 0, others), rows)
+
+
+def _as_rows(state: State | ScaledState, rows: Any) -> Any:
+    """NumPy's stay NumPy's, which keeps float64 until they are centred."""
+    traced = any(isinstance(leaf, Array) for leaf in jax.tree.leaves(rows))
+    rows = jnp.asarray(rows) if traced else np.asarray(rows, np.float64)
+    return rows[:, None] if rows.ndim == 1 and state.window.shape[1] == 1 else rows

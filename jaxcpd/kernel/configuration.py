@@ -12,12 +12,16 @@ from jax import Array
 
 from jaxcpd.kernel.checks import number_between, whole_number
 from jaxcpd.kernel.from_nnx import as_linen
-from jaxcpd.kernel.networks import MLP
+from jaxcpd.kernel.networks import MLP, MixedUnits
 from jaxcpd.kernel.training import Learner, PairFunction, init_learner
 
 # A square root has no derivative at zero, which makes gradients through training NaN. As Adam's
 # `eps_root`, this is too small to change an update.
 ROOT_EPSILON = 1e-36
+
+_BY_NETWORK: Any = None
+# For the default network, and for any other. ReLUs die if they are trained as hard.
+_TRAINING = {"epochs": (4, 1), "learning_rate": (0.03, 0.01)}
 
 Learners = tuple[Learner, ...]
 Optimizer: TypeAlias = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
@@ -48,9 +52,9 @@ class Configuration(abc.ABC):
     Attributes:
         lag: l, the distance in rows between the two samples that are compared.
         history: k, the consecutive rows that make one input of the network.
-        epochs: optimiser steps on each pair of samples.
-        learning_rate: what `optimizer` is called with.
-        hidden: widths of the default network's ReLU layers.
+        epochs: optimiser steps on each pair of samples. 4, or 1 if `hidden` or `network` is given.
+        learning_rate: what `optimizer` is called with. 0.03, or 0.01 if either of those is given.
+        hidden: widths of ReLU layers, in place of the default network, which is `MixedUnits`.
         network: a flax module, linen or NNX, in place of the default. It maps
             `(rows, history * channels)` to `(rows,)` or `(rows, 1)`.
         optimizer: a function from the learning rate to an optax optimiser, such as
@@ -62,9 +66,9 @@ class Configuration(abc.ABC):
 
     lag: int = 100
     history: int = 1
-    epochs: int = 1
-    learning_rate: float | Array = 0.01
-    hidden: tuple[int, ...] = (100,)
+    epochs: int = _BY_NETWORK
+    learning_rate: float | Array = _BY_NETWORK
+    hidden: tuple[int, ...] | None = None
     network: Any = None
     optimizer: Optimizer = optax.adam
     loss: PairFunction | None = None
@@ -93,9 +97,11 @@ class Configuration(abc.ABC):
 
     @property
     def _module(self) -> nn.Module:
-        if self.network is None:
-            return MLP(self.hidden, self._output_without_change)
-        return self.network
+        if self.network is not None:
+            return self.network
+        if self.hidden is None:
+            return MixedUnits(self._output_without_change)
+        return MLP(self.hidden, self._output_without_change)
 
     @property
     def _transformation(self) -> optax.GradientTransformation:
@@ -104,12 +110,17 @@ class Configuration(abc.ABC):
         return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
 
     def __post_init__(self) -> None:
+        for name, values in _TRAINING.items():
+            if getattr(self, name) is _BY_NETWORK:
+                named = self.hidden is not None or self.network is not None
+                object.__setattr__(self, name, values[named])
         for name in ("lag", "history", "epochs"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name)))
-        if not isinstance(self.hidden, tuple | list):
+        if not isinstance(self.hidden, tuple | list | None):
             raise TypeError(f"hidden is {self.hidden!r}. Pass a tuple of widths, such as (100,).")
-        widths = tuple(whole_number("Each width in hidden", width) for width in self.hidden)
-        object.__setattr__(self, "hidden", widths)
+        if self.hidden is not None:
+            widths = tuple(whole_number("Each width in hidden", width) for width in self.hidden)
+            object.__setattr__(self, "hidden", widths)
         self._check_traced("learning_rate", 0.0)
         self._check_network()
         self._check_optimizer()
@@ -129,15 +140,16 @@ class Configuration(abc.ABC):
             )
 
     def _is_default(self, name: str) -> bool:
-        value = getattr(self, name)
-        return not isinstance(value, jax.core.Tracer) and value == getattr(type(self), name)
+        value, default = getattr(self, name), getattr(type(self), name)
+        defaults = _TRAINING[name] if name in _TRAINING and default is _BY_NETWORK else [default]
+        return not isinstance(value, jax.core.Tracer) and value in defaults
 
     def _check_network(self) -> None:
         if self.network is None:
             return
         object.__setattr__(self, "network", as_linen(self.network))
         if not self._is_default("hidden"):
-            raise ValueError("hidden shapes the default network only. Pass hidden or network.")
+            raise ValueError("hidden shapes a network of ReLU layers only. Pass hidden or network.")
 
     def _check_optimizer(self) -> None:
         if callable(self.optimizer):
@@ -157,6 +169,11 @@ class Configuration(abc.ABC):
 
     def __hash__(self) -> int:
         return hash(self._flatten())
+
+    def __setstate__(self, settings: dict[str, Any]) -> None:
+        vars(self).update(settings)
+        if self.network is not None:  # a pickle may hold widths that were never used
+            vars(self)["hidden"] = type(self).hidden
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)

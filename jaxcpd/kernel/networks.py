@@ -1,4 +1,4 @@
-"""The default network, of ReLU layers, and the recommended one."""
+"""The default network, and the one of ReLU layers that the paper's authors use."""
 
 import flax.linen as nn
 import jax

@@ -26,7 +26,7 @@ class Offline(Configuration):
     stride: int = 10
     epochs: int = 20
     learning_rate: float | Array = 0.02
-    hidden: tuple[int, ...] = (16,)
+    hidden: tuple[int, ...] | None = (16,)
 
     def _fit(self, learner: Learner, reference: Array, recent: Array) -> Learner:
         """Approach the paper's minimum over θ of the windows' total loss."""

@@ -17,7 +17,28 @@ class Scale(NamedTuple):
 
     def apply(self, rows: Any) -> Array:
         """Standardise `(rows, channels)`."""
-        return (less_origin(rows, self.origin) - self.mean[None]) / self.spread[None]
+        origin = jnp.nan_to_num(self.origin)  # it is NaN until a channel has had a value
+        return (less_origin(rows, origin) - self.mean[None]) / self.spread[None]
+
+
+def push_scaled(
+    window: Array, scale: Scale, high: Array, low: Array, first: Array, first_step: int
+) -> tuple[Array, Scale]:
+    """Append the rows `high + low` to a window of standardised rows.
+
+    Until the `first` step the rows are only centred on each channel's first value. That step takes
+    the scale from the rows that came before row `first_step`, and then it stays.
+    """
+    origin = jnp.where(jnp.isnan(scale.origin), _first_present(high), scale.origin)
+    newest = ((high - origin[None]) + low - scale.mean[None]) / scale.spread[None]
+    rows = jnp.concatenate([window, newest])[len(newest) - 1 :]
+
+    def rescaled() -> tuple[Array, Array, Array]:
+        mean, spread = mean_and_spread(rows[: first_step - 1])
+        return (rows[1:] - mean[None]) / spread[None], mean, spread
+
+    window, mean, spread = jax.lax.cond(first, rescaled, lambda: (rows[1:], *scale[1:]))
+    return window, Scale(origin, mean, spread)
 
 
 def less_origin(rows: Any, origin: Any) -> Array:
@@ -28,9 +49,15 @@ def less_origin(rows: Any, origin: Any) -> Array:
 
 
 def mean_and_spread(rows: Array) -> tuple[Array, Array]:
-    """Of each channel of `(rows, channels)`. A constant channel has spread 1."""
-    centred = rows - rows[:1]
+    """Of each channel of `(rows, channels)`, less any NaN. A constant channel has spread 1."""
+    present, first = ~jnp.isnan(rows), jnp.nan_to_num(_first_present(rows))
+    centred, count = jnp.where(present, rows - first[None], 0), present.sum(0, rows.dtype).clip(1)
     reach = jax.lax.stop_gradient(abs(centred).max(axis=0))
     unit = jnp.where(reach > 0, reach, 1)  # in which no square overflows or vanishes
-    variance = jnp.where(reach > 0, (centred / unit[None]).var(axis=0), 1)
-    return rows[0] + centred.mean(axis=0), unit * jnp.sqrt(variance)
+    mean = centred.sum(axis=0) / count
+    squares = jnp.where(present, (centred - mean[None]) / unit[None], 0) ** 2
+    return first + mean, unit * jnp.sqrt(jnp.where(reach > 0, squares.sum(axis=0) / count, 1))
+
+
+def _first_present(rows: Array) -> Array:
+    return jnp.take_along_axis(rows, (~jnp.isnan(rows)).argmax(axis=0)[None], axis=0)[0]

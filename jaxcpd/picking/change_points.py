@@ -1,16 +1,15 @@
 """`change_points`: the paper's method from end to end, with a threshold that sees no labels."""
 
 import itertools
-import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcpd.arrays import as_named_rows, check_finite
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.kernel.configuration import Configuration
-from jaxcpd.picking import permutation
+from jaxcpd.picking import permutation, segments
 from jaxcpd.picking.peaks import Peaks, check_threshold
 from jaxcpd.picking.trials import Trial, peaks_of_trials
 from jaxcpd.running.scaling import Scaling
@@ -20,67 +19,112 @@ _FALSE_ALARM = 0.05
 _LEAST_FALSE_ALARM = 1e-4  # 24,999 copies of each series
 
 
+class TestedPeaks(NamedTuple):
+    """Every peak of one series, in order of row."""
+
+    rows: np.ndarray
+    heights: np.ndarray
+    p_values: np.ndarray  # the least `false_alarm` at which each is reported, by these copies
+
+
 def change_points(
     algorithm: Configuration,
     series: Any,
     *,
     false_alarm: float | None = None,
-    block: int = 1,
+    block: int | None = None,
     threshold: float | None = None,
     scaling: Scaling = "start",
     seed: int = 0,
+    all_peaks: bool = False,
 ) -> Any:
     """The first row of each new segment: the significant `peaks` of the aligned score.
 
-    Shuffled copies of the series, which hold no change, show how high peaks get by chance. That
-    assumes that rows are independent between changes. Dependent rows get false reports, and a
-    warning, unless `block` is passed; `detect` allows for them by itself.
+    The clear changes of mean and covariance are taken out of the series. Shuffled copies of what is
+    left then show how high peaks get by chance. Dependent rows are shuffled in blocks.
 
     Args:
-        algorithm: an `ONNC`, `ONNR` or `Offline`, such as `ONNC.recommended(lag=100)`.
+        algorithm: an `ONNC`, `ONNR` or `Offline`, such as `ONNC(lag=100)`.
         series: one series, which gives a list of rows. A list of series or an array
             `(series, rows, channels)` gives a list of such lists, and a dict gives a dict.
         false_alarm: at most the chance that a series with no change gets any report; 0.05 if not
-            given. Each series is scored 2.5 / `false_alarm` times.
-        block: shuffle runs of this many rows. Choose it well above the reach of the dependence,
-            and well below the lag.
+            given. Each series is scored about 2.5 / `false_alarm` times.
+        block: shuffle runs of this many rows. By default it is chosen from each series' memory.
         threshold: a height for `peaks`, in place of the shuffling.
         scaling: as in `score`.
         seed: draws the first weights and the shuffles.
+        all_peaks: give the `rows`, `heights` and `p_values` of every peak in place of a list. Those
+            with a p-value of at most `false_alarm` are the change points.
     """
     check_kind(algorithm)
-    seed, block = random_seed(seed), whole_number("block", block)
-    if threshold is not None and (false_alarm is not None or block != 1):
+    seed, block = random_seed(seed), None if block is None else whole_number("block", block)
+    if threshold is not None and (false_alarm is not None or (block or 1) > 1 or all_peaks):
         raise ValueError(
-            "threshold replaces the shuffling, so false_alarm and block would be ignored. Pass "
-            "one or the other."
+            "threshold replaces the shuffling, so false_alarm, block and all_peaks would be "
+            "ignored. Pass one or the other."
         )
     threshold = None if threshold is None else check_threshold(threshold)
     level = _FALSE_ALARM if false_alarm is None else false_alarm
     level = number_between("false_alarm", level, _LEAST_FALSE_ALARM, 1.0, allow_low=True)
-    copies = permutation.copies_needed(level) if threshold is None else 0
     batch = as_named_rows(series)
     for name, rows in zip(batch.names, batch.rows, strict=True):
-        _check_length(algorithm, name, rows, block)
+        _check_length(algorithm, name, rows, block or 1)
         check_finite(rows, name)
+    if batch.single and not hasattr(series, "columns"):
+        _check_one_series(algorithm, batch.rows[0])
 
-    def trials() -> Iterator[Trial]:
-        for name, rows in zip(batch.names, batch.rows, strict=True):
-            yield Trial(algorithm, rows, name, seed)
-            generator = np.random.default_rng(seed)  # anew, so that batch mates do not matter
+    trials = [Trial(algorithm, *one, seed) for one in zip(batch.rows, batch.names, strict=True)]
+    found = list(_without_divergence(peaks_of_trials(trials, scaling)))
+    if threshold is not None:
+        return batch.like_input([own.above(threshold) for own in found])
+    tested = list(_tested(trials, found, permutation.copies_needed(level), block, scaling))
+    return batch.like_input(
+        tested if all_peaks else [own.rows[own.p_values <= level].tolist() for own in tested]
+    )
+
+
+def _tested(
+    trials: Sequence[Trial],
+    found: Sequence[Peaks],
+    copies: int,
+    block: int | None,
+    scaling: Scaling,
+) -> Iterator[TestedPeaks]:
+    clear: list[Peaks] = []  # of each series that has been reached
+
+    def resampled() -> Iterator[Trial]:
+        for trial, (rows, heights) in zip(trials, found, strict=True):
+            lag, values = trial.algorithm.lag, segments.standardised(trial.rows)
+            rows = segments.placed(values, rows, lag)
+            kept = segments.are_clear(values, rows, lag)
+            clear.append(Peaks(rows[kept], heights[kept]))
+            rest = segments.evened(trial.rows, rows[kept])
+            size = block or segments.block_for(values, rows[kept], lag)
+            yield trial._replace(rows=rest)
+            generator = np.random.default_rng(trial.seed)  # anew, so that batch mates do not matter
             for _ in range(copies):
-                copy = permutation.shuffled(rows, block, generator)
-                yield Trial(algorithm, copy, f"{name}, shuffled,", seed)
+                copy = permutation.shuffled(rest, size, generator)
+                yield trial._replace(rows=copy, name=f"{trial.name}, shuffled,")
 
-    found, results = [], _without_divergence(peaks_of_trials(trials(), scaling))
-    for own in results:
+    results = _without_divergence(peaks_of_trials(resampled(), scaling))
+    for place, (rest, trial) in enumerate(zip(results, trials, strict=True)):
+        # Other peaks come from the evened series, in which no segment is louder than the copies.
+        known, lag = clear[place], trial.algorithm.lag
+        others = segments.placed(segments.standardised(trial.rows), rest.rows, lag)
+        apart = np.equal(*(known.rows.searchsorted(rest.rows + side) for side in (1 - lag, lag)))
+        rows = np.r_[known.rows, others[apart]]
+        heights, order = np.r_[known.heights, rest.heights[apart]], rows.argsort()
         null = list(itertools.islice(results, copies))
-        found.append(
-            permutation.significant(own, null, level) if threshold is None else own.above(threshold)
+        yield TestedPeaks(rows[order], heights[order], permutation.p_values(heights[order], null))
+
+
+def _check_one_series(algorithm: Configuration, rows: np.ndarray) -> None:
+    if rows.shape[1] >= 3 * algorithm.lag:
+        raise ValueError(
+            f"The array has shape {rows.shape}, which could be {len(rows)} series or one series "
+            f"of {rows.shape[1]} channels. Pass x[:, :, None] for a batch, or x[None] for a "
+            "batch of one series."
         )
-    if copies and block == 1:
-        _warn_of_dependence(itertools.compress(zip(batch.names, batch.rows, strict=True), found))
-    return batch.like_input(found)
 
 
 def _check_length(algorithm: Configuration, name: str, rows: np.ndarray, block: int) -> None:
@@ -90,10 +134,10 @@ def _check_length(algorithm: Configuration, name: str, rows: np.ndarray, block: 
             f"{name} has shape {rows.shape}, too short for lag={algorithm.lag}: a peak needs "
             f"{needed} rows to show. Pass a smaller lag, or more rows along the first axis."
         )
-    if block > algorithm.lag:
+    if block > len(rows) // 3:
         raise ValueError(
-            f"block={block} is longer than lag={algorithm.lag}, so the shuffled copies would "
-            "keep the changes. Pass a smaller block or a longer lag."
+            f"block={block} is over a third of the {len(rows)} rows, so the copies would hardly be "
+            "shuffled. Pass a smaller block, or leave it out."
         )
 
 
@@ -105,14 +149,3 @@ def _without_divergence(results: Iterable[tuple[Trial, Peaks | None]]) -> Iterat
                 "scaling='window'."
             )
         yield found
-
-
-def _warn_of_dependence(reported: Iterable[tuple[str, np.ndarray]]) -> None:
-    for name, rows in reported:
-        if correlation := permutation.serial_correlation(rows):
-            warnings.warn(
-                f"{name} has dependent rows (neighbours correlate by about {correlation:.1f}), so "
-                "some change points may be false. Pass block=, or use jaxcpd.detect.",
-                stacklevel=3,
-            )
-            return

@@ -9,10 +9,12 @@ import functools
 import math
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.signal import fftconvolve, find_peaks
 
-from jaxcpd.arrays import as_rows
+from jaxcpd.arrays import as_rows, as_traceable_rows
 from jaxcpd.kernel.checks import number_between, whole_number
 
 _WIDTH = 0.4  # of the lag
@@ -20,16 +22,18 @@ _ROUNDING = 1e-9  # of the largest response: the Fourier transform ripples where
 
 
 class Peaks(NamedTuple):
-    """The peaks of one score, in order of row."""
+    """The peaks of one score."""
 
-    rows: np.ndarray
-    heights: np.ndarray  # in the score's units
+    rows: Any
+    heights: Any  # in the score's units
 
     def above(self, threshold: float) -> list[int]:
         return self.rows[self.heights > threshold].tolist()
 
 
-def peaks(score: Any, *, lag: int, threshold: float = 0.0, delay: int = 0) -> list[int]:
+def peaks(
+    score: Any, *, lag: int, threshold: Any = 0.0, delay: int = 0, size: int | None = None
+) -> Any:
     """The rows at which an aligned score peaks, at least `lag` apart and `lag` from either end.
 
     Args:
@@ -40,18 +44,32 @@ def peaks(score: Any, *, lag: int, threshold: float = 0.0, delay: int = 0) -> li
             `change_points` finds a threshold from the data.
         delay: rows to move each peak back by. A network must see a change before it scores it,
             so `change_points` allows 0.15 of the lag for ONNC and ONNR.
+        size: give `rows` and `heights` of this length in place of a list, the highest peak first,
+            with -1 and 0 after the last. The call then works under `jit` and `vmap`.
     """
-    values = as_rows(score, "The score")
+    lag, delay = whole_number("lag", lag), whole_number("delay", delay, least=0)
+    if size is None and isinstance(score, jax.core.Tracer):
+        raise TypeError(
+            "The score is a traced value. Pass size, the most peaks to give, for a score from "
+            "jaxcpd.run."
+        )
+    values = (
+        as_traceable_rows(score)
+        if size and isinstance(score, jax.Array)
+        else as_rows(score, "The score")
+    )
     if values.shape[1] != 1 or not len(values):
         raise ValueError(f"The score has shape {values.shape}. Pass one score, of shape (rows,).")
-    if not np.isfinite(values).all():
+    if not isinstance(values, jax.core.Tracer) and not np.isfinite(values).all():
         raise ValueError(
             f"The score is not finite at row {np.argmin(np.isfinite(values))}. If training "
             "diverged, lower the learning rate, or pass scaling='window' to score."
         )
-    threshold = check_threshold(threshold)
-    (found,) = peaks_of(values.T, whole_number("lag", lag), whole_number("delay", delay, least=0))
-    return found.above(threshold)
+    if size is None or not isinstance(threshold, jax.Array):
+        threshold = check_threshold(threshold)
+    if size is not None:
+        return _highest(values[:, 0], threshold, lag, delay, whole_number("size", size))
+    return peaks_of(values.T, lag, delay)[0].above(threshold)
 
 
 def check_threshold(threshold: object) -> float:
@@ -77,6 +95,28 @@ def peaks_of(scores: np.ndarray, lag: int, delay: int) -> list[Peaks]:
         tops = tops[inside & (response[tops] > _ROUNDING * abs(response).max())]
         found.append(Peaks(tops - delay, response[tops]))
     return found
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _highest(score: Any, threshold: Any, lag: int, delay: int, size: int) -> Peaks:
+    """`peaks_of` with fixed shapes."""
+    wavelet, rows, scored = _wavelet(lag), jnp.arange(len(score)), score != 0
+    reach, last = len(wavelet) // 2, len(score) - 1 - scored[::-1].argmax()
+    padded = score[jnp.arange(-reach, len(score) + reach).clip(scored.argmax(), last)].astype(float)
+    response = jnp.convolve(padded - padded[0], wavelet, "valid", precision="highest")
+    tops = jnp.pad((response[1:-1] > response[:-2]) & (response[1:-1] >= response[2:]), 1)
+
+    def take(left: Any, _: None) -> tuple[Any, Peaks]:
+        top = left.argmax()
+        return jnp.where(abs(rows - top) < lag, 0, left), Peaks(top - delay, left[top])
+
+    # A peak near an end is not reported, but it still hides its neighbours.
+    turns = size + 3 + delay // lag
+    found = jax.lax.scan(take, jnp.where(tops, response, 0), length=turns)[1]
+    least = jnp.maximum(threshold, 8 * jnp.finfo(response.dtype).eps * abs(response).max())
+    kept = (found.rows >= lag) & (found.rows <= len(score) - lag) & (found.heights > least)
+    order = jnp.argsort(~kept, stable=True)[:size]
+    return Peaks(jnp.where(kept, found.rows, -1)[order], jnp.where(kept, found.heights, 0)[order])
 
 
 @functools.lru_cache(maxsize=32)

@@ -18,6 +18,7 @@ NARROW_PLATFORMS: tuple[str, ...] = ("cpu",)  # checks empty this, to run a CPU 
 PLAIN_OPTIMIZERS = (optax.adam, optax.adamw, optax.adagrad, optax.rmsprop, optax.sgd)
 
 _LEAST_STEPS = 16
+_USUAL_UNITS = 100  # a guess, for a network whose layers are not known
 
 # Budgets, in floats.
 _FUSED_GROUP = 3 * 2**14
@@ -78,12 +79,13 @@ def is_plain(algorithm: Algorithm) -> bool:
 def _can_fuse(algorithm: Algorithm, features: int) -> bool:
     if not is_on("one-function"):
         return False
-    if algorithm.network is not None or not is_plain(algorithm) or len(algorithm.hidden) != 1:
+    hidden = algorithm.hidden or ()
+    if algorithm.network is not None or not is_plain(algorithm) or len(hidden) != 1:
         return False
     if algorithm.loss or algorithm.dissimilarity:  # XLA aborts on what it cannot put inside
         return False
     # Inside one function, XLA has fast code only for products up to these sizes.
-    sides = max(2 * algorithm.batch_size, features + 1), algorithm.hidden[0]
+    sides = max(2 * algorithm.batch_size, features + 1), hidden[0]
     return min(sides) <= 32 and max(sides) <= 128
 
 
@@ -103,8 +105,8 @@ def _power_of_two(at_most: float, low: int, high: int) -> int:
 
 def _floats_per_lane(algorithm: Algorithm, features: int) -> int:
     """About what one network's step touches: weights, two moments and activations."""
-    activations = 4 * algorithm.batch_size * sum(algorithm.hidden)
-    if algorithm.network is not None:
+    activations = 4 * algorithm.batch_size * sum(algorithm.hidden or [_USUAL_UNITS])
+    if algorithm.network is not None or algorithm.hidden is None:
         return activations + _state_floats(program_structure(algorithm), features)
     widths = (features, *algorithm.hidden, 1)
     return activations + 3 * sum((inputs + 1) * units for inputs, units in pairwise(widths))

@@ -1,4 +1,4 @@
-"""The default network with one hidden layer, arranged for a CPU's vector registers.
+"""The ReLU network with one hidden layer, arranged for a CPU's vector registers.
 
 It draws the first weights of `MLP` and gives its outputs and gradients, up to rounding.
 """
@@ -27,7 +27,7 @@ _VECTOR = 8  # floats in a register
 
 def with_cpu_tricks(algorithm: Algorithm, fused: bool) -> Algorithm:
     """The same algorithm, up to rounding. `fused` says that it will run as one native function."""
-    if algorithm.network is not None:
+    if algorithm.network is not None or algorithm.hidden is None:
         return algorithm
     # There are spare weights in a `CpuMLP`, so its optimiser must treat each weight alone.
     kind = CpuMLP if fused and algorithm.optimizer in PLAIN_OPTIMIZERS else HandGradientMLP

@@ -20,7 +20,7 @@ Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_MOST_HOST_THREADS = 8
+_MOST_HOST_THREADS = 4
 _first_process = functools.cache(os.getpid)  # a fork inherits the answer
 _idle_pools: list[tuple[int, ThreadPoolExecutor]] = []  # and the size of each
 

@@ -9,32 +9,36 @@ from jax import Array, lax
 
 from jaxcpd.arrays import as_traceable_rows, check_finite
 from jaxcpd.kernel.algorithm import Algorithm, Learners, ScaledState
+from jaxcpd.kernel.offline import Offline
 from jaxcpd.kernel.standardising import Scale, less_origin, mean_and_spread
 from jaxcpd.kernel.window import embed
 from jaxcpd.running.driver import working_dtype
 from jaxcpd.running.scaling import Scaling, check_scaling
 
+_POSITIONS = 256  # that `Offline` trains side by side
+
 
 def run(
-    algorithm: Algorithm,
+    algorithm: Algorithm | Offline,
     rows: Any,
     key: Array,
     *,
     aligned: bool = False,
     scaling: Scaling = "start",
-) -> tuple[ScaledState, Array]:
+) -> tuple[Any, Array]:
     """The final state and the score of one series. It works under `jit`, `vmap` and `grad`.
 
     With `jax.random.key(seed)` the score is that of `score(..., seed=seed)`, up to rounding, and
     the options are the same. The state goes to the algorithm's `predict` and `step`. It holds
-    the scaling of the last step, so both take rows in the series' own units.
+    the scaling of the last step, so both take rows in the series' own units. `Offline` carries
+    nothing from row to row, so its state is None.
 
     Traced rows cannot be checked: from a missing value on, their score is NaN.
     """
-    if not isinstance(algorithm, Algorithm):
+    if not isinstance(algorithm, Algorithm | Offline):
         raise TypeError(
-            f"The first argument holds a {type(algorithm).__name__}. Pass an ONNC or an ONNR "
-            "first, as in run(jaxcpd.ONNC(), rows, key). Offline keeps no state: use score."
+            f"The first argument holds a {type(algorithm).__name__}. Pass an algorithm first, "
+            "as in run(jaxcpd.ONNC(), rows, key)."
         )
     if jnp.shape(key) == () and not jnp.issubdtype(jnp.result_type(key), jax.dtypes.prng_key):
         raise TypeError(f"key is {key!r}. Pass a JAX key, such as jax.random.key(0).")
@@ -49,6 +53,8 @@ def run(
     if not isinstance(rows, jax.core.Tracer):
         check_finite(rows, "The series")
     origin = rows[0].astype(working_dtype()) * (scaling != "none")
+    if isinstance(algorithm, Offline):
+        return None, _run_offline(algorithm, less_origin(rows, origin), key, bool(aligned), scaling)
     return _run(algorithm, less_origin(rows, origin), origin, key, bool(aligned), scaling)
 
 
@@ -91,3 +97,24 @@ def _run(
         scale=Scale(origin, mean, spread),
     )
     return state, jnp.pad(held, (first_row - shift, shift))
+
+
+@functools.partial(jax.jit, static_argnums=(3, 4))
+def _run_offline(
+    algorithm: Offline, rows: Array, key: Array, aligned: bool, scaling: Scaling
+) -> Array:
+    span, stride, history = algorithm._first_step, algorithm.stride, algorithm.history
+    (start,) = algorithm._init_learners(key, history * rows.shape[1])
+
+    def score_at(first: Array) -> Array:
+        window = lax.dynamic_slice_in_dim(rows, first, span)
+        if scaling != "none":
+            mean, spread = mean_and_spread(window)
+            window = (window - mean[None]) / spread[None]
+        pair = jnp.split(embed(window, history), 2)
+        return algorithm._score(algorithm._fit(start, *pair), *pair)
+
+    firsts = jnp.arange(0, len(rows) - span + 1, stride)
+    scores = lax.map(score_at, firsts, batch_size=min(_POSITIONS, len(firsts)))
+    shift = algorithm.lag - 1 if aligned else 0
+    return jnp.pad(jnp.repeat(scores, stride)[: len(rows) - span + 1], (span - 1 - shift, shift))

@@ -7,12 +7,11 @@ reported soon after the first.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcpd.watcher.common import BATCH, counted, ones_where
+from jaxcpd.watcher.common import BATCH, counted, ones_where, seldom
 from jaxcpd.watcher.inputs import Recent
 from jaxcpd.watcher.network import AGES
 from jaxcpd.watcher.placing import exact_age, median_age
@@ -63,15 +62,12 @@ def update_alarms(
     young, scores = _young(mass, since, margin)
     passed = (scores > state.threshold) & present & (state.warm_up < _ROWS)
     first = jnp.where(passed, _ROWS, np.inf).min()
-
-    def place() -> Verdict:
-        row = jnp.minimum(first, BATCH).astype(jnp.int32) - 1
-        return Verdict(first, scores[row], exact_age(young[row], recent, row))
-
-    verdict = jax.lax.cond(first <= BATCH, place, lambda: Verdict(*jnp.zeros(3)))
+    raised, row = first <= BATCH, jnp.minimum(first, BATCH).astype(jnp.int32) - 1
+    age = seldom(raised, exact_age, np.zeros((), np.float32), young[row], recent, row)
+    verdict = Verdict(jnp.where(raised, first, 0), jnp.where(raised, scores[row], 0), age)
     after = AlarmState(
         state.threshold,
-        jnp.where(first <= BATCH, BATCH - first, counted(state.since, BATCH)),
+        jnp.where(raised, BATCH - first, counted(state.since, BATCH)),
         jnp.maximum(state.warm_up - BATCH, 0),
         counted(state.seen, ones_where(present).sum()),
     )

@@ -1,7 +1,10 @@
 """The mini-batch's size, and the small operations that all of the stream's statistics use."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -25,6 +28,29 @@ def split_floats(values: Any) -> tuple[Any, Any]:
     values = arrays.where(abs(values) < LARGEST, values, np.nan)
     high = values.astype(np.float32)
     return high, (values - high.astype(values.dtype)).astype(np.float32)
+
+
+def seldom(needed: Array, function: Callable[..., Array], zeros: np.ndarray, *arrays: Any) -> Array:
+    """`function(*arrays)` if it is needed, or else the zeros. No gradient passes through.
+
+    Under `vmap` a `cond` always runs both branches. This one waits until some stream needs it.
+    """
+
+    @jax.custom_batching.custom_vmap
+    def one(needed: Array, arrays: Any) -> Array:
+        return jax.lax.cond(needed, lambda: function(*arrays), lambda: zeros)
+
+    @one.def_vmap
+    def many(size: int, batched: list, needed: Array, arrays: Any) -> tuple[Array, bool]:
+        def each(needed: Array, arrays: Any) -> Array:
+            return jnp.where(needed, function(*arrays), zeros)
+
+        axes = tuple(jax.tree.map(lambda own: 0 if own else None, batched))
+        none = jnp.broadcast_to(zeros, (size, *zeros.shape))
+        every = functools.partial(jax.vmap(each, axes), needed, arrays)
+        return jax.lax.cond(needed.any(), every, lambda: none), True
+
+    return one(needed, jax.lax.stop_gradient(arrays))
 
 
 def squash(z: ArrayLike) -> Array:

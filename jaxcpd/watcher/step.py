@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcpd.running.modes import plain_float32
 from jaxcpd.watcher.alarms import AlarmState, Info, Verdict, update_alarms, with_verdict
-from jaxcpd.watcher.common import BATCH
+from jaxcpd.watcher.common import BATCH, seldom
 from jaxcpd.watcher.filters import FilterState, update_filter
 from jaxcpd.watcher.given import GivenState, update_given
 from jaxcpd.watcher.inputs import InputState, update_inputs
@@ -51,15 +51,15 @@ def advance(
         wanted = jnp.ones(len(inputs.live), bool)
         if filtering is not None:
             filtering, verdict, wanted = update_filter(filtering, verdict, recent)
-
-        def leading() -> Array:
-            # Only the last row has seen the whole mini-batch.
-            known = (one.online.learners for one in (summaries, state.inputs))
-            return leading_unit(jax.tree.map(partial(jnp.where, verdict.row == BATCH), *known))
-
-        unit = jax.lax.cond(verdict.row > 0, leading, lambda: jnp.zeros(2))
+        learners = summaries.online.learners, state.inputs.online.learners
+        unit = seldom(verdict.row > 0, _leading, np.zeros(2, np.float32), verdict.row, *learners)
         after = State(explaining, summaries, network, alarms, filtering)
         return after, with_verdict(info, verdict), Report(verdict, unit, wanted)
+
+
+def _leading(row: Array, after: Any, before: Any) -> Array:
+    # Only the last row has seen the whole mini-batch.
+    return leading_unit(jax.tree.map(partial(jnp.where, row == BATCH), after, before))
 
 
 def after_alarm(state: State, rows: Float[Array, ""]) -> State:

@@ -42,3 +42,22 @@ def test_a_configuration_is_a_frozen_value():
     assert hash(algorithm) == hash(same)
     with pytest.raises(dataclasses.FrozenInstanceError):
         algorithm.lag = 20
+
+
+def test_the_default_training_follows_the_network():
+    plain, named = jaxcpd.ONNC(), jaxcpd.ONNC(hidden=(100,))
+    assert (plain.epochs, plain.learning_rate, named.epochs, named.learning_rate) == (
+        4,
+        0.03,
+        1,
+        0.01,
+    )
+    assert jaxcpd.ONNC(network=nn.Dense(1)).epochs == jaxcpd.ONNC.recommended().epochs == 1
+    finished = dataclasses.replace(plain, optimizer=optax.sgd(0.1))
+    assert dataclasses.replace(finished, hidden=(8,)).hidden == (8,)
+
+
+def test_a_pickle_with_a_network_and_unused_widths_can_be_varied():
+    stored = jaxcpd.ONNC.recommended()
+    vars(stored)["hidden"] = (100,)
+    assert dataclasses.replace(pickle.loads(pickle.dumps(stored))) == jaxcpd.ONNC.recommended()

@@ -98,9 +98,9 @@ LARGER = {"lag": 20, "batch_size": 5, "history": 3, "epochs": 3, "hidden": (40,)
 @pytest.mark.parametrize(
     ("algorithm", "channels"),
     [
-        (jaxcpd.ONNC(lag=20, batch_size=1), 1),
+        (jaxcpd.ONNC(lag=20, batch_size=1, hidden=(100,)), 1),
         (jaxcpd.ONNC(**LARGER), 2),
-        (jaxcpd.ONNR(lag=20, batch_size=1, learning_rate=0.003), 1),
+        (jaxcpd.ONNR(lag=20, batch_size=1, learning_rate=0.003, hidden=(100,)), 1),
         (jaxcpd.ONNR(**LARGER, alpha=0.3), 6),
     ],
     ids=["onnc", "onnc-larger", "onnr", "onnr-larger"],

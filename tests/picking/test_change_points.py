@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxcpd
+from experiments.training.chance import Chance
+from experiments.training.noises import STREAM_NOISES
 from jaxcpd import metrics
 from jaxcpd.picking import trials
 
@@ -26,7 +28,7 @@ def test_the_recommended_settings_find_the_papers_changes_of_variance():
 
 def test_one_series_a_list_and_a_dict_give_the_same_rows(monkeypatch):
     step, spread = (jaxcpd.change_points(ONNC, one) for one in (pd.Series(STEP), SPREAD.tolist()))
-    assert step + spread == pytest.approx([250, 200], abs=15)
+    assert step + spread == pytest.approx([250, 200], abs=3)
     assert jaxcpd.change_points(ONNC, np.stack([SPREAD, STEP])[..., None]) == [spread, step]
     monkeypatch.setattr(trials, "_BATCH_VALUES", 9000)  # cuts through each series' copies
     named = {"step": STEP, "flat": np.ones(150), "spread": SPREAD}
@@ -39,12 +41,50 @@ def test_noise_is_seldom_reported():
     assert sum(map(bool, jaxcpd.change_points(ONNC, list(NOISE[:, :200])))) <= 9
 
 
-def test_dependent_rows_get_a_warning_and_blocks_cure_them():
+@pytest.mark.parametrize("kind", ["Short memory", "Long memory", "Red and white noise", "GARCH"])
+def test_dependent_rows_are_seldom_reported(kind):
+    batch = [STREAM_NOISES[kind](Chance(seed), (1, 800))[0] for seed in range(20)]
+    assert sum(map(bool, jaxcpd.change_points(ONNC, batch))) <= 4
+
+
+def test_blocks_are_what_keeps_dependent_rows_from_being_reported():
     batch = [np.convolve(row, np.ones(5), "valid") for row in NOISE[:12]]
-    with pytest.warns(UserWarning, match="dependent rows.*block="):
-        plain = jaxcpd.change_points(ONNC, batch)
-    blocks = jaxcpd.change_points(ONNC, batch, block=20)
-    assert sum(map(bool, plain)) >= 9 and sum(map(bool, blocks)) <= 3
+    plain, given = (jaxcpd.change_points(ONNC, batch, block=block) for block in (1, 20))
+    assert sum(map(bool, plain)) >= 8 and sum(map(bool, given)) <= 3
+
+
+def test_a_step_in_dependent_rows_is_found():
+    batch = [
+        np.convolve(row, [1, 0.7, 0.4])[:400] + 5 * (np.arange(400) >= 250) for row in NOISE[:8]
+    ]
+    assert (
+        np.mean([metrics.f1([250], own, margin=3) for own in jaxcpd.change_points(ONNC, batch)])
+        > 0.9
+    )
+
+
+def test_a_louder_segment_gets_few_reports_of_its_own():
+    found = jaxcpd.change_points(ONNC, list(NOISE[:20] * np.repeat([1, 8], [120, 280])))
+    assert all(abs(own[0] - 120) < 10 for own in found) and sum(map(len, found)) <= 25
+
+
+def test_the_default_settings_find_changes_of_variance_and_of_correlation():
+    for make in jaxcpd.synthetic.variance_jumps, jaxcpd.synthetic.cov_jumps:
+        series, true = make(seed=1)
+        assert metrics.f1(true, jaxcpd.change_points(jaxcpd.ONNC(), series)) > 0.8
+
+
+def test_one_set_of_copies_gives_every_peak_a_p_value():
+    rows, heights, p_values = jaxcpd.change_points(ONNC, STEP, all_peaks=True)
+    assert len(rows) > 2 and (np.diff(p_values[np.argsort(-heights)]) >= 0).all()
+    assert rows[p_values <= 0.05].tolist() == jaxcpd.change_points(ONNC, STEP)
+    assert p_values.min() == 1 / 50 and p_values.max() > 0.3
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_clear_steps_in_any_unit_are_placed_exactly(unit):
+    steps = np.repeat([[0, 1], [5, 1], [2, 1]], [150, 130, 120], axis=0) + NOISE[:2].T / 10
+    assert jaxcpd.change_points(ONNC, steps * unit) == [150, 280]
 
 
 def test_a_threshold_gives_the_peaks_of_the_aligned_score():
@@ -67,7 +107,8 @@ def test_recommended_settings_can_be_replaced():
         ({"pump": np.append(STEP, np.nan)}, {}, "Series 'pump' holds nan at row 400"),
         (STEP, {"threshold": 1, "block": 5}, "one or the other"),
         (STEP, {"false_alarm": 1}, "false_alarm is 1"),
-        (STEP, {"block": 41}, "longer than lag"),
+        (STEP, {"block": 141}, "hardly be shuffled"),
+        (np.tile(NOISE, (3, 1)), {}, r"could be 180 series.*x\[:, :, None\]"),
         (STEP, {"scaling": "all"}, "scaling is 'all'"),
         (STEP * 1e300, {"scaling": "none"}, "made training diverge"),
     ],

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -46,11 +47,15 @@ def peaks(*heights):
     return Peaks(np.arange(len(heights)), np.array(heights, float))
 
 
+def significant(found, null, false_alarm):
+    return found.rows[permutation.p_values(found.heights, null) <= false_alarm].tolist()
+
+
 def test_exactly_two_of_fifty_exchangeable_series_get_a_report():
     group = [peaks(*row) for row in np.random.default_rng(1).exponential(size=(50, 6))]
     assert permutation.copies_needed(0.05) == 49
     reports = [
-        permutation.significant(one, group[:place] + group[place + 1 :], 0.05)
+        significant(one, group[:place] + group[place + 1 :], 0.05)
         for place, one in enumerate(group)
     ]
     assert sum(map(bool, reports)) == 2
@@ -58,20 +63,27 @@ def test_exactly_two_of_fifty_exchangeable_series_get_a_report():
 
 def test_clear_peaks_lower_the_threshold_for_the_others():
     null = [peaks(2)] * 6 + [peaks(1)] * 43  # a copy has 0.122 peaks as high as 1.5
-    assert permutation.significant(peaks(9, 1.5, 0.5), null, 0.05) == [0]
-    assert permutation.significant(peaks(9, 1.5, 0.5, 9), null, 0.05) == [0, 1, 3]
-    assert permutation.significant(peaks(*[1.5] * 9), null, 0.05) == []
+    assert significant(peaks(9, 1.5, 0.5), null, 0.05) == [0]
+    assert significant(peaks(9, 1.5, 0.5, 9), null, 0.05) == [0, 1, 3]
+    assert significant(peaks(*[1.5] * 9), null, 0.05) == []
 
 
 def test_a_shuffle_keeps_every_row_and_whole_blocks():
     rows = permutation.shuffled(np.arange(23), 5, np.random.default_rng(1))
     assert sorted(rows) == list(range(23)) != rows.tolist()
-    assert all(rows[place - 1] == row - 1 for place, row in enumerate(rows) if row % 5)
+    assert np.count_nonzero(np.diff(rows) % 23 != 1) <= 4
 
 
-def test_serial_correlation_is_told_from_changes():
-    noise = np.random.default_rng(1).standard_normal(4000)
-    dependent = np.convolve(noise, 0.6 ** np.arange(40), "valid")[:, None]
-    assert permutation.serial_correlation(dependent) == pytest.approx(0.6, abs=0.08)
-    jumps = noise + np.repeat([0, 1e4, 0, 3], 1000)
-    assert permutation.serial_correlation(np.column_stack([jumps, 0 * jumps])) == 0
+@pytest.mark.parametrize(("delay", "threshold"), [(0, 0), (6, 0.3)])
+def test_peaks_of_a_fixed_shape_are_the_highest_of_the_list(delay, threshold):
+    scores = np.random.default_rng(0).standard_normal((20, 600), np.float32).cumsum(axis=1) / 4
+    scores[:, :15] = scores[:, -40:] = 0
+    options = {"lag": 40, "delay": delay, "threshold": threshold}
+    every, two = (
+        jax.jit(jax.vmap(lambda one, size=size: jaxcpd.peaks(one, size=size, **options)))(scores)
+        for size in (15, 2)
+    )
+    for score, rows, heights in zip(scores, *every, strict=True):
+        assert sorted(rows[rows >= 0].tolist()) == jaxcpd.peaks(score, **options) != []
+        assert (np.diff(heights) <= 0).all() and (rows[-1], heights[-1]) == (-1, 0)
+    np.testing.assert_array_equal(two.rows, every.rows[:, :2])

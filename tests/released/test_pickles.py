@@ -71,10 +71,10 @@ def test_a_fleet():
 
 def test_the_algorithms_and_a_state():
     algorithm = load("onnc")
-    assert algorithm == jaxcpd.ONNC(lag=20, batch_size=5)
-    assert load("onnr") == jaxcpd.ONNR(lag=20, batch_size=5)
+    assert algorithm == jaxcpd.ONNC(lag=20, batch_size=5, hidden=(100,))
+    assert load("onnr") == jaxcpd.ONNR(lag=20, batch_size=5, hidden=(100,))
     step, batch = jax.jit(algorithm.step), ROWS[:5].astype(np.float32)
-    fresh = algorithm.init(jax.random.key(0), 2)
+    fresh = algorithm.init(jax.random.key(0), 2, scaling="none")
     jax.tree.map(np.testing.assert_allclose, step(load("state"), batch), step(fresh, batch))
 
 

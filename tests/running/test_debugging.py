@@ -50,7 +50,7 @@ def test_the_tricks_change_nothing_but_rounding(switch):
     def answers(setting, streams):
         switch(setting)
         alarms = jaxcpd.Monitor(streams=streams, **EAGER).update(np.tile(ROWS, (streams, 1)))
-        return jaxcpd.score(jaxcpd.ONNC(), rows), alarms[:1]
+        return jaxcpd.score(jaxcpd.ONNC(hidden=(100,)), rows), alarms[:1]
 
     # A fleet of another size, so that its program is compiled afresh.
     (score, alarms), (plain_score, plain_alarms) = answers("on", 1), answers("off", 2)

@@ -26,6 +26,15 @@ def test_it_gives_the_score_of_score(scaling, aligned, float64):
     np.testing.assert_allclose(jaxcpd.run(SMALL, ROWS, KEY, **options)[1], expected, atol=1e-9)
 
 
+@pytest.mark.parametrize(("scaling", "aligned"), [("start", True), ("none", False)])
+def test_offline_runs_under_jit_and_gives_the_score_of_score(scaling, aligned, float64):
+    offline = jaxcpd.Offline(lag=12, stride=5, history=2, epochs=3)
+    options = {"scaling": scaling, "aligned": aligned}
+    state, score = jax.jit(lambda rows: jaxcpd.run(offline, rows, KEY, **options))(ROWS)
+    assert state is None and score.max() > 0.1
+    np.testing.assert_allclose(score, jaxcpd.score(offline, ROWS, seed=3, **options), atol=1e-9)
+
+
 def test_step_continues_from_its_state_in_the_series_units(float64):
     state, _ = jaxcpd.run(SMALL, ROWS[:-8], KEY)
     state, info = jax.lax.scan(SMALL.step, state, ROWS[-8:].reshape(2, 4, 2))
@@ -90,7 +99,7 @@ def test_a_large_offset_keeps_its_noise_and_predict_takes_the_series_units():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((jaxcpd.Offline(), ROWS, KEY), "Offline keeps no state"),
+        ((ROWS, SMALL, KEY), "Pass an algorithm first"),
         ((SMALL, ROWS, 0), r"jax.random.key\(0\)"),
         ((SMALL, ROWS[:17], KEY), "needs 18 rows"),
         ((SMALL, jnp.zeros((2, 50, 1)), KEY), "use jax.vmap"),

@@ -26,10 +26,11 @@ def test_only_small_known_steps_become_one_function(monkeypatch):
     monkeypatch.setattr(backends, "is_on", lambda trick: True)
 
     def fused(features=1, **settings):
-        return backends.tiling(False, ONNC(**settings), features, 32).fused
+        return backends.tiling(False, ONNC(**{"hidden": (100,)} | settings), features, 32).fused
 
     assert fused()
     assert fused(64, hidden=(32,), optimizer=optax.sgd)
     assert not fused(64)
+    assert not fused(hidden=None)
     assert not fused(hidden=(8, 8))
     assert not fused(optimizer=optax.lbfgs)

@@ -8,7 +8,7 @@ import optax
 import pytest
 
 import theory
-from jaxcpd.kernel import onnc, onnr, training
+from jaxcpd.kernel import algorithm, onnc, onnr, training
 from theory import Options, Verdict, convex, expectations, minima, optimal, scores
 
 QUICK = Options(quick=True)
@@ -132,6 +132,7 @@ def test_a_score_taken_after_the_update_is_caught(monkeypatch):
 
     for module in (onnc, onnr):
         monkeypatch.setattr(module, "score_then_train", train_then_score)
+    monkeypatch.setattr(algorithm, "_compiled_step", algorithm.Algorithm._step)  # traced anew
     assert set(verdicts(theory.check_score_first(QUICK))) == {Verdict.FAIL}
 
 

@@ -113,7 +113,7 @@ def test_descent_is_what_onnc_step_does(float64):
     # Algorithm 1 starts at row k + n + l, so it never reads the first row.
     rows = np.concatenate([np.zeros((1, 4)), reference[0], recent[0]])
     pairs = np.stack([np.roll(rows, lag, axis=0), rows], axis=1)
-    _, losses = jax.lax.scan(step, algorithm.init(jax.random.key(0), 4), pairs)
+    _, losses = jax.lax.scan(step, algorithm.init(jax.random.key(0), 4, scaling="none"), pairs)
     assert losses.sum() == pytest.approx(convex.online_losses(reference, recent, 0.5)[0][0], 1e-12)
 
 

@@ -77,8 +77,8 @@ def test_a_monitor_goes_on_to_find_the_change(name):
 @pytest.mark.parametrize(
     ("name", "same"),
     [
-        ("onnc", jaxcpd.ONNC(lag=20, batch_size=5)),
-        ("onnr", jaxcpd.ONNR(lag=20, batch_size=5, alpha=0.2, optimizer=optax.sgd)),
+        ("onnc", jaxcpd.ONNC(lag=20, batch_size=5, hidden=(100,))),
+        ("onnr", jaxcpd.ONNR(lag=20, batch_size=5, alpha=0.2, optimizer=optax.sgd, hidden=(100,))),
     ],
 )
 def test_an_algorithm_goes_on_from_its_state(name, same):
