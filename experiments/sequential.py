@@ -1,6 +1,5 @@
 """The paper's method on a stream: its delay against its run length, and `calibrate`'s promise."""
 
-import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -162,16 +161,12 @@ def _methods(quick: bool) -> dict[str, Callable[[Rows, Change], np.ndarray]]:
 
 
 def _watch(detector: Any, rows: Rows) -> Any:
-    return jax.tree.map(lambda each: np.reshape(each, rows.shape[:2]), _scanned(detector)(rows))
-
-
-@functools.cache
-def _scanned(detector: Any) -> Callable:
     def one(key: jax.Array, rows: jax.Array) -> Any:
         batches = rows.reshape(-1, detector.batch_size, rows.shape[1])
         return jax.lax.scan(detector.step, detector.init(key, rows.shape[1]), batches)[1]
 
-    return jax.jit(lambda rows: jax.vmap(one)(jax.random.split(jax.random.key(0), len(rows)), rows))
+    info = jax.jit(jax.vmap(one))(jax.random.split(jax.random.key(0), len(rows)), rows)
+    return jax.tree.map(lambda each: np.reshape(each, rows.shape[:2]), info)
 
 
 def _watcher(rows: Rows, _: Change) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The library's default network, trained to convergence on many independent runs at once."""
+"""The network of 100 ReLU units, trained to convergence on many independent runs at once."""
 
 import functools
 from collections.abc import Callable

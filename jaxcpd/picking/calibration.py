@@ -16,6 +16,7 @@ from jaxcpd.running.scores import score_each
 _LEAST_QUIET, _LONGEST_RUN = 5, 1_000_000  # first steps' worth of rows; and rows
 _RUNS, _FEWEST_RUNS, _ROWS = 256, 16, 2**23  # simulated from a fresh start; and their rows in all
 _RUN_LENGTHS = 3  # wanted ones, after which a run is cut off
+_ALLOWANCE = 1.5  # for dependent rows, whose copies lack the spells that the sample happened to miss
 _VALUES_AT_ONCE = 2**23
 
 
@@ -65,8 +66,9 @@ def calibrate(
             f"come more often than asked. Pass {wanted:,.0f} quiet rows or more.",
             stacklevel=2,
         )
-    # Each join of two blocks is a break that the noise does not have, so they are long.
-    block = max(block, len(rows) // 8) if block > 1 else 1
+    # Longer blocks would hold both sides of a pair, and so replay the same few close calls.
+    block = min(block, algorithm.lag)
+    wanted *= _ALLOWANCE if block > 1 else 1
     paths = np.array(list(_highest_so_far(algorithm, rows, block, wanted, random_seed(seed))))
     return Detector(algorithm, threshold_for(paths, algorithm.batch_size, wanted))
 

@@ -64,9 +64,10 @@ def are_clear(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
         statistics = np.diff(means, axis=0) ** 2 / (variances[1:] + variances[:-1])
         white = _whitened(rest, lengths)
         short, long = (np.maximum(_inflation(white, lag // n, lengths), 1) for n in (9, 3))
-        # A channel's memory that still grows at the longer window is taken to go on growing.
-        own = np.arange(len(long)) < 2 * values.shape[1]
-        inflation = long * np.maximum(long / short, 1) ** (2 * own)
+        # Memory that still grows at the longer window is taken to go on growing: most in the
+        # values, and not in their products, where a faint change would then hide the plain ones.
+        powers = (2 - np.arange(len(long)) // values.shape[1]).clip(0)
+        inflation = long * np.maximum(long / short, 1) ** powers
         each = (statistics / inflation).max(axis=1) - 2 * math.log(means.shape[1])
         beside = np.r_[np.inf, each, np.inf]
         weakest = (each < _CLEAR) & (each <= beside[:-2]) & (each < beside[2:])

@@ -1,4 +1,4 @@
-"""The default network, with its last layer's gradient written by hand."""
+"""The ReLU network, with its last layer's gradient written by hand."""
 
 import flax.linen as nn
 import jax

@@ -21,7 +21,7 @@ SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
     "options": "Compiler options, and with them one native function",
     "one-function": "A whole loop compiled as one native function",
-    "gradient": "The default network's gradient, written by hand",
+    "gradient": "The ReLU network's gradient, written by hand",
     "adam": "Adam with one root and one division a weight",
     "barriers": "Barriers to fusion in a stream's step",
 }
