@@ -43,24 +43,27 @@ def main(arguments: list[str]) -> None:
     add("--seed", type=int, default=1, help="default: 1")
     add("--weights", type=Path, default=calibration.WEIGHTS, help="default: the shipped ones")
     add("--rows", type=int, default=2_000_000, help="of each kind and length, with one channel")
+    add("--add", choices=STREAM_NOISES, metavar="KIND", help="only raise the shipped ones for it")
     add("--install", action="store_true", help="ship these weights and their thresholds")
     options = parser.parse_args(arguments)
     if options.install and options.quick:
         parser.error("--install needs the full run. Leave out --quick.")
-    channels, kinds, lengths = CHANNELS, list(STREAM_NOISES), LENGTHS
+    if options.add and (options.quick or options.weights != calibration.WEIGHTS):
+        parser.error("--add raises the shipped thresholds. Leave out --quick and --weights.")
+    kinds = [options.add] if options.add else list(STREAM_NOISES)
+    channels, lengths = CHANNELS, LENGTHS
     if options.quick:
         channels, kinds, lengths, options.rows = channels[:1], kinds[:2], lengths[:1], 40_000
     tasks = list(itertools.product(channels, lengths, kinds))
     with worker_pool(1 if options.quick else usable_cores()) as pool:
         count = functools.partial(count_alarms, options.weights, options.seed, options.rows)
         counted = list(pool.map(count, *zip(*tasks, strict=True)))
-    samples = [counts for counts, _ in counted]
-    # Some kinds have a heavier tail than the rest, and others too few alarms to show theirs.
-    own = (tail_scale(samples[place :: len(kinds)]) for place in range(len(kinds)))
-    tails = np.fmax(list(own), tail_scale(samples))
-    passed = [passed_at(*one, tail) for one, tail in zip(counted, itertools.cycle(tails))]
+    tail = tail_scale([counts for counts, _ in counted])
+    passed = [passed_at(counts, rows, tail) for counts, rows in counted]
     by_kind = np.reshape(passed, (len(channels), len(lengths), len(kinds), -1))
     worst = by_kind.max(axis=(1, 2))
+    if options.add:
+        worst = np.maximum(worst, json.loads(calibration.THRESHOLDS.read_bytes())["thresholds"])
     fitted = {
         "weights": load_weights(options.weights).digest,
         "channels": channels,
@@ -99,8 +102,8 @@ def tail_scale(samples: list[np.ndarray]) -> float:
     """The rise of the score that makes alarms e times as rare, where each sample's run out."""
     starts = [int((counts > 4 * _FEWEST).sum()) for counts in samples]
     tails = [counts[start:] for counts, start in zip(samples, starts, strict=True) if start]
-    later, every = (sum(tail[first:].sum() for tail in tails) for first in (1, 0))
-    return float((_SCORES[1] - _SCORES[0]) / np.log(every / later)) if later else np.nan
+    kept = sum(tail[1:].sum() for tail in tails) / sum(tail.sum() for tail in tails)
+    return float((_SCORES[1] - _SCORES[0]) / -np.log(kept))
 
 
 def passed_at(counts: np.ndarray, rows: int, tail: float) -> np.ndarray:

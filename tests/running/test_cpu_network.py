@@ -1,4 +1,4 @@
-"""The default network in its arrangement for a CPU is the same network."""
+"""The ReLU network in its arrangement for a CPU is the same network."""
 
 import jax
 import numpy as np
