@@ -1,4 +1,4 @@
-"""How every experiment reports: tables on standard output, JSON and Markdown in results/."""
+"""How every experiment reports: tables on standard output, JSON, Markdown and LaTeX in results/."""
 
 import json
 import os
@@ -18,6 +18,11 @@ _PACKAGES = (
     "jaxcpd jax jaxlib flax optax numpy scipy "
     "scikit-learn ruptures changeforest skchange river roerich torch"
 )
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}", "[": "{[}", "]": "{]}", "–": "--"}
+    | {"±": r"$\pm$", "×": r"$\times$", "÷": r"$\div$", "σ": r"$\sigma$", "<": "$<$", ">": "$>$"}
+)
 
 
 class Table(NamedTuple):
@@ -34,6 +39,18 @@ class Table(NamedTuple):
         lines.insert(1, ["-" * width for width in widths])
         return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
+    def latex(self) -> str:
+        """A `table` with a caption. It needs the package booktabs."""
+        head, *body = (
+            " & ".join(_escaped(_cell(one)) for one in row) + r" \\"
+            for row in (self.columns, *self.rows)
+        )
+        lines = [r"\begin{table}", rf"\caption{{{_escaped(self.title)}}}"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * (len(self.columns) - 1)}}}", r"\toprule", head]
+        return "\n".join(
+            [*lines, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        )
+
 
 def report(
     name: str,
@@ -44,15 +61,16 @@ def report(
     notes: Sequence[str] = (),
     folder: Path = RESULTS,
 ) -> Path:
-    """Print the tables and write `results.json` and `results.md` into `folder/name`, returned."""
+    """Print the tables and write `results.json`, `.md` and `.tex` into `folder/name`, returned."""
     record = {"experiment": name, "environment": environment(), "seeds": list(seeds), "data": data}
     parts = [f"## {table.title}\n\n{table.markdown()}" for table in tables]
     footer = f"{describe(record['environment'])} Seeds: {record['seeds']}."
     text = "\n\n".join([f"# {name}", *parts, *notes, footer]) + "\n"
     write_json(folder / name / "results.json", record)
     write_text(folder / name / "results.md", text)
+    write_text(folder / name / "results.tex", "".join(f"{one.latex()}\n\n" for one in tables))
     print(text, end="")
-    notice(f"Wrote results.json and results.md in {folder / name}")
+    notice(f"Wrote results.json, results.md and results.tex in {folder / name}")
     return folder / name
 
 
@@ -127,6 +145,11 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.2f}"
     return "–" if value is None else str(value)
+
+
+def _escaped(text: str) -> str:
+    """As LaTeX's text, without Markdown's marks."""
+    return re.sub(r"[`*]", "", text).translate(_LATEX)
 
 
 def _processor() -> str:

@@ -36,6 +36,7 @@ def sweep(
     margin: float = 50,
     scaling: Scaling = "start",
     progress: bool = True,
+    by_series: bool = False,
     **grid: Iterable[Any],
 ) -> "pd.DataFrame":
     """Try every combination of the settings in `grid`, and give a frame with a row for each.
@@ -52,6 +53,7 @@ def sweep(
         margin: as in `metrics.f1`.
         scaling: as in `score`.
         progress: show it on standard error.
+        by_series: give a row for each setting and series, with its key or place in `series`.
         **grid: a list of values for any of the algorithm's settings, for `seed`, and for the
             `threshold` of `peaks`. Series, rates and seeds run side by side in one program.
     """
@@ -89,6 +91,10 @@ def sweep(
             RuntimeWarning,
             stacklevel=2,
         )
+    if by_series:
+        keys = range(len(labels)) if batch.keys is None else batch.keys
+        settings = [setting | {"series": key} for setting in settings for key in keys]
+        means = marks.reshape(-1, len(_MARKS))
     return pd.DataFrame(settings).assign(**dict(zip(_MARKS, means.T, strict=True)))
 
 

@@ -1,6 +1,6 @@
 """Really trained networks beside the optimal predictors. The paper claims nothing about these."""
 
-import functools
+import dataclasses
 
 import jax
 import jax.numpy as jnp
@@ -18,20 +18,28 @@ from theory.gaussians import Change, changes_to_train_on
 from theory.options import DEFAULTS, Options
 from theory.results import Result, in_float64, observed
 
+_LEARNER = ONNC(network=NETWORK)
+
 
 @in_float64
-def observe_trained(options: Options = DEFAULTS) -> Result:
+def observe_trained(options: Options = DEFAULTS, *, learner: ONNC = _LEARNER) -> Result:
     """Follow d̄ through a change, for online ONNC and for a classifier refitted to each window.
 
-    Time counts the rows seen since the change, so it is ν until it passes N.
+    Time counts the rows seen since the change, so it is ν until it passes N. `learner` gives the
+    network, the optimiser and the loss. Its lag and batch size are replaced by N and 1.
     """
+    if not isinstance(learner, ONNC) or learner.history != 1:
+        raise ValueError("The theorems are on logits of single rows. Pass an ONNC with history=1.")
     generator, window, nu = options.generator("trained"), options.window, options.changed_rows
     time = np.arange(-window // 2, 2 * window + window // 2 + 1)
     parts = 2 if options.quick else 4
     marks = sorted({window * part // parts for part in range(2 * parts + 1)} | {nu})
     # Each group of runs is one vmap.
     groups, epochs = (1, 32) if options.quick else (4, 128)
-    refitted = Offline(lag=window, epochs=epochs, learning_rate=0.01, hidden=NETWORK.hidden)
+    algorithm = dataclasses.replace(learner, lag=window, batch_size=1)
+    shared = ("learning_rate", "optimizer", "loss", "dissimilarity")
+    settings = {name: getattr(learner, name) for name in shared}
+    refitted = Offline(lag=window, epochs=epochs, network=learner._module, **settings)
     # The lag window fills, then the network trains on N steps before the first score counts.
     old = 2 * window + 1 - time[0]
     rows, numbers = [], {}
@@ -39,7 +47,7 @@ def observe_trained(options: Options = DEFAULTS) -> Result:
         series = change.series(generator, groups * RUNS, old, time[-1])
         seeds = generator.integers(2**32, size=len(series))
         batches = list(zip(np.split(seeds, groups), np.split(series, groups), strict=True))
-        per_step = np.concatenate([_online(window, *batch) for batch in batches], axis=1)
+        per_step = np.concatenate([_online(algorithm, *batch) for batch in batches], axis=1)
         sums = sliding_window_view(per_step, window, axis=-1).sum(axis=-1)[..., -len(time) :]
         online, online_loss = sums[0] / window, sums[1]
         fits = [
@@ -100,19 +108,18 @@ def _optimal_scores(change: Change, time: np.ndarray, window: int) -> dict[str, 
     return {"optimal_online": np.array(online), "optimal_offline": np.array(offline)}
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _online(window: int, seeds: Array, series: Array) -> Array:
+@jax.jit
+def _online(algorithm: ONNC, seeds: Array, series: Array) -> Array:
     """d(t) and L_t before each update, of shape (2, runs, rows), at n = 1 and lag N."""
-    algorithm = ONNC(lag=window, batch_size=1, network=NETWORK)
 
     def step(state: State, pair: Array) -> tuple[State, Array]:
-        logits, _ = outputs_on(NETWORK, state.learners[0], pair)
+        logits, _ = outputs_on(algorithm._module, state.learners[0], pair)
         state, info = algorithm.step(state, pair[1:])
         # Not info.score: Algorithm 1 sums N + 1 terms, and the theorems sum N.
         return state, jnp.stack([info.dissimilarity, onnc.loss(logits[:1], logits[1:])])
 
     def run(seed: Array, rows: Array) -> Array:
-        pairs = jnp.stack([jnp.roll(rows, window, axis=0), rows], axis=1)
+        pairs = jnp.stack([jnp.roll(rows, algorithm.lag, axis=0), rows], axis=1)
         state = algorithm.init(jax.random.key(seed), rows.shape[1], scaling="none")
         return jax.lax.scan(step, state, pairs)[1].T
 
@@ -142,7 +149,7 @@ def _refit(algorithm: Offline, seeds: Array, seen: Array, unseen: Array) -> Arra
         (start,) = algorithm._init_learners(jax.random.key(seed), own.shape[1])
         learner = algorithm._fit(start, *jnp.split(own, 2))
         scores = [algorithm._score(learner, *jnp.split(rows, 2)) for rows in (own, fresh)]
-        logits, _ = outputs_on(NETWORK, learner, own)
+        logits, _ = outputs_on(algorithm._module, learner, own)
         return jnp.stack([*scores, algorithm.lag * onnc.loss(*jnp.split(logits, 2))])
 
     return jax.lax.map(run, (seeds, seen, unseen))

@@ -40,8 +40,8 @@ def timed(job: Job, size: int, device: Any) -> list:
         while job.repeated and sum(later) < _REPEATED_FOR and len(later) < _MOST_REPEATS:
             later.append(_seconds(call))
     figures = [usual := statistics.median(later), rows / usual / 1e6] if later else []
-    shown = [f"{float(f'{one:.3g}'):,g}" for one in figures] or [None, None]
-    return [f"{size:,} {job.unit}", device.device_kind, f"{first:.1f}", *shown]
+    shown: list = [f"{float(f'{one:.3g}'):,g}" for one in figures]
+    return [f"{size:,} {job.unit}", device.device_kind, f"{first:.1f}", *(shown or [None] * 2)]
 
 
 def stepped(series: int) -> np.ndarray:

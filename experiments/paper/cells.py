@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.datasets.labelled import Labelled, one_per_transit
-from experiments.paper import methods, stored
+from experiments.paper import methods, own_methods, stored
 from experiments.paper.baselines import Grid
 from jaxcpd import metrics
 
@@ -37,12 +37,15 @@ def compute(
     """Marks by series and setting, for the series as they are and with their rows shuffled."""
     random, lag = np.random.default_rng(seed), protocol.lag
     batch = [one.values for one in series] + [random.permutation(one.values) for one in series]
-    grids = stored.grids(
-        folder / f"{name}-{method}-seed{seed}.json",
-        lambda: methods.run(method, batch, lag, seed, protocol.quick),
-        stored.fingerprint(batch, lag, methods.sources(method)),
-        fresh=fresh,
-    )
+    if own_methods.is_own(method):  # never stored, since nothing tells when its code has changed
+        grids = own_methods.run(method, batch, lag, seed)
+    else:
+        grids = stored.grids(
+            folder / f"{name}-{method}-seed{seed}.json",
+            lambda: methods.run(method, batch, lag, seed, protocol.quick),
+            stored.fingerprint(batch, lag, methods.sources(method)),
+            fresh=fresh,
+        )
     cell: Cell = {"series": [one.name for one in series], "settings": list(grids[0])}
     for kind, part in (("real", grids[: len(series)]), ("shuffled", grids[len(series) :])):
         marks = np.array(

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from experiments import reporting
-from experiments.datasets import PAPER_SETS, BadData, Labelled, MissingData, load
+from experiments.datasets import NAMES, PAPER_SETS, BadData, Labelled, MissingData, load
 from experiments.datasets.labelled import PAPER_MARGIN
 from experiments.options import make_parser
-from experiments.paper import cells, figures, methods, own_data, published, tables
+from experiments.paper import cells, figures, methods, own_data, own_methods, published, tables
 
 SETS = (*PAPER_SETS, "magic_literal")
 METHODS = (*published.METHODS, "detect")
@@ -101,6 +101,8 @@ def _load(options: argparse.Namespace) -> tuple[Data, list[str]]:
                 draws *= len(options.seeds)
             else:
                 draws = [load(name, seed, download=download) for seed in options.seeds]
+            if name in NAMES and name not in SETS:
+                own_data.checked(draws[0], name, options.lag, options.methods)
             data[name] = [series[:_QUICK_SERIES] if options.quick else series for series in draws]
         except MissingData as error:
             skipped.append(f"Skipped {name}: {error}")
@@ -133,16 +135,17 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         page="reproduction.md",
     )
     add = parser.add_argument
-    add("--sets", nargs="+", choices=SETS, metavar="SET", help=f"some of: {', '.join(SETS)}")
-    add("--methods", nargs="+", choices=METHODS, default=METHODS)
+    add("--sets", nargs="+", choices=NAMES, metavar="SET", help=f"some of: {', '.join(NAMES)}")
+    about = f"some of {', '.join(METHODS)}, and your own as module:name"
+    add("--methods", nargs="+", type=_method, default=METHODS, metavar="METHOD", help=about)
     about = f"each draws the series and the weights (default: {' '.join(map(str, SEEDS))})"
     add("--seeds", "--seed", nargs="+", type=int, metavar="SEED", help=about)
     add("--fresh", action="store_true", help="compute stored cells again")
     add("--offline", action="store_true", help="skip a missing data set, do not download it")
     about = "in place of the paper's sets: a file for each series, and labels.json"
     add("--data", type=Path, metavar="FOLDER", help=about)
-    add("--lag", type=int, metavar="N", help="with --data: the lag and the baselines' width")
-    about = f"with --data: a hit lies less than this from a change (default: {PAPER_MARGIN})"
+    add("--lag", type=int, metavar="N", help="for other data: the lag and the baselines' width")
+    about = f"for other data: a hit lies less than this from a change (default: {PAPER_MARGIN})"
     add("--margin", type=int, metavar="ROWS", help=about)
     options = parser.parse_args(arguments)
     _check_own_data(parser, options)
@@ -151,7 +154,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         parser.error("Each seed must be 0 or more.")
     if options.write_docs and len(options.seeds) < len(SEEDS):
         parser.error(f"--write-docs needs {len(SEEDS)} seeds or more. Leave out --seeds.")
-    options.methods = [method for method in METHODS if method in options.methods]
+    own = dict.fromkeys(filter(own_methods.is_own, options.methods))
+    options.methods = [*(method for method in METHODS if method in options.methods), *own]
     if options.write_docs and (options.quick or options.sets or options.data):
         parser.error("--write-docs needs the full run. Leave out --quick, --sets and --data.")
     if options.write_docs and tuple(options.methods) not in _DOCUMENTED:
@@ -164,15 +168,29 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     return options
 
 
+def _method(text: str) -> str:
+    if text not in METHODS:
+        if not own_methods.is_own(text):
+            raise argparse.ArgumentTypeError(f"{text} is none of {METHODS}, and no module:name.")
+        try:
+            own_methods.settings_of(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+    return text
+
+
 def _check_own_data(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
-    if not options.data:
+    others = [name not in SETS for name in options.sets or ()]
+    if any(others) and not all(others):
+        parser.error("The paper's sets keep the paper's lag. Run other collections by themselves.")
+    if not options.data and not any(others):
         if options.lag is not None or options.margin is not None:
             parser.error("The paper's sets keep the paper's lag and margin. Add --data FOLDER.")
-    elif options.sets:
+    elif options.data and options.sets:
         parser.error("--data takes the place of the paper's sets. Leave out --sets.")
     elif options.lag is None or options.lag < 1 or options.lag % 10:
         parser.error(
-            "--data needs --lag N, a multiple of the paper's mini-batch of 10 rows. Choose at "
+            "Other data needs --lag N, a multiple of the paper's mini-batch of 10 rows. Choose at "
             "most half the distance between two changes."
         )
     elif options.margin is not None and options.margin < 1:

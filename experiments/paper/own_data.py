@@ -1,4 +1,4 @@
-"""A labelled folder as one data set of the paper's protocol."""
+"""A labelled folder, or a collection, as one data set of the paper's protocol."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +20,6 @@ def name_of(folder: Path) -> str:
 
 
 def load(folder: Path, lag: int, methods: Sequence[str]) -> list[Labelled]:
-    """Raises `BadData` at once for a series on which a method would fail later."""
     try:
         labelled = read_labelled_folder(folder, notify=reporting.notice)
     except FolderError as error:
@@ -28,9 +27,17 @@ def load(folder: Path, lag: int, methods: Sequence[str]) -> list[Labelled]:
     series = []
     for name, (recording, change_points) in labelled.items():
         values = np.asarray(recording.rows, np.float64)
-        if problem := _problem(values, lag, methods):
-            raise BadData(f"Series {name!r} in {folder} {problem}")
         series.append(Labelled(name, values, np.array(change_points, int)))
+    return checked(series, str(folder), lag, methods)
+
+
+def checked(
+    series: list[Labelled], source: str, lag: int, methods: Sequence[str]
+) -> list[Labelled]:
+    """Raises `BadData` at once for a series on which a method would fail later."""
+    for one in series:
+        if problem := _problem(one.values, lag, methods):
+            raise BadData(f"Series {one.name!r} in {source} {problem}")
     return series
 
 

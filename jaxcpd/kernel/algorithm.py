@@ -73,7 +73,7 @@ class Algorithm(Configuration):
             chosen["learning_rate"] = 0.02
         return cls(lag=lag, **chosen | settings)
 
-    def init(self, key: Array, channels: int, *, scaling: str = "start") -> State | ScaledState:
+    def init(self, key: Array, channels: int, *, scaling: str = "start") -> Any:
         """The state before the first row of a series with this many channels.
 
         Each channel will be standardised by the rows before the first step, as in `score`, unless

@@ -141,7 +141,7 @@ class Configuration(abc.ABC):
 
     def _is_default(self, name: str) -> bool:
         value, default = getattr(self, name), getattr(type(self), name)
-        defaults = _TRAINING[name] if name in _TRAINING and default is _BY_NETWORK else [default]
+        defaults = [default, *_TRAINING.get(name, ())]
         return not isinstance(value, jax.core.Tracer) and value in defaults
 
     def _check_network(self) -> None:

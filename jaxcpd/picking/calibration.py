@@ -16,7 +16,9 @@ from jaxcpd.running.scores import score_each
 _LEAST_QUIET, _LONGEST_RUN = 5, 1_000_000  # first steps' worth of rows; and rows
 _RUNS, _FEWEST_RUNS, _ROWS = 256, 16, 2**23  # simulated from a fresh start; and their rows in all
 _RUN_LENGTHS = 3  # wanted ones, after which a run is cut off
-_ALLOWANCE = 1.5  # for dependent rows, whose copies lack the spells that the sample happened to miss
+_ALLOWANCE = (
+    1.5  # for dependent rows, whose copies lack the spells that the sample happened to miss
+)
 _VALUES_AT_ONCE = 2**23
 
 

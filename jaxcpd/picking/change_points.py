@@ -96,10 +96,10 @@ def _tested(
         for trial, (rows, heights) in zip(trials, found, strict=True):
             lag, values = trial.algorithm.lag, segments.standardised(trial.rows)
             rows = segments.placed(values, rows, lag)
-            kept = segments.are_clear(values, rows, lag)
-            clear.append(Peaks(rows[kept], heights[kept]))
-            rest = segments.evened(trial.rows, rows[kept])
-            size = block or segments.block_for(values, rows[kept], lag)
+            changes = segments.clear_changes(values, rows, lag)
+            clear.append(_at_changes(Peaks(rows, heights), changes, lag))
+            rest = segments.evened(trial.rows, changes)
+            size = block or segments.block_for(values, changes, lag)
             yield trial._replace(rows=rest)
             generator = np.random.default_rng(trial.seed)  # anew, so that batch mates do not matter
             for _ in range(copies):
@@ -116,6 +116,17 @@ def _tested(
         heights, order = np.r_[known.heights, rest.heights[apart]], rows.argsort()
         null = list(itertools.islice(results, copies))
         yield TestedPeaks(rows[order], heights[order], permutation.p_values(heights[order], null))
+
+
+def _at_changes(found: Peaks, changes: np.ndarray, lag: int) -> Peaks:
+    """The peaks that are near a clear change, each at that row. A change with no peak is left out."""
+    if not len(changes):
+        return Peaks(changes, np.zeros(0))
+    nearest = changes[((changes[1:] + changes[:-1]) / 2).searchsorted(found.rows)]
+    near = np.flatnonzero(abs(nearest - found.rows) <= lag / 2)
+    near = near[np.argsort(-found.heights[near], kind="stable")]
+    rows, highest = np.unique(nearest[near], return_index=True)
+    return Peaks(rows, found.heights[near[highest]])
 
 
 def _check_one_series(algorithm: Configuration, rows: np.ndarray) -> None:

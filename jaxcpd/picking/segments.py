@@ -9,14 +9,17 @@ import math
 import numpy as np
 
 _PLACED = 8.0  # the log-likelihood ratio from which a split says more than its peak's row
-_CLEAR = 14.0  # a Wald statistic, after the cost of the search over features
+_CLEAR = 17.0  # a Wald statistic, after the cost of the search over features
+_SPLITTINGS, _SHORTEST = 3, 8  # rounds, and the fewest rows on a side of a split
+_PARTS = 5
 _MEMORY = 3.5  # standard errors
 _MOST_MIXED = 8  # channels whose whole covariance is used
 _FLOOR = 1e-6  # of a variance
 
 
 def standardised(rows: np.ndarray) -> np.ndarray:
-    centred = rows - np.median(rows, axis=0).astype(np.float64)
+    centred = rows.astype(np.float64)
+    centred -= np.median(centred, axis=0)
     centred /= _positive(abs(centred).max(axis=0))  # so that no square overflows
     return centred / _positive(centred.std(axis=0))
 
@@ -51,19 +54,20 @@ def placed(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
     return rows + (gains.argmax(axis=0) - reach) * plain
 
 
-def are_clear(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
-    """Which of these rows part two segments that plainly differ in mean, spread or correlation.
+def clear_changes(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
+    """The rows that part two segments which plainly differ in mean, spread or correlation.
 
-    The weakest go first. Short segments hide slow noise, so its memory is measured again as they
-    grow, and may then explain more of the rows.
+    They are sought among these rows and the splits that have no peak. The weakest go first. Short
+    segments hide slow noise, so its memory is measured again as they grow, and may explain more.
     """
-    kept = np.arange(len(rows))
-    while len(kept):
-        means, rest, lengths = _features(values, rows[kept])
-        variances = np.add.reduceat(rest**2, np.r_[0, rows[kept]]) / lengths**2 + 1e-12
+    for _ in range(_SPLITTINGS):
+        rows = np.union1d(rows, _best_splits(values, rows, lag))
+    while len(rows):
+        means, rest, lengths = _features(values, rows)
+        variances = np.add.reduceat(rest**2, np.r_[0, rows]) / lengths**2 + 1e-12
         statistics = np.diff(means, axis=0) ** 2 / (variances[1:] + variances[:-1])
         white = _whitened(rest, lengths)
-        short, long = (np.maximum(_inflation(white, lag // n, lengths), 1) for n in (9, 3))
+        short, long = (_inflation(white, lag // n, lengths, _PARTS).clip(1) for n in (9, 3))
         # Memory that still grows at the longer window is taken to go on growing: most in the
         # values, and not in their products, where a faint change would then hide the plain ones.
         powers = (2 - np.arange(len(long)) // values.shape[1]).clip(0)
@@ -73,15 +77,30 @@ def are_clear(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
         weakest = (each < _CLEAR) & (each <= beside[:-2]) & (each < beside[2:])
         if not weakest.any():
             break
-        kept = kept[~weakest]
-    return np.isin(np.arange(len(rows)), kept)
+        rows = rows[~weakest]
+    return rows
+
+
+def _best_splits(values: np.ndarray, rows: np.ndarray, lag: int) -> np.ndarray:
+    """Of each segment that has a plain one, as in binary segmentation."""
+    _, rest, lengths = _features(values, rows)
+    white, starts, sizes = _whitened(rest, lengths), np.r_[0, rows], lengths[:, 0]
+    before = np.arange(1, len(white) + 1) - starts.repeat(sizes)
+    after = sizes.repeat(sizes) - before
+    squares = white.cumsum(axis=0) ** 2 / _inflation(white, lag // 9, lengths, _PARTS).clip(1)
+    weights = (np.minimum(before, after) >= _SHORTEST) * (1 / before + 1 / after.clip(1))
+    statistics = squares.max(axis=1) * weights
+    highest = np.maximum.reduceat(statistics, starts).repeat(sizes)
+    least = 1.5 * _CLEAR + 2 * math.log(white.shape[1])
+    places = np.flatnonzero((statistics == highest) & (highest > least))
+    return 1 + places[np.unique(starts.searchsorted(places, "right"), return_index=True)[1]]
 
 
 def evened(rows: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """Every segment with the mean and the covariance of the first."""
     if not len(changes):
         return rows
-    centre = np.median(rows, axis=0).astype(np.float64)
+    centre = np.median(rows.astype(np.float64), axis=0)
     unit = _positive(abs(rows - centre).max(axis=0))
     parts = np.split((rows - centre) / unit, changes)
     scales, mixing = _shape(parts[0])
@@ -89,7 +108,11 @@ def evened(rows: np.ndarray, changes: np.ndarray) -> np.ndarray:
     for part in parts:
         own_scales, own_mixing = _shape(part)
         white = (part - part.mean(axis=0)) / own_scales
-        found.append(white if mixing is None else white @ np.linalg.solve(own_mixing, mixing))
+        found.append(
+            white
+            if mixing is None or own_mixing is None
+            else white @ np.linalg.solve(own_mixing, mixing)
+        )
     return centre + unit * (parts[0].mean(axis=0) + scales * np.concatenate(found))
 
 
@@ -105,7 +128,7 @@ def block_for(values: np.ndarray, changes: np.ndarray, lag: int) -> int:
     if not (abs(inflations - 1) > least * errors).any():
         return 1
     slow = inflations[-1] > 1 + 2 * errors[-1]
-    return min(2 * lag if slow.any() else lag // 2 + 1, len(values) // 6)
+    return min(2 * lag if slow.any() else lag // 2 + 1, len(values) // 6 + 1)
 
 
 def _features(values: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -129,10 +152,16 @@ def _whitened(rest: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return rest / np.maximum(spreads, 1e-9).repeat(lengths[:, 0], axis=0)
 
 
-def _inflation(white: np.ndarray, width: int, lengths: np.ndarray) -> np.ndarray:
-    """The variance of sums of `width` rows, over that of independent rows. A constant has 1."""
+def _inflation(white: np.ndarray, width: int, lengths: np.ndarray, parts: int = 1) -> np.ndarray:
+    """The variance of sums of `width` rows, over that of independent rows. A constant has 1.
+
+    It is the median over so many parts of the series, which one event cannot raise.
+    """
     width, totals = max(width, 1), np.vstack([0 * white[:1], white.cumsum(axis=0)])
-    sums = ((totals[width:] - totals[:-width]) ** 2).mean(axis=0) / width
+    squares = (totals[width:] - totals[:-width]) ** 2 / width
+    sums = np.median(
+        [one.mean(axis=0) for one in np.array_split(squares, min(parts, len(squares)))], axis=0
+    )
     kept = max(1 - (width - 1) * len(lengths) / len(white), 0.3)  # by the segments' centring
     return (sums / kept + _FLOOR) / ((white**2).mean(axis=0) + _FLOOR)
 

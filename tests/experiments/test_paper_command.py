@@ -132,7 +132,13 @@ def test_a_labelled_folder_gets_tables_and_a_figure(own, tmp_path, capsys):
     assert re.search(r"\| data-kepler( +\| 1\.00 \[.{4}\]){3}", printed)
     assert "published" not in printed
     written = {path.name for path in (tmp_path / "paper-data-kepler-quick").iterdir()}
-    assert written == {"cells", "results.json", "results.md", "paper-data-kepler.png"}
+    assert written == {
+        "cells",
+        "results.json",
+        "results.md",
+        "results.tex",
+        "paper-data-kepler.png",
+    }
 
 
 @pytest.mark.parametrize(
@@ -150,3 +156,44 @@ def test_a_folder_that_cannot_be_run_is_refused(labels, more, message, own, caps
     with pytest.raises(SystemExit) as refusal:
         main(["--data", str(own), *more.split()])
     assert re.search(message, str(refusal.value) + capsys.readouterr().err)
+
+
+MINE = """
+import jaxcpd
+
+offline, broken = jaxcpd.Offline(), 3
+grid = {"wrong": lambda rows, lag: [lag], "right": lambda rows, lag: [130]}
+"""
+
+
+def test_ones_own_methods_join_the_comparison(own, tmp_path, monkeypatch, capsys):
+    (tmp_path / "my_methods.py").write_text(MINE)
+    monkeypatch.syspath_prepend(tmp_path)
+    arguments = [
+        "--data",
+        str(own),
+        "--lag",
+        "80",
+        "--quick",
+        "--output",
+        str(tmp_path),
+        "--methods",
+    ]
+    main([*arguments, "my_methods:grid", "my_methods:offline", "Window"])
+    printed = capsys.readouterr().out
+    assert re.search(r"Window +\| my_methods:grid +\| my_methods:offline", printed)
+    assert re.search(r"\| data-kepler \|[^|]+( *\| 1\.00 \[.{4}\]){2}", printed)
+    latex = (tmp_path / "paper-data-kepler-quick" / "results.tex").read_text()
+    assert r"Data set & Window & my\_methods:grid & my\_methods:offline \\" in latex
+    for name, cause in ("my_methods:broken", "not a method"), ("nowhere:x", "Cannot import"):
+        with pytest.raises(SystemExit):
+            main([*arguments, name])
+        assert cause in capsys.readouterr().err
+
+
+def test_a_public_collection_runs_at_a_given_lag(data_folder, tmp_path, capsys):
+    arguments = ["--sets", "skab", "--quick", "--methods", "ONNC", "--output", str(tmp_path)]
+    main([*arguments, "--lag", "50"])
+    assert re.search(r"\| skab +\| 0\.\d\d", capsys.readouterr().out)
+    with pytest.raises(SystemExit, match=r"in skab .*fewer than three lags"):
+        main([*arguments, "--lag", "5000"])

@@ -63,6 +63,14 @@ def test_a_step_in_dependent_rows_is_found():
     )
 
 
+@pytest.mark.parametrize("event", [slice(None, 20), slice(385, None), slice(100, 115)])
+def test_a_huge_change_with_no_peak_of_its_own_hides_no_other(event):
+    batch = NOISE[:8] + 3 * (np.arange(400) >= 250)
+    batch[:, event] += 8
+    found = jaxcpd.change_points(ONNC, list(batch), scaling="window")
+    assert sum(metrics.recall([250], own, margin=5) for own in found) >= 7
+
+
 def test_a_louder_segment_gets_few_reports_of_its_own():
     found = jaxcpd.change_points(ONNC, list(NOISE[:20] * np.repeat([1, 8], [120, 280])))
     assert all(abs(own[0] - 120) < 10 for own in found) and sum(map(len, found)) <= 25
@@ -137,6 +145,13 @@ def test_each_row_of_a_sweep_is_what_single_calls_give(capsys):
             for key, rows in series.items()
         ]
         assert row[-3:] == pytest.approx(np.mean(marks, axis=0))
+
+
+def test_a_sweep_can_give_a_row_for_each_series():
+    given = ONNC, {"a": STEP, "b": SPREAD}, {"a": [250], "b": [200]}
+    each, means = (jaxcpd.sweep(*given, by_series=own, seed=[0, 1]) for own in (True, False))
+    assert each[["seed", "series"]].to_numpy().tolist() == [[0, "a"], [0, "b"], [1, "a"], [1, "b"]]
+    np.testing.assert_allclose(each.groupby("seed")["covering"].mean(), means["covering"])
 
 
 def test_a_setting_that_diverges_has_no_marks(capsys):

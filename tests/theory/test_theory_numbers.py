@@ -126,3 +126,9 @@ def test_trained_curves_follow_the_change_in_float64():
     assert 55 <= time[online.mean(axis=0).argmax()] <= 80
     assert 3 < online[:, time == 60].mean() < numbers["optimal_online"].max() == 9
     assert numbers["marks"][numbers["offline"].mean(axis=0).argmax()] == 60
+
+
+def test_the_observation_takes_ones_own_learner():
+    idle = ONNC(hidden=(4,), learning_rate=1e-9)
+    numbers = trained.observe_trained(Options(quick=True, window=20), learner=idle).numbers["mean"]
+    assert abs(numbers["online"]).max() < 1e-4 < 1 < numbers["optimal_online"].max()
