@@ -119,7 +119,7 @@ def _tested(
 
 
 def _at_changes(found: Peaks, changes: np.ndarray, lag: int) -> Peaks:
-    """The peaks that are near a clear change, each at that row. A change with no peak is left out."""
+    """The peaks that are near a clear change, each at that row. One with no peak is left out."""
     if not len(changes):
         return Peaks(changes, np.zeros(0))
     nearest = changes[((changes[1:] + changes[:-1]) / 2).searchsorted(found.rows)]
