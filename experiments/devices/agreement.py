@@ -51,7 +51,7 @@ def compare_reports(expected: list[dict[int, float]], found: list[dict[int, floa
     differ = np.array([one.keys() != other.keys() for one, other in pairs])
     false = [sum(map(len, side[::2])) for side in (expected, found)]
     return [
-        ("Strength, median report", float(np.median(gaps)) if gaps else np.nan, 5e-4),
+        ("Strength, median report", float(np.median(gaps)) if gaps else np.nan, 1e-4),
         ("Share of series with other rows", float(differ.mean()), 0.1),
         (f"Change in the {false[0]} false alarms", abs(false[1] - false[0]), 1 + false[0] // 20),
     ]
