@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcpd.running.modes import plain_float32
 from jaxcpd.running.vectors import apart
 
 BATCH = 8  # rows; the paper's n
@@ -48,7 +49,8 @@ def seldom(needed: Array, function: Callable[..., Array], zeros: np.ndarray, *ar
         axes = tuple(jax.tree.map(lambda own: 0 if own else None, batched))
         none = jnp.broadcast_to(zeros, (size, *zeros.shape))
         every = functools.partial(jax.vmap(each, axes), needed, arrays)
-        return jax.lax.cond(needed.any(), every, lambda: none), True
+        with plain_float32():  # `vmap` may call this rule after the step has left those modes
+            return jax.lax.cond(needed.any(), every, lambda: none), True
 
     return one(needed, jax.lax.stop_gradient(arrays))
 
