@@ -147,7 +147,7 @@ def _prepare(method: str, rows: int) -> Callable[[np.ndarray], object]:
     if method.startswith("ONN"):
         import jaxcpd
 
-        algorithm, out = getattr(jaxcpd, method)(), np.ones(rows, np.float32)
+        algorithm, out = getattr(jaxcpd, method)(hidden=(100,)), np.ones(rows, np.float32)
         return lambda values: jaxcpd.score(algorithm, values, out=out[: len(values)])
     if method == "RuLSIF":
         from experiments.paper import rulsif

@@ -28,7 +28,8 @@ class Case(NamedTuple):
     batch_size: int
 
     def algorithm(self) -> Any:
-        return getattr(jaxcpd, self.method)(lag=LAG, batch_size=self.batch_size)
+        """With roerich's network, so that both do the same work."""
+        return getattr(jaxcpd, self.method)(lag=LAG, batch_size=self.batch_size, hidden=(100,))
 
     def batch(self, series: int, rows: int = ROWS) -> np.ndarray:
         """Unit noise, with a step of 2 half-way."""
