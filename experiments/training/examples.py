@@ -10,6 +10,7 @@ from experiments.training.segments import Simulated
 from jaxcpd.preparing.clock import read_clock
 from jaxcpd.preparing.scaling import live_channels
 from jaxcpd.preparing.series import FEWEST_ROWS, Series, prepare, used_rows
+from jaxcpd.segmenting.channels import MIXTURES, MOST_CHANNELS
 from jaxcpd.segmenting.cohorts import cohort_of, padded_length
 from jaxcpd.segmenting.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
 from jaxcpd.segmenting.layers import GAP
@@ -102,7 +103,8 @@ def _options(chance: Chance) -> Options:
 
 
 def _needs(length: int, channels: int, levels: int) -> np.ndarray:
-    return cells_needed(length, 1 if channels == 1 else min(channels, 4) + 2, levels)
+    tracks = 1 if channels == 1 else min(channels, MOST_CHANNELS) + MIXTURES
+    return cells_needed(length, tracks, levels)
 
 
 def _packed(examples: list[Example], inputs: list[Inputs], capacity: Capacity) -> Batch:
