@@ -11,7 +11,7 @@ from experiments.training.chance import Chance
 from experiments.training.simulator import FAMILIES
 
 _ROWS = 1000
-_NEED_CHANNELS = ("classes", "linked", "twins")
+_NEED_CHANNELS = ("classes", "linked", "twins", "bouts")
 
 
 def main(arguments: list[str]) -> None:

@@ -15,6 +15,7 @@ class Simulated(NamedTuple):
     changes: np.ndarray
     slight: np.ndarray = NO_ROWS  # true changes too small, beside the others, to be worth a report
     seconds: np.ndarray | None = None  # the time of each row
+    unfamiliar: int = 0  # the first rows, in which a stream cannot yet tell a cycle from changes
 
 
 class Segments:
@@ -63,6 +64,20 @@ def split(chance: Chance, rows: int, count: int, shortest: int, even: float = 0)
     return Segments(lengths)
 
 
+def draw_spells(
+    chance: Chance, rows: int, usual: float, shortest: int
+) -> tuple[Segments, np.ndarray]:
+    """Spells of a few states, too unequal in length to be a cycle; and the state of each."""
+    kinds, count = chance.one_of(2, 2, 3, 4, 5), rows // shortest + 1
+    visited = (1 + chance.below(kinds - 1, count)).cumsum() % kinds
+    if chance.happens(0.5):  # one state is the usual one, and the others are episodes
+        visited = (np.arange(count) + chance.below(2)) % 2 * (1 + chance.below(kinds - 1, count))
+    logs = chance.uniform(0.65, 1.3) * chance.normal(count) + chance.uniform(0, 2) * (visited == 0)
+    ends = (shortest + (usual - shortest) * np.exp(logs) / np.exp(logs).mean()).astype(int).cumsum()
+    segments = Segments(np.diff([0, *ends[ends < rows - shortest], rows]))
+    return segments, visited[: segments.count + 1]
+
+
 def by_channel(chance: Chance, segments: Segments, channels: int) -> list[Segments]:
     """Each channel's own segments. Every change is in at least one."""
     share = chance.one_of(1, 1, 0.6, 0.3, 0, 0)
@@ -98,5 +113,5 @@ def with_bystanders(
 ) -> Simulated:
     """The first channel may change, and the others are of its family and do not."""
     each = [channel(chance, rows, place == 0) for place in range(channels)]
-    slight = np.concatenate([one.slight for one in each])
-    return Simulated(np.vstack([one.values for one in each]), each[0].changes, slight)
+    values, unfamiliar = np.vstack([one.values for one in each]), [one.unfamiliar for one in each]
+    return Simulated(values, each[0].changes, unfamiliar=max(unfamiliar))

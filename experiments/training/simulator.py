@@ -6,6 +6,7 @@ from experiments.training import recording
 from experiments.training.chance import Chance
 from experiments.training.families import (
     activities,
+    bouts,
     bursts,
     calm,
     classes,
@@ -28,6 +29,7 @@ from experiments.training.families import (
     services,
     shapes,
     steps,
+    switches,
     tones,
     traffic,
     trends,
@@ -39,7 +41,7 @@ from experiments.training.segments import Simulated
 # for `detect`, and then for a stream.
 _TABLE = (
     (metrics, 10, (32, 18, 16), (20, 12, 10)),
-    (quiet, 10, (39, 26, 24), (18, 10, 10)),
+    (quiet, 10, (44, 30, 27), (18, 10, 10)),
     (trends, 14, (31, 6, 2), (14, 6, 2)),
     (seasonal, 30, (24, 2, 0.5), (12, 2, 0.5)),
     (motions, 250, (33, 6, 2), (36, 7, 2)),
@@ -54,21 +56,23 @@ _TABLE = (
     (events, 40, (16, 2, 1), (5, 1, 0.5)),
     (machines, 200, (1, 7, 22), (2, 5, 20)),
     (bursts, 600, (11, 1, 0.5), (9, 1, 0.5)),
-    (counts, 40, (9, 2, 1), (5, 1, 1)),
-    (tones, 200, (8, 1.5, 0), (7, 1, 0)),
+    (counts, 40, (11, 2, 1), (5, 1, 1)),
+    (tones, 200, (10, 1.5, 0), (7, 1, 0)),
+    (cycles, 150, (28, 2, 0.5), (24, 3, 1)),
+    (curves, 300, (15, 1, 0.5), (20, 5, 1)),
+    (gauges, 300, (4, 1, 0), (16, 3, 2)),
+    (schedules, 300, (32, 1.5, 0), (16, 1, 0.5)),
+    (traffic, 300, (7, 1, 1), (28, 2, 2)),
+    (repetitions, 300, (9, 0.5, 0), (26, 2, 0)),
+    (twins, 100, (0, 13, 5), (0, 12, 2)),
+    (switches, 100, (17, 4, 1), (4, 1, 0.5)),
+    (bouts, 300, (3, 26, 10), (1, 6, 3)),
     (calm, 10, (0, 0, 0), (42, 22, 18)),
     (steps, 300, (0, 0, 0), (66, 22, 8)),
-    (cycles, 300, (0, 0, 0), (24, 3, 1)),
-    (curves, 300, (0, 0, 0), (20, 5, 1)),
-    (gauges, 300, (0, 0, 0), (16, 3, 2)),
-    (schedules, 300, (0, 0, 0), (16, 1, 0.5)),
-    (traffic, 300, (0, 0, 0), (28, 2, 2)),
-    (repetitions, 300, (0, 0, 0), (26, 2, 0)),
-    (twins, 300, (0, 0, 0), (0, 12, 2)),
 )
 _NOT_STRETCHED = (
     *("seasonal", "shapes", "events", "classes", "counts", "tones", "calm", "steps", "cycles"),
-    *("curves", "gauges", "schedules", "traffic", "repetitions", "twins"),
+    *("curves", "gauges", "schedules", "traffic", "repetitions", "twins", "switches"),
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, *_ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 150_000

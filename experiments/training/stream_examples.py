@@ -67,6 +67,9 @@ def draw_stream(chance: Chance, rows: int, most: int) -> tuple[str, Simulated]:
         name, series = simulator.simulate(chance, rows + lost, channels, stream=True)
         if len(series.values) <= most and not (lost and series.seconds is not None):
             break
+    series = series._replace(slight=np.r_[series.slight, np.arange(1, series.unfamiliar, 4)])
+    if name == "schedules" and len(series.values[0]) == rows and chance.happens(0.3):
+        series = series._replace(seconds=None)  # a stream learns a schedule even with no clock
     if lost:
         series = recording.with_long_gap(chance, series, rows)
     places = np.arange(series.values.shape[1])

@@ -15,6 +15,7 @@ _ROWS_A_KNOT = 10
 _ROUNDS, _PLAIN_ROUNDS = 6, 2
 _PARTS = 6
 _STEADY = 0.25  # of its usual size, that a season must keep in nearly every part of the series
+_RECURRING = 0.3  # the least autocorrelation
 _FAIR_PART = 0.15  # of each cycle, that it must fill
 
 
@@ -51,6 +52,12 @@ def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: flo
 def _is_steady(found: np.ndarray, expected: np.ndarray) -> bool:
     """Both hold a season's size in each part of the series."""
     return bool((found < _STEADY * expected).sum() <= 1)
+
+
+def recurs(values: np.ndarray, present: np.ndarray, period: float) -> bool:
+    """Whether what stands out comes back a period later. Ranks hide a brief pulse, however tall."""
+    swing, lag = (values - _cycle_mean(values, period)) * present, round(period)
+    return bool(swing[lag:] @ swing[:-lag] > _RECURRING * (swing @ swing))
 
 
 def is_staircase(values: np.ndarray, present: np.ndarray, period: float) -> bool:

@@ -46,7 +46,7 @@ def remedian(values: np.ndarray, strides: list[int]) -> np.ndarray:
     """Medians of medians of three. Strides 1, 3 and 9 span 27 rows, and keep a step sharp."""
     for stride in strides:
         wide = mirrored(values, stride)
-        values = _median(wide[..., : -2 * stride], values, wide[..., 2 * stride :])
+        values = median_of_three(wide[..., : -2 * stride], values, wide[..., 2 * stride :])
     return values
 
 
@@ -59,7 +59,7 @@ def median_of_five(values: Array, count: Array = None) -> Array:
     low, high = xp.minimum(wide[..., :-1], wide[..., 1:]), xp.maximum(wide[..., :-1], wide[..., 1:])
     # The least and the greatest of the four neighbours cannot be the median.
     inner = xp.maximum(low[..., :-3], low[..., 3:]), xp.minimum(high[..., :-3], high[..., 3:])
-    return _median(inner[0], values, inner[1])
+    return median_of_three(inner[0], values, inner[1])
 
 
 def winsorised(values: Array, noise: Array, count: Array = None) -> Array:
@@ -69,6 +69,6 @@ def winsorised(values: Array, noise: Array, count: Array = None) -> Array:
     return xp.minimum(xp.maximum(values, middle - limit), middle + limit)
 
 
-def _median(left: Array, middle: Array, right: Array) -> Array:
+def median_of_three(left: Array, middle: Array, right: Array) -> Array:
     xp = ops.namespace(middle)
     return xp.maximum(xp.minimum(xp.maximum(left, right), middle), xp.minimum(left, right))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preparing import ops
-from jaxcpd.preparing.masks import Mask, centred, kept
+from jaxcpd.preparing.masks import Mask, centred, first_of, kept
 from jaxcpd.preparing.ops import Array
 from jaxcpd.preparing.ranks import scale_and_rank
 from jaxcpd.segmenting.cohorts import Cohort
@@ -44,22 +44,24 @@ def choose_channels(present: Array, used: Mask, salience: Array) -> tuple[Array,
     return order, Whole(first, ops.collapsed(ops.total(whole)[:, None]), used)
 
 
-def make_tracks(cohort: Cohort, present: Array, order: Array, whole: Whole) -> Tracks:
+def make_tracks(
+    cohort: Cohort, present: Array, order: Array, whole: Whole, format_3: bool
+) -> Tracks:
     """The first channels, and then the mixtures if there are several channels."""
-    fields = present, cohort.scaled, cohort.scores, cohort.repeats, cohort.seasonal
+    fields = present, cohort.scaled, cohort.scores, cohort.repeats, cohort.period > 0
     *lines, seasonal = (ops.pick(one, order[:, :MOST_CHANNELS]) for one in fields)
     xp = ops.namespace(present)
     tracks = Tracks._make([*lines, xp.zeros_like(seasonal), seasonal])
     if present.shape[1] == 1:
         return tracks
-    mixed = _mixtures(whole.lines(cohort.scaled, present, _MOST_MIXED, 1.5), whole)
+    mixed = _mixtures(whole.lines(cohort.scaled, present, _MOST_MIXED, 1.5), whole, format_3)
     ranked, true = scale_and_rank(mixed, whole.used.count), xp.ones((*mixed.shape[:2], 1), bool)
     there = true & whole.used.present & (whole.count > 1)
     more = there, *map(whole.used.unpack, ranked[:2]), xp.zeros_like(there), true, ~true
     return Tracks._make(xp.concatenate(pair, axis=1) for pair in zip(tracks, more, strict=True))
 
 
-def _mixtures(values: Array, whole: Whole) -> Array:
+def _mixtures(values: Array, whole: Whole, format_3: bool) -> Array:
     """They show a shift that is faint in each channel, or hidden by what the channels share."""
     xp, rows, count = ops.namespace(values), whole.used.count, whole.count.clip(0, _MOST_MIXED)
     values = centred(values, rows)
@@ -70,10 +72,29 @@ def _mixtures(values: Array, whole: Whole) -> Array:
         sizes = xp.sqrt(xp.linalg.diagonal(covariance))[:, None] + 1e-18
         unused = np.eye(values.shape[1], dtype=bool) & (np.arange(values.shape[1]) >= count)
         variances, axes = ops.each_series(xp.linalg.eigh, covariance / sizes / sizes.mT + unused)
-        redundant = enough & (variances[:, :1, None] < _REDUNDANT)
-        last = np.arange(MIXTURES)[:, None] == MIXTURES - 1
-        directions = xp.where(redundant & last, axes[:, None, :, 0] / sizes, directions)
+        if ops.maybe(redundant := enough & (variances[:, :1, None] < _REDUNDANT)):
+            cancelling = axes[:, None, :, 0]
+            if not format_3 and values.shape[1] > 2:
+                odd = _odd_one_out(values / sizes.mT, rows, variances, axes)
+                cancelling = xp.where(count > 2, odd, cancelling)
+            last = np.arange(MIXTURES)[:, None] == MIXTURES - 1
+            directions = xp.where(redundant & last, cancelling / sizes, directions)
     return directions @ values
+
+
+def _odd_one_out(standard: Array, rows: Array, variances: Array, axes: Array) -> Array:
+    """The slowest of the channels' residuals on the others, as a `(series, 1, channels)` mixture.
+
+    Among three or more alike sensors, the axis of least variance leaves out the one that moved.
+    `variances` and `axes` are those of the channels' correlations.
+    """
+    xp, moves = ops.namespace(standard), first_of(ops.moves_of(standard), rows)
+    # Row i of the precision matrix gives channel i's residual, whose variance is then entry (i, i).
+    precision = axes / variances.clip(1e-6)[:, None] @ axes.mT
+    own = xp.linalg.diagonal(precision)
+    slowness = own / ((precision @ (moves @ moves.mT) * precision).sum(axis=2) + 1e-12)
+    explained = own >= own.max(axis=1, keepdims=True).clip(max=2)
+    return ops.pick(precision, kept(slowness, explained).argmax(axis=1, keepdims=True))
 
 
 def channel_features(cohort: Cohort, present: Array, whole: Whole) -> Features:

@@ -12,6 +12,7 @@ from jaxcpd.preparing.ops import Array
 from jaxcpd.preparing.ranks import scale_and_rank, untied, unwrapped
 from jaxcpd.preparing.scaling import Channel
 from jaxcpd.preparing.series import Series
+from jaxcpd.preparing.spectrum import FEWEST_CYCLES
 from jaxcpd.segmenting.pyramid import CELL
 
 
@@ -27,7 +28,7 @@ class Cohort(NamedTuple):
     raw: Array  # with the seasons
     raw_scores: Array
     repeats: Array  # whether the reading is the same as the last
-    seasonal: Array  # `(series, channels, 1)`
+    period: Array  # `(series, channels, 1)`: of a season that was taken out, or 0
 
 
 def padded_length(length: int, steps: int = 8) -> int:
@@ -60,17 +61,18 @@ def cohort_of(batch: Sequence[Series], length: int) -> Cohort:
         return scaled, scores
 
     (scaled, scores), repeats = gridded("channel"), np.zeros(size, bool)
-    seasonal = np.zeros((*size[:2], 1), bool)
+    period = np.zeros((*size[:2], 1), np.float32)
     apart = scores.copy() if any(one.channel.tied for *_, one in channels) else scores
     for line, series, one in channels:
-        seasonal[line] = bool(one.periods)
+        often = (own for own in one.periods if FEWEST_CYCLES * own <= series.length)
+        period[line] = max(often, default=min(one.periods, default=0))
         if one.raw.tied:  # the readings themselves, since a stuck sensor less its season moves
             repeats[*line, points(series, one.raw)] = _repeats(one.raw.values)
         if one.channel.tied:
             own = untied(one.channel.scores, np.array([len(one.channel.scores)]))
             apart[*line, points(series, one.channel)] = own
-    raw = gridded("raw") if seasonal.any() else (scaled, scores)
-    return Cohort(scaled, scores, apart, *raw, repeats, seasonal)
+    raw = gridded("raw") if period.any() else (scaled, scores)
+    return Cohort(scaled, scores, apart, *raw, repeats, period)
 
 
 def cohort_of_lines(lines: Array) -> tuple[Cohort, Mask, Mask]:
@@ -96,8 +98,8 @@ def cohort_of_lines(lines: Array) -> tuple[Cohort, Mask, Mask]:
     on_grid = Mask(grid.unpack(used.pack(present)))
     scaled = xp.where(on_grid.present, on_grid.unpack(ranked.scaled), np.nan)
     scores, apart, repeats = map(on_grid.unpack, (ranked.scores, apart, _repeats(values)))
-    seasonal = xp.zeros((*lines.shape[:2], 1), bool)
-    return Cohort(scaled, scores, apart, scaled, scores, repeats, seasonal), used, grid
+    period = xp.zeros((*lines.shape[:2], 1), np.float32)
+    return Cohort(scaled, scores, apart, scaled, scores, repeats, period), used, grid
 
 
 def _repeats(values: Array) -> Array:

@@ -16,8 +16,8 @@ from jaxcpd.running.modes import plain_float32
 from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.channels import MOST_CHANNELS
 from jaxcpd.segmenting.cohorts import Cohort, cohort_of, cohort_of_lines, padded_length
-from jaxcpd.segmenting.inputs import Options, make_inputs
-from jaxcpd.segmenting.network import Logits, levels_of, unet
+from jaxcpd.segmenting.inputs import FORMAT_3_INPUTS, Options, make_inputs
+from jaxcpd.segmenting.network import Logits, joint_inputs_of, levels_of, unet
 from jaxcpd.segmenting.units import Units
 from jaxcpd.segmenting.weights import Weights
 
@@ -37,8 +37,9 @@ class Evidence(NamedTuple):
 
 def weigh(params: Any, cohort: Cohort, *, options: Options) -> Evidence:
     """A pure function of NumPy's arrays or of JAX's."""
+    format_3 = joint_inputs_of(params) == FORMAT_3_INPUTS
     with plain_float32():
-        inputs = make_inputs(cohort, options)
+        inputs = make_inputs(cohort, options._replace(format_3=format_3))
         return Evidence(unet(params, levels_of(inputs)), inputs.diverged, inputs.units)
 
 

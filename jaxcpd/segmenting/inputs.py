@@ -22,6 +22,7 @@ from jaxcpd.segmenting.channels import (
     make_tracks,
 )
 from jaxcpd.segmenting.cohorts import Cohort
+from jaxcpd.segmenting.cycles import CYCLE_INPUTS, cycle_inputs
 from jaxcpd.segmenting.placing import PLACING_INPUTS, placing_inputs
 from jaxcpd.segmenting.pooled import POOLED_INPUTS, pool_channels
 from jaxcpd.segmenting.pyramid import CELL, Cells, Pyramid, cell_sums
@@ -39,10 +40,12 @@ _SIZES = {
     "channels": BANK_INPUTS,
     "waveform": BANK_INPUTS + 3,
     "online": online.ONLINE_INPUTS,
+    "cycles": CYCLE_INPUTS,
 }
 _ENDS = np.cumsum(list(_SIZES.values())).tolist()
 GROUPS = {name: slice(end - _SIZES[name], end) for name, end in zip(_SIZES, _ENDS, strict=True)}
 JOINT_INPUTS, JOINT_ROW_INPUTS = _ENDS[-1], 7 + PLACING_INPUTS
+FORMAT_3_INPUTS = GROUPS["online"].stop
 
 
 class Options(NamedTuple):
@@ -52,6 +55,7 @@ class Options(NamedTuple):
     history: int | None = None
     method: Any = "onnc"
     seed: int = 0
+    format_3: bool = False  # the inputs that a model file of that format was fitted to
 
 
 class Inputs(NamedTuple):
@@ -81,7 +85,7 @@ def make_inputs(cohort: Cohort, options: Options) -> Inputs:
         groups["pooled"], salience = (pooled.cells, many), kept(pooled.salience, many)
         pooled_rows = kept(pooled.rows, many)
     order, whole = choose_channels(present, used, salience)
-    tracks = make_tracks(cohort, present, order, whole)
+    tracks = make_tracks(cohort, present, order, whole, options.format_3)
     track_rows, track_cells = track_inputs(tracks, pyramid)
     rows = [used.present[:, 0] & (places > 0), *pooled_rows]  # the first is where a change can be
     rows += [*abs(track_rows[:4]).max(axis=2), *placing_inputs(track_rows, pyramid.length)]
@@ -96,7 +100,14 @@ def make_inputs(cohort: Cohort, options: Options) -> Inputs:
         and options.history != 1
         and ops.maybe(has := long & (count > 0))
     ):
-        groups["waveform"] = _waveform(cohort, raw_present, whole, options, pyramid, links), has
+        first = whole.order[:, :_CYCLIC_LINES]
+        lengths, cyclic = _spans(cohort, raw_present, first, whole)
+        waveform = _waveform(cohort, raw_present, whole, lengths, cyclic, options, pyramid, links)
+        groups["waveform"], seasons = (waveform, has), ops.pick(cohort.period, first)
+        periods = xp.where(seasons > 0, seasons, ops.single(kept(lengths, cyclic).mT))
+        if ops.maybe(periods > 0):
+            lines = ops.single(ops.pick(cohort.scaled, first))
+            groups["cycles"] = cycle_inputs(lines, periods, pyramid), has
     diverged, units, fewest = xp.zeros(series, bool), None, min(options.lags) + 2 * CELL
     if padded >= fewest and ops.maybe(has := used.count[:, 0] >= fewest):
         lags, cells = [max(round(lag / CELL), 1) for lag in options.lags], used.count // CELL
@@ -104,12 +115,13 @@ def make_inputs(cohort: Cohort, options: Options) -> Inputs:
         scores = online.online_scores(batches, cells, lags, options.method, options.seed)
         groups["online"] = online.online_inputs(scores, cells, lags, pyramid, links.source), has
         diverged = online.has_diverged(scores) & has[:, 0]
+    read = FORMAT_3_INPUTS if options.format_3 else JOINT_INPUTS
     return Inputs(
         pyramid,
         track_rows,
         track_cells,
         ops.stack(rows, (series, padded)),
-        ops.stack(_in_order(groups), (series, pyramid.size)),
+        ops.stack(_in_order(groups)[:read], (series, pyramid.size)),
         tracks.present.any(axis=2, keepdims=True),
         diverged,
         units,
@@ -140,17 +152,25 @@ def _batches(shapes: Array, used: Mask, live: Array, options: Options) -> tuple[
     return units.outputs.mT[:, :, None], units
 
 
+def _spans(cohort: Cohort, present: Array, first: Array, whole: Whole) -> tuple[Array, Array]:
+    """`spans` of the `first` channels, as `(series, 1, channels)`."""
+    mask = Mask(ops.pick(present, first))
+    lengths, cyclic = spans(mask.pack(ops.pick(cohort.raw_scores, first)), mask.count)
+    return lengths.mT, cyclic.mT & (np.arange(first.shape[1]) < whole.count)
+
+
 def _waveform(
-    cohort: Cohort, present: Array, whole: Whole, options: Options, pyramid: Pyramid, links: Cells
+    cohort: Cohort,
+    present: Array,
+    whole: Whole,
+    lengths: Array,
+    cyclic: Array,
+    options: Options,
+    pyramid: Pyramid,
+    links: Cells,
 ) -> list[Array]:
     """Of the channels with their seasons, since a change of waveform is a change of season."""
-    xp, first = ops.namespace(present), whole.order[:, :_CYCLIC_LINES]
-    mask = Mask(ops.pick(present, first))
-    lengths, cyclic = (
-        one.mT for one in spans(mask.pack(ops.pick(cohort.raw_scores, first)), mask.count)
-    )
-    measured = np.arange(first.shape[1]) < whole.count
-    cyclic &= measured
+    xp, measured = ops.namespace(present), np.arange(cyclic.shape[2]) < whole.count
     span = median_of(lengths, xp.where(ops.total(cyclic) > 0, cyclic, measured))
     reach = span if options.history is None else xp.full_like(span, options.history)
     lines = ops.single(whole.lines(cohort.raw, present, MOST_LINES, 1.5))

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from jaxcpd.preparing import ops
 from jaxcpd.preparing.ops import Array
 from jaxcpd.segmenting import layers
-from jaxcpd.segmenting.inputs import Inputs
-from jaxcpd.segmenting.pyramid import by_cell, halves
+from jaxcpd.segmenting.inputs import JOINT_ROW_INPUTS, Inputs
+from jaxcpd.segmenting.pyramid import CELL, by_cell, halves
 
 
 class Cells(NamedTuple):
@@ -43,6 +43,12 @@ def name_at(part: str, level: int, params: Any) -> str:
     while f"{part}_{level}" not in params:
         level -= 1
     return f"{part}_{level}"
+
+
+def joint_inputs_of(params: Any) -> int:
+    """The statistics of a joint cell that these weights read."""
+    joint, tracks = (params[name]["Dense_0"]["kernel"] for name in ("joint_0", "tracks_0"))
+    return len(joint) - CELL * JOINT_ROW_INPUTS - 2 * tracks.shape[1]
 
 
 def levels_of(inputs: Inputs) -> list[Level]:

@@ -17,7 +17,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
 def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
     period = chance.log_uniform(8, min(rows / 9, chance.one_of(70, 70, 400)))
-    kind = chance.pick(square=35, saw=18, pulse=18, sine=7, tide=14, other=8)
+    kind = chance.pick(square=35, saw=30, pulse=12, sine=7, tide=14, other=8)
     jitter = chance.log_uniform(0.01, 0.2) * chance.happens(0.7)
     turns, duty = signals.uneven_phase(chance, rows, period, jitter), chance.uniform(0.1, 0.9)
     if kind == "tide":
@@ -43,7 +43,7 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
         start = int(chance.uniform(max(4 * period, 0.25 * rows), 0.95 * rows))
         since, new = np.arange(rows - start), values[start:]
         match chance.pick(
-            stops=30, size=12, pace=12, duty=8 * (kind == "square"), level=22, drift=16
+            stops=30, size=12, pace=12, duty=8 * (kind == "square"), level=22, drift=20
         ):
             case "stops":
                 new = 0 * new + chance.one_of(0, kind == "square", new[0])
@@ -57,8 +57,9 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
             case "level":
                 offset[start:] = chance.sign() * chance.log_uniform(0.3, 5)
             case _:
-                reach = chance.log_uniform(period, 20 * period)
-                pace = chance.sign() * chance.log_uniform(0.15, 3) / period
+                reach = chance.log_uniform(period, 5 * rows)
+                least = max(0.04, 1.5 * period / min(reach, len(since)))
+                pace = chance.sign() * chance.log_uniform(least, 3) / period
                 offset[start:] = pace * reach * (1 - np.exp(-since / reach))
                 new = new * (chance.happens(0.7) or since < 0)
         differs = (np.abs(new - values[start:]) > 0.2) | offset.any()
@@ -76,8 +77,8 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
     values = values + noise + offset * np.ptp(values[: rows // 4])
     if chance.happens(0.15):
         values = np.round(values / (spread * chance.log_uniform(0.02, 0.6)))
-    unsure = np.arange(1, int(period * (2.2 if period < 150 else 5)), 8) if period > 70 else NO_ROWS
-    return Simulated(values[None], changes, unsure)
+    unfamiliar = int(period * (2.2 if period < 150 else 5)) * (period > 70)
+    return Simulated(values[None], changes, unfamiliar=unfamiliar)
 
 
 def _tide(chance: Chance, rows: int, may_change: bool) -> Simulated:

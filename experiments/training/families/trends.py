@@ -7,7 +7,7 @@ earthquake.
 
 import numpy as np
 
-from experiments.training import signals
+from experiments.training import short, signals
 from experiments.training.chance import Chance
 from experiments.training.segments import (
     Segments,
@@ -20,6 +20,8 @@ from experiments.training.segments import (
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if channels == 1 and 30 < rows < 250 and chance.happens(0.25):
+        return short.turns(chance, rows)
     if channels == 1 and 40 < rows < 1500 and chance.happens(0.13):
         return _slumps(chance, rows)
     if channels == 1 and rows > 250 and chance.happens(0.22):

@@ -28,4 +28,6 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
                 )
             case _:
                 values[:, start:] += sign * gains * size * chance.log_uniform(4, 20)
+    if chance.happens(0.1):  # they are angles
+        values %= size * chance.uniform(4, 10)
     return Simulated(values, segments.changes)
