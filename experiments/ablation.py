@@ -62,6 +62,7 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "The networks' learning": partial(patch.object, online, "_in_tiles", _untrained),
     "The waveform": partial(_without, "waveform"),
     "The bank of channels": partial(_without, "channels"),
+    "The cycles": partial(_without, "cycles"),
     "The mixtures": partial(patch.object, inputs, "make_tracks", _no_mixtures),
     "The pooled channels": partial(_without, "pooled"),
     "The spikes": partial(patch.object, tracks, "_spikes", lambda *_: [0, 0]),

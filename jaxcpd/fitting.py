@@ -1,5 +1,6 @@
-"""`fit`: teaches `detect` a user's own idea of a change, from a few labelled series."""
+"""`fit`: teaches `detect` and `Monitor` a user's own idea of a change, from labelled series."""
 
+import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -7,9 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcpd.deciding.crops import Example
 from jaxcpd.deciding.decision import Settings
-from jaxcpd.deciding.learning import STEPS, learn
 from jaxcpd.deciding.planning import Unusable, make_plan
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model
@@ -18,12 +17,17 @@ from jaxcpd.reading.frames.converting import split_batch
 from jaxcpd.reading.frames.lengths_of_time import index_seconds
 from jaxcpd.reading.recording import Recording, as_recording, in_time_order
 from jaxcpd.text import listed, say
+from jaxcpd.tuning import segmenter, watcher
+from jaxcpd.tuning.crops import Example
+from jaxcpd.tuning.folds import Check
 
 _FEWEST_ALONE = 40  # rows of a lone series, whose halves must check each other
 
 
-def fit(series: Any, change_points: Any, *, seed: int = 0, progress: bool = True) -> Model:
-    """Tune the network of `detect` to labelled series, and check it on labels that it held out.
+def fit(
+    series: Any, change_points: Any, *, seed: int = 0, streams: bool = True, progress: bool = True
+) -> Model:
+    """Tune the networks of `detect` and `Monitor` to labelled series, and check each of them.
 
     Args:
         series: whatever `detect_many` takes, or one series. Those with no change are useful too.
@@ -31,6 +35,7 @@ def fit(series: Any, change_points: Any, *, seed: int = 0, progress: bool = True
             dict with the series' names. Whole numbers are rows, and anything else is looked up in
             the series' index.
         seed: the same seed gives the same model.
+        streams: also tune the network of `Monitor`, which takes about half of the time.
         progress: show the steps and the result of the check, on standard error.
 
     Raises:
@@ -40,13 +45,15 @@ def fit(series: Any, change_points: Any, *, seed: int = 0, progress: bool = True
         name: (as_recording(one, f"Series {name!r}"), labels)
         for name, one, labels in _paired(series, change_points)
     }
-    model = fit_recordings(named, seed, progress)
+    model = fit_recordings(named, seed, streams, progress)
     if progress:
         say(f"{model}.")
     return model
 
 
-def fit_recordings(named: Mapping[Any, tuple[Recording, Any]], seed: int, progress: bool) -> Model:
+def fit_recordings(
+    named: Mapping[Any, tuple[Recording, Any]], seed: int, streams: bool, progress: bool
+) -> Model:
     random_seed(seed)
     recordings = in_time_order([recording for recording, _ in named.values()])
     examples = [
@@ -60,14 +67,20 @@ def fit_recordings(named: Mapping[Any, tuple[Recording, Any]], seed: int, progre
             f"Series {next(iter(named))!r} is too short to learn from and to check on. Pass a "
             f"second series, or one of {_FEWEST_ALONE} rows or more."
         )
-    with progress_bar("fitting", STEPS, "steps", shown=progress) as advance:
-        learned = learn(examples, seed, lambda: advance(1))
+    steps = segmenter.STEPS + streams * watcher.STEPS
+    with progress_bar("fitting", steps, "steps", shown=progress) as advance:
+        arguments = examples, seed, lambda: advance(1)
+        network, check = segmenter.tune(*arguments)
+        stream, online = watcher.tune(*arguments) if streams else (None, Check(math.nan, math.nan))
     return Model(
-        covering=learned.covering,
-        default_covering=learned.default_covering,
-        improved=learned.improved,
+        covering=check.covering,
+        default_covering=check.default_covering,
+        improved=check.improved,
         channels=tuple(dict.fromkeys(tuple(map(str, one.channels)) for one in recordings)),
-        _network=learned.network,
+        stream_covering=online.covering,
+        stream_default_covering=online.default_covering,
+        _network=network,
+        _stream=stream,
     )
 
 

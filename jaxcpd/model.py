@@ -1,6 +1,7 @@
-"""`Model`: the network as `fit` leaves it, and its file."""
+"""`Model`: the networks as `fit` leaves them, and their file."""
 
 import dataclasses
+import math
 import os
 import zipfile
 import zlib
@@ -12,13 +13,13 @@ from jaxcpd.deciding.decision import Network
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
 
-_KIND, _FORMAT = "jaxcpd model", 3
+_KIND, _FORMAT, _READABLE = "jaxcpd model", 4, (3, 4)
 _MOST_BYTES = 64 * 2**20  # unpacked
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
-    """What `detect(x, model=...)` decides with. Made by `fit` and `Model.load`, not by hand."""
+    """What `detect` and `Monitor` decide with. Made by `fit` and `Model.load`, not by hand."""
 
     covering: float
     """The fitted weights' mean covering, on labels that they had not seen."""
@@ -28,11 +29,21 @@ class Model:
     """Whether it holds the fitted weights. If they did no better, it holds the default ones."""
     channels: tuple[tuple[str, ...], ...]
     """The names of the channels that it was fitted on, once for each different set."""
+    stream_covering: float = math.nan
+    """As `covering`, for the alarms of `Monitor`. It is NaN if streams were not fitted."""
+    stream_default_covering: float = math.nan
+    """As `default_covering`, for the same."""
     _network: Network
+    _stream: Weights | None = None
+
+    @property
+    def stream_improved(self) -> bool:
+        """Whether it holds fitted weights for streams, which otherwise use the default ones."""
+        return self._stream is not None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole file, or leave an earlier one as it was."""
-        header = {
+        header: dict[str, Any] = {
             "kind": _KIND,
             "format": _FORMAT,
             "covering": self.covering,
@@ -42,7 +53,16 @@ class Model:
             "calibration": self._network.calibration.as_plain(),
             "training": self._network.weights.settings,
         }
-        save_weights(Path(path), Weights(self._network.weights.params, header))
+        params = self._network.weights.params
+        if not math.isnan(self.stream_covering):
+            header["stream_coverings"] = self.stream_covering, self.stream_default_covering
+        if self._stream:
+            header["stream"], params = (
+                self._stream.settings,
+                params | {"stream": self._stream.params},
+            )
+            header["stream_digest"] = self._stream.digest
+        save_weights(Path(path), Weights(params, header))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -58,7 +78,7 @@ class Model:
             stored = load_weights(Path(path))
             header: Any = stored.settings
             version = header["format"] if header["kind"] == _KIND else None
-            model = cls._from_file(stored) if version == _FORMAT else None
+            model = cls._from_file(stored) if version in _READABLE else None
         except _UNREADABLE:
             model = version = None
         if isinstance(version, int) and version > _FORMAT:
@@ -74,16 +94,23 @@ class Model:
 
     @classmethod
     def _from_file(cls, stored: Weights) -> Self | None:
-        header = stored.settings
+        header, params = stored.settings, dict(stored.params)
+        stream = Weights(params.pop("stream"), header["stream"]) if "stream" in header else None
+        weights = Weights(params, header["training"])
         calibration = Calibration.from_plain(header["calibration"])
-        if calibration.weights != stored.digest:
+        whole = not stream or stream.digest == header["stream_digest"]
+        if calibration.weights != weights.digest or not whole:
             return None
+        tuned, default = map(float, header.get("stream_coverings", [math.nan] * 2))
         return cls(
             covering=float(header["covering"]),
             default_covering=float(header["default_covering"]),
             improved=bool(header["improved"]),
             channels=tuple(map(tuple, header["channels"])),
-            _network=Network(Weights(stored.params, header["training"]), calibration),
+            stream_covering=tuned,
+            stream_default_covering=default,
+            _network=Network(weights, calibration),
+            _stream=stream,
         )
 
     def _knows(self, channels: Iterable[Hashable]) -> bool:
@@ -99,13 +126,18 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        verdict = (
-            "the fitted weights" if self.improved else "the default weights, as it did no better"
-        )
-        return (
-            f"Model with {verdict}: covering {self.covering:.2f} on held-out labels, against "
-            f"{self.default_covering:.2f} for the default"
-        )
+        text = f"Model with {_verdict(self.improved, self.covering, self.default_covering)}"
+        if math.isnan(self.stream_covering):
+            return text
+        coverings = self.stream_covering, self.stream_default_covering
+        return f"{text}. For streams it has {_verdict(self.stream_improved, *coverings)}"
+
+
+def _verdict(improved: bool, covering: float, default: float) -> str:
+    held = "the fitted weights" if improved else "the default weights, as it did no better"
+    return (
+        f"{held}: covering {covering:.2f} on held-out labels, against {default:.2f} for the default"
+    )
 
 
 def as_model(model: Any) -> Model | None:

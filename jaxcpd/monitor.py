@@ -14,25 +14,34 @@ import numpy as np
 
 from jaxcpd import __version__, migrations
 from jaxcpd.kernel.checks import whole_number
+from jaxcpd.named_streams import advance_named, latest_of
 from jaxcpd.reading.frames.chunks import Layout, Stamps, read_chunk
 from jaxcpd.reading.frames.given import as_names, find_given
 from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.results.alarm import Alarm
+from jaxcpd.segmenting.weights import Weights
 from jaxcpd.watcher.calibration import stream_weights
 from jaxcpd.watcher.clock import StreamClock, Times, blanks
 from jaxcpd.watcher.fleet import Fleet
 from jaxcpd.watcher.locking import InUse, locked
 from jaxcpd.watcher.resent import Resent, Watched
+from jaxcpd.watcher.silence import Silence, init_silence, update_silence
 from jaxcpd.watcher.state_file import FORMAT, damaged, read_state, write_state
 from jaxcpd.watcher.timing import Feed, Timed, suggested_periods
-from jaxcpd.watcher.watcher import Watcher
+from jaxcpd.watcher.watcher import Watcher, each_season
 
-__all__ = ["InUse", "Monitor", "check_settings", "locked"]  # the others are for `watch`
+__all__ = [
+    "InUse",
+    "Monitor",
+    "check_settings",
+    "latest_of",
+    "locked",
+]  # the others are for `watch`
 
 _FIRST_ROWS, _MOST_CHANNELS = 32, 5000
 _SETTINGS = (
     *("channels", "streams", "lag", "rows_between_false_alarms", "seed"),
-    *("season", "min_shift", "direction", "given"),
+    *("season", "min_shift", "direction", "given", "silent_after"),
 )
 
 
@@ -47,14 +56,17 @@ class Monitor:
         lag: how far back the online network looks for its reference, 10 rows or more. No alarm
             comes in the first `lag` rows.
         rows_between_false_alarms: the mean, for each stream, when nothing changes.
-        streams: the size of a fleet of independent streams, whose rows arrive together.
-        season: the rows in one cycle, or a duration such as "1D" if the rows carry times. Rows are
-            then compared with those whole cycles before.
+        streams: the size of a fleet of independent streams, whose rows arrive together. Or the
+            names of streams that keep their own times, and may join and leave.
+        season: the rows in one cycle, or a duration such as "1D" if the rows carry times, or a
+            list of up to three. Rows are then compared with those whole cycles before.
         min_shift: report only a level or a deviation that moves this far, in the channel's
             units or as a share such as "5%".
         direction: report only one that moves "up" or "down".
         given: the names or positions of channels that explain the others, and are not watched.
         seed: draws the online network's random units.
+        model: a `Model` from `fit`, or the path of its file.
+        silent_after: a duration. A stream with no value for longer raises an alarm.
     """
 
     def __init__(
@@ -63,14 +75,16 @@ class Monitor:
         *,
         lag: int = 100,
         rows_between_false_alarms: float = 100_000,
-        streams: int | None = None,
+        streams: int | Iterable[str] | None = None,
         season: Any = None,
         min_shift: float | str | None = None,
         direction: str = "both",
         given: Any = None,
         seed: int = 0,
+        model: Any = None,
+        silent_after: Any = None,
     ) -> None:
-        self._names = _channel_names(channels)
+        self._names = _names("channels", channels) or ()
         columns = len(self._names) if self._names else whole_number("channels", channels)
         if columns > _MOST_CHANNELS:
             raise ValueError(
@@ -80,23 +94,36 @@ class Monitor:
         explaining = find_given(as_names(given), self._names or range(columns))
         # The device and the file have the given channels last.
         self._order = [at for at in range(columns) if at not in explaining] + explaining
-        self._duration = duration_seconds("season", season)
-        self._season_text = str(season if isinstance(season, str) else f"{self._duration}s")
+        self._seasons = list(map(_as_setting, each_season(season)))
+        rows, self._durations = _rows_and_durations(self._seasons)
+        self._silent_after = _as_setting(silent_after, "silent_after")
+        self._longest_silence = _longest_silence(silent_after)
         watcher = Watcher(
             rows_between_false_alarms=rows_between_false_alarms,
             lag=lag,
-            season=None if self._duration else season,  # a duration waits for the clock's step
+            season=rows,  # a duration waits for the clock's step
             min_shift=min_shift,
             direction=direction,
             given=range(columns - len(explaining), columns),
             seed=seed,
+            model=model,
         )
-        streams = None if streams is None else whole_number("streams", streams)
+        names = _names("streams", streams, fewest=0)
+        streams = None if streams is None or names is not None else whole_number("streams", streams)
         self._layout = Layout(streams, columns, self._names, explaining)
         self._fleet = Fleet(watcher, streams or 1, columns)
         self._clock: StreamClock | None = None  # until rows come with times
         self._first = np.empty((0, columns))  # rows, by which a stream that is sent again is known
         self._turn, self._season_noticed = threading.RLock(), False
+        self._silence = init_silence(streams or 1)
+        self._latest: Stamps | None = None  # the last time, which is kept only to tell silence
+        self._members: dict[str, Monitor] | None = None
+        if names is not None:
+            self._members = {name: self._new_member() for name in names}
+
+    def _new_member(self) -> "Monitor":
+        settings: dict[str, Any] = self._settings | {"streams": None}
+        return Monitor(**settings, model=self.model)
 
     @property
     def _chosen(self) -> Watcher:
@@ -118,9 +145,9 @@ class Monitor:
         return self._chosen.rows_between_false_alarms
 
     @property
-    def streams(self) -> int | None:
-        """The size of the fleet, or None for a single stream."""
-        return self._layout.streams
+    def streams(self) -> int | tuple[str, ...] | None:
+        """The size of the fleet or its streams' names, or None for a single stream."""
+        return self._layout.streams if self._members is None else tuple(self._members)
 
     @property
     def seed(self) -> int:
@@ -128,9 +155,21 @@ class Monitor:
         return self._chosen.seed
 
     @property
-    def season(self) -> float | str | None:
-        """The rows in one cycle, or its duration as text, if that was given."""
-        return self._season_text if self._duration else self._chosen.season
+    def season(self) -> Any:
+        """The rows in one cycle, or its duration as text, if that was given. Or several."""
+        if not self._durations:
+            return self._chosen.season
+        return tuple(self._seasons) if len(self._seasons) > 1 else self._seasons[0]
+
+    @property
+    def model(self) -> Any:
+        """The fitted network, which another monitor can take as its `model`, or None."""
+        return self._chosen.model
+
+    @property
+    def silent_after(self) -> str | None:
+        """The longest silence that raises no alarm, as text."""
+        return self._silent_after
 
     @property
     def given(self) -> tuple[int | str, ...]:
@@ -148,8 +187,13 @@ class Monitor:
         return self._chosen.direction
 
     @property
-    def rows_seen(self) -> int:
-        """How many rows each stream has had, which is also the number of the next row."""
+    def rows_seen(self) -> Any:
+        """How many rows each stream has had, which is also the number of the next row.
+
+        For streams with names it is a dict.
+        """
+        if self._members is not None:
+            return {name: member.rows_seen for name, member in self._members.items()}
         return (self._clock or self._fleet).rows_seen
 
     def update(self, chunk: Any, times: Any = None) -> list[Alarm]:
@@ -161,6 +205,9 @@ class Monitor:
 
         Rows are placed by their `times`, or else by the chunk's index of times, so that absent
         rows count as missing. `times` holds dates, lengths of time or seconds, one a row.
+
+        Streams with names take a dict of such chunks, or a table with a column for each. A new
+        name joins the fleet, and `times` may be a dict too.
         """
         alarms, notices = self._advance(chunk, times, "season={}")
         for notice in notices:
@@ -170,14 +217,27 @@ class Monitor:
                 warnings.showwarning(warning, UserWarning, __file__, 0)
         return alarms
 
+    def remove(self, stream: str) -> None:
+        """Forget a stream with a name. If it sends rows again, it starts afresh."""
+        with self._turn:
+            if str(stream) not in (self._members or {}):
+                raise KeyError(f"No stream has the name {stream!r}. Pass one of monitor.streams.")
+            self._members = {k: one for k, one in (self._members or {}).items() if k != str(stream)}
+
     def _advance(self, chunk: Any, times: Any, option: str) -> tuple[list[Alarm], list[str]]:
         """Also gives the notices, in which `option` spells the setting of a season."""
         with self._turn:
+            if self._members is not None:
+                found = advance_named(self._members, self._new_member, chunk, times, option)
+                self._members = found[0]
+                return found[1:]
             block, stamps, layout = read_chunk(chunk, times, self._layout)
             if layout.given:
                 block = block[..., self._order]
             if not block.shape[1]:
                 return [], []
+            if self._longest_silence and not stamps:
+                raise ValueError("silent_after needs the rows' times. Pass them, or leave it out.")
             events, notices = self._take(block, stamps)
             self._layout = layout
             if (seen := self.rows_seen - block.shape[1]) == len(self._first) < _FIRST_ROWS:
@@ -185,12 +245,40 @@ class Monitor:
             if not self._season_noticed and (season := self._fleet.found_season):
                 notices.append(_notice(season, option))
                 self._season_noticed = True
-        return [self._alarm(one, stamps) for one in events], notices
+            alarms = [self._alarm(one, stamps) for one in events]
+            if self._longest_silence and stamps:
+                watched = block[..., : layout.columns - len(layout.given)]
+                alarms[:0] = self._listen(np.isfinite(watched).any(axis=2), stamps, seen)
+                alarms.sort(key=lambda one: (one.raised_at, one.stream))
+                self._latest = stamps.latest() or self._latest
+        return alarms, notices
+
+    def _wait_until(self, now: Stamps) -> list[Alarm]:
+        """Another stream has come this far, and this one has had no row."""
+        if not self._longest_silence:
+            return []
+        return self._listen(np.zeros((1, 1), bool), now, self.rows_seen)
+
+    def _listen(self, present: np.ndarray, stamps: Stamps, first: int) -> list[Alarm]:
+        limit = self._longest_silence
+        self._silence, found = update_silence(self._silence, present, stamps.instants, first, limit)
+        return [
+            Alarm(
+                raised_at=one.row,
+                change_point=one.first_row,
+                channels=(),
+                stream=one.stream,
+                kind="silence",
+                raised_time=stamps.as_time(one.heard + limit),
+                change_time=stamps.as_time(one.heard),
+            )
+            for one in found
+        ]
 
     def _take(self, block: np.ndarray, stamps: Stamps | None) -> tuple[list[Timed], list[str]]:
         """Works on drafts, which replace the state only if all goes well."""
         fleet = self._fleet.draft()
-        if not stamps and self._duration and (not self._clock or self._clock.lacking):
+        if not stamps and self._durations and (not self._clock or self._clock.lacking):
             raise ValueError(
                 f"season is the duration {self.season!r}, but these rows have no times. Give them "
                 "times, or pass season as a number of rows."
@@ -199,7 +287,7 @@ class Monitor:
             events, self._fleet = fleet.advance(block), fleet
             return list(map(Timed, events)), []
         feed = Feed(
-            fleet, self._clock.draft() if self._clock else self._new_clock(), self._duration
+            fleet, self._clock.draft() if self._clock else self._new_clock(), self._durations
         )
         feed.take(block, Times(*stamps[:2] if stamps else np.full((2, block.shape[1]), np.nan)))
         self._fleet, self._clock = feed.fleet, feed.clock
@@ -237,12 +325,12 @@ class Monitor:
             for blank in blanks(1, rows, self._layout.columns):
                 self._fleet.advance(blank)
 
-    def _set_seasons(self, season: float | None, periods: tuple[float, ...]) -> None:
+    def _set_seasons(self, season: Any, periods: tuple[float, ...]) -> None:
         watcher = dataclasses.replace(self._chosen, season=season)
         self._fleet = Fleet(watcher, self._fleet.streams, self._fleet.columns, periods)
 
     def _new_clock(self) -> StreamClock:
-        season = None if self._duration else self._chosen.season
+        season = None if self._durations else max(self._chosen.seasons, default=None)
         return StreamClock(self._fleet.rows_seen, self.lag, season)
 
     def _alarm(self, timed: Timed, stamps: Stamps | None) -> Alarm:
@@ -288,34 +376,58 @@ class Monitor:
     def __getstate__(self) -> tuple:
         """For `copy` and for sending to another process. To keep a monitor, use `save`."""
         with self._turn:
-            header = {
-                "format": FORMAT,
-                "written_by": f"jaxcpd {__version__}",
-                "settings": self._settings,
-                "rows_seen": self.rows_seen,
-                "season_noticed": self._season_noticed,
-                "network": _network(),
-                "stream_names": self._layout.stream_names,
-            }
-            arrays = self._fleet.saved() | {"first_rows": self._first}
-            if self._clock:
-                clock, own = self._clock.saved(self._fleet.reach)
-                steps: dict[str, Any] = {
-                    "steps_seen": self._fleet.rows_seen,
-                    "season": self._chosen.season,
-                }
-                steps["periods"] = list(self._fleet.periods)
-                header["clock"], arrays = clock | steps, arrays | own
+            header, arrays = self._state()
+            if self._members is not None:
+                header["members"] = []
+                for number, member in enumerate(self._members.values()):
+                    own, more = member._state()
+                    header["members"].append(own)
+                    arrays |= _in_folder(str(number), more)
+            if self.model:
+                header["model"] = self.model.settings
+                arrays |= _in_folder("model", self.model.flat())
             return header, arrays
+
+    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        header = {
+            "format": FORMAT,
+            "written_by": f"jaxcpd {__version__}",
+            "settings": self._settings,
+            "rows_seen": (self._clock or self._fleet).rows_seen,
+            "season_noticed": self._season_noticed,
+            "network": _network(),
+            "stream_names": self._layout.stream_names,
+        }
+        arrays = self._fleet.saved() | {"first_rows": self._first}
+        if self._longest_silence:
+            arrays |= _in_folder("silence", self._silence._asdict())
+        if self._clock:
+            clock, own = self._clock.saved(self._fleet.reach)
+            steps: dict[str, Any] = {
+                "steps_seen": self._fleet.rows_seen,
+                "season": self._chosen.season,
+            }
+            steps["periods"] = list(self._fleet.periods)
+            header["clock"], arrays = clock | steps, arrays | own
+        return header, arrays
 
     def __setstate__(self, state: tuple) -> None:
         header, arrays = migrations.monitor_state(state)
-        settings = {name: header["settings"][name] for name in _SETTINGS}
-        if arrays["rows"].shape[:1] != (
-            settings["streams"] or 1,
-        ):  # before memory is taken for them
+        folders = _by_folder(arrays)
+        model = Weights.from_flat(folders["model"], header["model"]) if "model" in header else None
+        self._restore(header, arrays, model)
+        for number, member in enumerate((self._members or {}).values()):
+            member._restore(header["members"][number], folders[str(number)], self.model)
+
+    def _restore(self, header: Any, arrays: Mapping[str, np.ndarray], model: Any) -> None:
+        stored = {"silent_after": None} | header["settings"]
+        settings = {name: stored[name] for name in _SETTINGS}
+        streams = 1 if "members" in header else settings["streams"] or 1
+        if arrays["rows"].shape[:1] != (streams,):  # before memory is taken for them
             raise ValueError("its array 'rows' does not fit its settings")
-        Monitor.__init__(self, **settings)
+        Monitor.__init__(self, **settings, model=model)
+        if self._longest_silence:
+            self._silence = Silence(**_by_folder(arrays)["silence"])
         self._layout = self._layout._replace(stream_names=tuple(header.get("stream_names", ())))
         self._first = np.r_[self._first, arrays.get("first_rows", self._first)]
         steps_seen = rows_seen = whole_number("rows_seen", header["rows_seen"], 0)
@@ -332,12 +444,47 @@ class Monitor:
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
-        return f"<Monitor({settings}) after {self.rows_seen:,} rows>"
+        settings += ", with a model" * bool(self.model)
+        rows = "" if self._members is not None else f" after {self.rows_seen:,} rows"
+        return f"<Monitor({settings}){rows}>"
 
 
-def check_settings(*, season: Any = None, **settings: Any) -> Watcher:
+def check_settings(*, season: Any = None, silent_after: Any = None, **settings: Any) -> Watcher:
     """Raise what `Monitor` would for these, before the channels are known."""
-    return Watcher(season=None if duration_seconds("season", season) else season, **settings)
+    _longest_silence(silent_after)
+    return Watcher(season=_rows_and_durations(each_season(season))[0], **settings)
+
+
+def _as_setting(length: Any, name: str = "season") -> Any:
+    """A duration as text, and a number as Python's own, so that JSON can hold either."""
+    if seconds := duration_seconds(name, length):
+        return str(length if isinstance(length, str) else f"{seconds}s")
+    return length.item() if isinstance(length, np.generic) else length
+
+
+def _rows_and_durations(seasons: list[Any]) -> tuple[list[Any], list[float]]:
+    seconds = [duration_seconds("season", one) for one in seasons]
+    rows = [one for one, own in zip(seasons, seconds, strict=True) if not own]
+    return rows, list(filter(None, seconds))
+
+
+def _longest_silence(silent_after: Any) -> float:
+    seconds = duration_seconds("silent_after", silent_after)
+    if silent_after is not None and not seconds:
+        raise ValueError(f"silent_after is {silent_after!r}. Pass a duration, such as '15min'.")
+    return seconds or 0
+
+
+def _in_folder(folder: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def _by_folder(arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
+    found: dict[str, dict[str, np.ndarray]] = {}
+    for path, array in arrays.items():
+        folder, _, name = path.partition("/")
+        found.setdefault(folder, {})[name] = array
+    return found
 
 
 @functools.cache
@@ -353,10 +500,12 @@ def _notice(period: float, option: str) -> str:
     )
 
 
-def _channel_names(channels: Any) -> tuple[str, ...]:
-    if isinstance(channels, Number | str | Mapping) or not np.iterable(channels):
-        return ()
-    names = tuple(channels)
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < max(len(names), 1):
-        raise ValueError(f"channels is {channels!r}. Pass their number, or distinct strings.")
+def _names(setting: str, value: Any, fewest: int = 1) -> tuple[str, ...] | None:
+    if isinstance(value, Number | str | Mapping) or not np.iterable(value):
+        return None
+    names = tuple(value)
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < max(
+        len(names), fewest
+    ):
+        raise ValueError(f"{setting} is {value!r}. Pass their number, or distinct strings.")
     return tuple(map(str, names))

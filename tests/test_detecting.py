@@ -201,7 +201,7 @@ def test_given_channels_and_labels_follow_their_rows(stand_in, monkeypatch):
     for table in (FRAME, FRAME[::-1]):
         jaxcpd.detect(table, given="large")
     np.testing.assert_array_equal(stand_in[0][0], stand_in[1][0])
-    monkeypatch.setattr("jaxcpd.fitting.learn", lambda examples, *_: sys.exit(examples))
+    monkeypatch.setattr("jaxcpd.tuning.segmenter.tune", lambda examples, *_: sys.exit(examples))
     with pytest.raises(SystemExit) as stop:
         jaxcpd.fit([FRAME[::-1]] * 2, [[59], [HOURS[40]]], progress=False)
     for example in stop.value.code:

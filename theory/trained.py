@@ -39,6 +39,7 @@ def observe_trained(options: Options = DEFAULTS, *, learner: ONNC = _LEARNER) ->
     algorithm = dataclasses.replace(learner, lag=window, batch_size=1)
     shared = ("learning_rate", "optimizer", "loss", "dissimilarity")
     settings = {name: getattr(learner, name) for name in shared}
+    settings["learning_rate"] = float(learner.learning_rate)  # as if chosen, so that it is kept
     refitted = Offline(lag=window, epochs=epochs, network=learner._module, **settings)
     # The lag window fills, then the network trains on N steps before the first score counts.
     old = 2 * window + 1 - time[0]

@@ -39,7 +39,7 @@ _LOADERS: dict[str, Callable[[int], list[Labelled]]] = _PAPER | {
     "skab": field.skab,
     "utsa": field.utsa,
     "mocap": field.mocap,
-    **{name: partial(folders.collection, name) for name in folders.FOLDERS},
+    **{name: partial(folders.collection, name) for name in folders.EVERY},
 }
 PAPER_SETS = tuple(_PAPER)
 NAMES = tuple(_LOADERS)
@@ -57,7 +57,7 @@ def load(name: str, seed: int = 0, *, download: bool = False) -> list[Labelled]:
         return _LOADERS[name](seed)
     except MissingData as error:
         fetch = f"Fetch the source that docs/data.md lists, and write it as labelled/{name}/ there."
-        missing = f"{error} {fetch if name in folders.FOLDERS else downloads.what_to_fetch(files)}"
+        missing = f"{error} {fetch if name in folders.EVERY else downloads.what_to_fetch(files)}"
     if download and files in downloads.SOURCES:
         try:
             downloads.download(files)

@@ -1,4 +1,4 @@
-"""Five collections that are kept as labelled folders. None depends on a seed."""
+"""Nine collections that are kept as labelled folders. None depends on a seed."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from experiments.datasets.labelled import Labelled
 from jaxcpd.reading.labelled_folder import LABELS, FolderError, read_labelled_folder
 
 FOLDERS = ("jmh", "sockshop", "hapt", "gnss", "wells")
+SWITCHING = ("seals", "gestures", "heart", "behaviour")  # states that take turns
+EVERY = (*FOLDERS, *SWITCHING)
 
 
 def collection(name: str, seed: int) -> list[Labelled]:

@@ -7,7 +7,7 @@ import numpy as np
 import jaxcpd
 from experiments import datasets, reporting
 from experiments.datasets import PAPER_SETS, Labelled
-from experiments.datasets.folders import FOLDERS
+from experiments.datasets.folders import FOLDERS, SWITCHING
 from experiments.defaults.detectors import (
     PENALTIES,
     Detector,
@@ -26,7 +26,9 @@ COLLECTIONS = ("tcpd", "latency", "skab", "utsa", "mocap", *FOLDERS)
 def available(seed: int, quick: bool) -> dict[str, list[Labelled]]:
     """The sets whose files are there. The others are named on standard error."""
     loaded = {}
-    for name in ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, "tssb", *COLLECTIONS):
+    for name in (
+        ("mean_jumps", "tcpd") if quick else (*PAPER_SETS, "tssb", *COLLECTIONS, *SWITCHING)
+    ):
         try:
             loaded[name] = datasets.load(name, seed)[: 2 if quick else None]
         except datasets.MissingData as error:
@@ -50,8 +52,8 @@ def _peers(name: str, series: list[Labelled], penalties: tuple[float, ...]) -> l
 def table(seed: int, quick: bool, kept: Kept) -> Table:
     penalties, sets = PENALTIES[: 2 if quick else None], available(seed, quick)
     lines: dict = {}
-    for names, measure in ((PAPER_SETS, "F1"), (("tssb",), "covering"), (COLLECTIONS, "covering")):
-        found = {}
+    for names in (PAPER_SETS, ("tssb",), COLLECTIONS, SWITCHING):
+        found, measure = {}, "F1" if names is PAPER_SETS else "covering"
         for name in (name for name in names if name in sets):
             reporting.notice(f"Accuracy on {name}")
             own = [mark(partial(ours, method=one), name, sets[name]) for one in ("onnc", "onnr")]

@@ -1,4 +1,4 @@
-"""Ordinary series with a plain right answer: seasons, trends and awkward sensors.
+"""Ordinary series with a plain right answer: seasons, cycles, trends and awkward sensors.
 
 A case takes a generator, and gives a series, its changes and the margin in rows.
 """
@@ -82,6 +82,37 @@ def _tone(pace: np.ndarray, changes: list[int], margin: int) -> Callable[[Genera
     return case
 
 
+def _backup(last_day: int, changes: list[int]) -> Callable[[Generator], Made]:
+    def case(random: Generator) -> Made:
+        days, minutes = np.divmod(15 * np.arange(96 * 30), 1440)
+        running = (minutes >= 120) & (minutes < 180) & (days < last_day)
+        return _dated(random.normal(20 + 50 * running, 1 + 2 * running), "15min"), changes, 8
+
+    return case
+
+
+def _shop_opens_later(random: Generator) -> Made:
+    hours = np.arange(24 * 50)
+    opening = 8 + 2 * (hours >= 24 * 32)
+    busy = (hours % 24 >= opening) & (hours % 24 < opening + 9)
+    return _dated(random.poisson(5 + 80 * busy) * 1.0, "h"), [24 * 32 + 8], 12
+
+
+def _spells(lengths: Callable[[Generator], np.ndarray], labelled: bool) -> Callable:
+    def case(random: Generator) -> Made:
+        each = lengths(random).astype(int)
+        values = 10 * (np.arange(len(each)) % 2).repeat(each)
+        return random.normal(values), each.cumsum()[:-1].tolist() * labelled, 1
+
+    return case
+
+
+def _one_of_five(random: Generator) -> Made:
+    values = random.normal(2 * autoregression(0.99, random, 1500)[:, None], size=(1500, 5))
+    values[900:, 3] += 4
+    return values, [900], 5
+
+
 CASES: dict[str, Callable[[Generator], Made]] = {
     "A weekly metric falls by a third": _weekly(2 / 3, 0),
     "A weekly metric grows smoothly": _weekly(1, 1.5),
@@ -110,6 +141,19 @@ CASES: dict[str, Callable[[Generator], Made]] = {
     "Counts that double, and later stop": _counts_stop,
     "A tone whose pitch jumps": _tone(np.repeat([0.15, 0.25], [1100, 900]), [1100], 20),
     "A tone whose pitch glides": _tone(np.linspace(0.1, 0.25, 2000), [], 0),
+    "A nightly backup": _backup(30, []),
+    "A nightly backup stops": _backup(19, [96 * 19 + 8]),
+    "A shop opens two hours later": _shop_opens_later,
+    "A thermostat that keeps no clock": _spells(lambda random: random.normal(30, 3, 60), False),
+    "Forty switches at irregular times": _spells(
+        lambda random: 8 + random.exponential(40, 41), True
+    ),
+    "One of five alike sensors steps away": _one_of_five,
+    "Three steps in 24 rows": lambda random: (
+        np.repeat([40, 90, 30, 120], [5, 7, 6, 6]) * random.lognormal(0, 0.06, 24),
+        [5, 12, 18],
+        0,
+    ),
 }
 
 

@@ -24,6 +24,14 @@ def _sine(random: np.random.Generator, rows: int) -> np.ndarray:
     return wave + noise * random.standard_normal(rows)
 
 
+def _unsteady(wave: Callable, random: np.random.Generator, rows: int) -> np.ndarray:
+    """Cycles of 15 to 60 rows, but eight at least, whose lengths vary by a tenth."""
+    period = min(np.exp(random.uniform(np.log(15), np.log(60))), rows / 8)
+    ends = period * (random.normal(1, 0.1, int(2 * rows / period)).cumsum() - 2)
+    phase = np.interp(np.arange(rows), ends, np.arange(len(ends))) % 1
+    return wave(phase) + random.uniform(0.01, 0.1) * random.standard_normal(rows)
+
+
 KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "Gaussian": lambda random, rows: random.standard_normal(rows),
     "Gaussian, 8 channels": lambda random, rows: random.standard_normal((rows, 8)),
@@ -49,6 +57,8 @@ HARD_KINDS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "A trend of 0.5σ to 8σ in all": lambda random, rows: random.normal(
         np.linspace(0, 2 ** random.uniform(-1, 3), rows)
     ),
+    "A sawtooth that keeps no clock": partial(_unsteady, lambda phase: phase),
+    "A square wave that keeps no clock": partial(_unsteady, lambda phase: phase < 0.4),
 }
 _ALL_KINDS = KINDS | HARD_KINDS
 

@@ -99,7 +99,9 @@ def _sweep(batch: np.ndarray) -> Any:
 
 def _fit(series: int) -> Work:
     batch = stepped(series)
-    return functools.partial(jaxcpd.fit, list(batch), _labels(batch), progress=False), 0
+    return functools.partial(
+        jaxcpd.fit, list(batch), _labels(batch), streams=False, progress=False
+    ), 0
 
 
 def _training_step(cells: int) -> Work:

@@ -40,7 +40,7 @@ def turns(chance: Chance, rows: int) -> Simulated:
         values = signals.trend(chance, rows) * chance.sign() * chance.log_uniform(1, 40)
     season = np.resize(signals.standard(chance.normal(period)), rows)
     values += season * chance.log_uniform(0.5, 10) + signals.noise(chance, rows, 2, white=150)[0]
-    if chance.happens(0.3):
+    if chance.happens(0.4):
         values = np.exp(signals.standard(values) * chance.log_uniform(0.1, 1.5))
     seconds = step * np.arange(rows, dtype=float) if chance.happens(0.7) else None
     return Simulated(values[None], segments.changes, seconds=seconds)

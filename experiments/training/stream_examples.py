@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from experiments.training import recording, simulator
@@ -11,18 +10,16 @@ from experiments.training.chance import Chance
 from experiments.training.segments import Simulated
 from jaxcpd.preparing.clock import calendar_periods
 from jaxcpd.running.programs import Program
-from jaxcpd.running.tricks import for_one_core
 from jaxcpd.watcher.common import BATCH, split_floats
-from jaxcpd.watcher.inputs import Inputs, init_inputs, update_inputs
+from jaxcpd.watcher.inputs import Inputs
+from jaxcpd.watcher.training import PHASES, ages_at, stream_inputs
 
 CELLS = 19_000  # mini-batches of one channel, in a batch of the usual size
 # Streams, channels and mini-batches. A batch has every usual group, and one of the large ones.
 _USUAL = (10, 1, 96), (18, 1, 288), (4, 1, 896), (4, 2, 288), (2, 4, 384)
 _LARGE = (2, 8, 224), (1, 32, 128), (1, 6, 640), (1, 1, 3072)
-_PHASES = 2048
 # The worst kind of noise sets the threshold for all, so its false alarms cost more.
 _WEIGHTS = {"calm": 2.5, "steps": 1.6}
-_NEVER = 10**6  # the age of a change that has not happened
 
 
 class Group(NamedTuple):
@@ -92,9 +89,9 @@ def _group(chance: Chance, drawn: list[Simulated]) -> Group:
     inputs = _INPUTS(jax.devices("cpu")[0], *split_floats(batches), *settings)
     rows, ages, unsure = values.shape[2], [], []
     for one in drawn:
-        ages.append(_ages(one.changes, rows))
+        ages.append(ages_at(one.changes, rows))
         # A slight change is not worth a report, but only a stream that has seen a large one knows.
-        unsure.append(_ages(one.slight[one.slight < one.changes.min(initial=rows)], rows))
+        unsure.append(ages_at(one.slight[one.slight < one.changes.min(initial=rows)], rows))
     return Group(jax.device_get(inputs), np.array(ages), np.array(unsure))
 
 
@@ -103,27 +100,12 @@ def _periods(chance: Chance, series: Simulated) -> list[float]:
     step = chance.one_of(300, 900, 3600, 86_400) if chance.happens(0.25) else 0
     if series.seconds is not None:
         step = np.diff(series.seconds).min()
-    periods = [one for one in calendar_periods(step) if one <= _PHASES]
+    periods = [one for one in calendar_periods(step) if one <= PHASES]
     return [*periods[: chance.one_of(1, 2, 2)], 0, 0][:2]
 
 
-def _ages(changes: np.ndarray, rows: int) -> np.ndarray:
-    starts, time = np.r_[-_NEVER, changes], np.arange(rows)
-    return (
-        (time + 1 - starts[starts.searchsorted(time, "right") - 1]).reshape(-1, BATCH).astype("i4")
-    )
-
-
 def _inputs(*streams: Any) -> Inputs:
-    def one(high: Any, low: Any, seed: Any, lag: Any, periods: Any) -> Inputs:
-        start = init_inputs(jax.random.key(seed), high.shape[1], lag, periods, _PHASES)
-        return for_one_core(lambda *own: jax.lax.scan(step, *own)[1])(start, (high, low))
-
-    def step(state: Any, batch: Any) -> Any:
-        state, inputs, _ = update_inputs(state, *batch)
-        return state, jax.tree.map(lambda leaf: leaf.astype(jnp.float16), inputs)
-
-    return jax.lax.map(lambda own: one(*own), streams)
+    return jax.lax.map(lambda own: stream_inputs(*own)[0], streams)
 
 
 _INPUTS = Program(_inputs)

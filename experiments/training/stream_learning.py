@@ -7,16 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from experiments.training.stream_examples import Group, StreamBatch
-from jaxcpd.watcher.contrasts import CONTRASTS
-from jaxcpd.watcher.network import AGES, AgeNetwork, init_network
+from experiments.training.stream_examples import StreamBatch
+from jaxcpd.watcher.network import AgeNetwork, init_network
+from jaxcpd.watcher.training import age_loss
 
-_AGE_WEIGHT, _QUICK_WEIGHT, _MARGIN_WEIGHT = 0.25, 0.3, 0.02
-_FALSE_YES = 4  # its cost, against that of a false no
-# Young ages last for few rows, so each counts for more. The narrow bins share their weight.
-_EDGE_WEIGHTS = np.minimum(np.diff(np.log(AGES + 4), prepend=np.log(4)), 0.21) / (AGES + 4) ** 0.33
-_EDGE_WEIGHTS = (1.5 * _EDGE_WEIGHTS / _EDGE_WEIGHTS.sum()).astype(np.float32)
-_YOUNGER = np.tri(len(AGES), len(AGES) + 1, dtype=np.float32).T
 _SCALE = 0.01
 
 
@@ -35,54 +29,5 @@ def grown(params: Any, example: StreamBatch) -> Any:
 
 def loss(params: Any, batch: StreamBatch) -> tuple[Array, Array]:
     """The whole, and each stream's share."""
-    each = jnp.concatenate([_of_group(params, group, batch.rows) for group in batch.groups])
+    each = jnp.concatenate([age_loss(params, *one, batch.rows).sum(axis=1) for one in batch.groups])
     return _SCALE * each @ batch.weights, each
-
-
-def _of_group(params: Any, group: Group, rows: Any) -> Array:
-    network = AgeNetwork().bind({"params": params})
-    inputs = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), group.inputs)
-    encoded = network.encode(inputs)
-    context = network.decode(inputs, encoded, _memories(encoded.kept, encoded.added))
-    # The context before the first mini-batch has no part in an alarm, so any will do.
-    last = jax.tree.map(lambda leaf: jnp.roll(leaf, 1, axis=1), context)
-    quick = network.between(last._replace(logits=jax.lax.stop_gradient(last.logits)), inputs, rows)
-
-    sizes = jnp.abs(inputs.by_width[..., len(CONTRASTS) : 2 * len(CONTRASTS)])
-    least = jnp.minimum(7 * (sizes.max(axis=(2, 3, 4)) - 1), 18)
-    total = _of_rows(context.logits, group.ages[..., -1], group.unsure[..., -1], least)
-    between = _of_rows(quick, group.ages[..., rows], group.unsure[..., rows], least[..., None])
-    return (total + _QUICK_WEIGHT * between.sum(axis=2))[:, 1:].sum(axis=1)
-
-
-def _memories(kept: Array, added: Array) -> Array:
-    """memory = kept * memory + added along axis 1, by doubling (Hillis and Steele, 1986).
-
-    A `scan` would have an accelerator launch its kernels once for each mini-batch.
-    """
-    for reach in (1 << bit for bit in range((kept.shape[1] - 1).bit_length())):
-        widths = (0, 0), (reach, 0), (0, 0)
-        added += kept * jnp.pad(added[:, :-reach], widths)
-        kept *= jnp.pad(kept[:, :-reach], widths)
-    return added
-
-
-def _of_rows(logits: Array, ages: Any, unsure: Any, least: Array) -> Array:
-    """Cross-entropy on the age, and on "no older than" at each bin's edge, which is what decides.
-
-    Cross-entropy stops at odds of about 1,000 to 1. Rare false alarms need more, so a hinge lifts
-    the log-odds of a plain change towards `least`, which grows with its z statistic.
-    """
-    logits -= jax.lax.stop_gradient(logits.max(axis=-1, keepdims=True))
-    mass = jnp.exp(jnp.maximum(logits, -40))
-    whole = jnp.log(mass.sum(axis=-1, keepdims=True))
-    yes, no = jnp.log(mass @ _YOUNGER), jnp.log(mass @ (1 - _YOUNGER))
-    young, excused = ages[..., None] <= AGES, unsure[..., None] <= AGES
-    edges = jnp.where(young, whole - yes, jnp.where(excused, 0, _FALSE_YES * (whole - no)))
-    plain = (ages[..., None] >= 4) & (ages[..., None] < 100) & (1.5 * ages[..., None] <= AGES)
-    edges += _MARGIN_WEIGHT * plain * jax.nn.relu(least[..., None] - (yes - no))
-    true = (~young).sum(axis=-1, keepdims=True) == jnp.arange(len(AGES) + 1)
-    age = jnp.where(true, whole - logits, 0).sum(axis=-1) * ((unsure > AGES[-1]) | (ages <= unsure))
-    # An old change was either reported long ago, or is too faint to place.
-    age *= jnp.where(ages <= AGES[-1], jnp.minimum(4 / jnp.sqrt(ages), 1), 0.3)
-    return _AGE_WEIGHT * age + edges @ _EDGE_WEIGHTS

@@ -73,7 +73,9 @@ class SktimeDetector(BaseDetector):
             if self.given is not None:
                 raise ValueError("fit cannot learn from labels with given. Leave one of them out.")
             rows = y["ilocs"] if isinstance(y, pd.DataFrame) and "ilocs" in y else np.ravel(y)
-            self.model_ = jaxcpd.fit([X], [list(rows)], seed=self.seed, progress=False)
+            self.model_ = jaxcpd.fit(
+                [X], [list(rows)], seed=self.seed, streams=False, progress=False
+            )
         return self
 
     def _detect(self, X: Any) -> "jaxcpd.Detection":

@@ -140,10 +140,10 @@ def detect(
 
 
 def _seasons(texts: Texts) -> Any:
-    periods = [part.strip() for text in texts or ["auto"] for part in text.split(",")]
-    if len(periods) == 1 and periods[0].lower() in ("auto", "none"):
-        return "auto" if periods[0].lower() == "auto" else None
-    return [number_or_text(period) for period in periods]
+    periods = reading.periods(texts or ["auto"])
+    if len(periods) == 1 and (word := str(periods[0]).lower()) in ("auto", "none"):
+        return "auto" if word == "auto" else None
+    return periods
 
 
 def _settings(**options: Any) -> Any:

@@ -17,10 +17,12 @@ def fit(
     folder: Folder,
     out: Annotated[str, option("Where to write the model.", "--out", "-o", metavar="FILE")],
     seed: Annotated[int, option("The same seed gives the same model.", metavar="N", min=0)] = 0,
+    streams: Annotated[bool, option(
+        "Also tune the network of 'jaxcpd watch'.", "--streams/--no-streams")] = True,
     quiet: Annotated[bool, option("Print errors, but no notices.", "--quiet", "-q")] = False,
 ) -> None:
     # fmt: on
-    """Learn your own idea of a change from a labelled folder, for 'jaxcpd detect --model'."""
+    """Learn your own idea of a change from a labelled folder, for the option --model."""
     from jaxcpd.fitting import fit_recordings
     from jaxcpd.reading.cells.sources import files_in
     from jaxcpd.reading.labelled_folder import LABELS
@@ -28,7 +30,7 @@ def fit(
     series = read_folder(folder, request, quiet)
     check_file(out, "--out", [os.path.join(folder, LABELS), *files_in(folder, lambda _: None)])
     try:
-        model = fit_recordings(dict(series), seed, progress=not quiet)
+        model = fit_recordings(dict(series), seed, streams, progress=not quiet)
     except ValueError as error:
         fail(str(error))
     model.save(out)

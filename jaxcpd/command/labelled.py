@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -45,6 +46,18 @@ def load_model(path: Text) -> Any:
         return None if path is None else Model.load(path)
     except (OSError, ValueError) as error:
         raise typer.BadParameter(str(error), param_hint="--model") from None
+
+
+def load_stream_model(path: Text) -> Any:
+    """What `Monitor` takes of the file, with one notice if that is nothing."""
+    from jaxcpd.monitor import check_settings
+
+    model = load_model(path)
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        network = check_settings(model=model).model
+    for notice in notices:
+        say(str(notice.message))
+    return network
 
 
 def check_labels_file(

@@ -95,6 +95,11 @@ def as_request(*, delimiter: Text, decimal: Text, encoding: Text, **others: Any)
     )
 
 
+def periods(texts: list[str]) -> list[Any]:
+    """From an option that may be repeated, or hold several with commas between."""
+    return [number_or_text(part.strip()) for text in texts for part in text.split(",")]
+
+
 def number_or_text(text: Text) -> Any:
     for kind in (int, float):
         with contextlib.suppress(ValueError):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcpd.command.watched_series import WatchedSeries
-from jaxcpd.monitor import InUse, locked
+from jaxcpd.monitor import InUse, latest_of, locked
 from jaxcpd.reading.request import Request
 from jaxcpd.reading.streams.lines import read_lines
 from jaxcpd.reading.streams.rows import Block, RowReader
@@ -97,6 +97,10 @@ class Session:
                     "--id, or use a fleet of Monitor in Python."
                 )
             self._left_out += len(block.values)
+        heard = [self._series[one.series] for one in blocks if one.series in self._series]
+        if now := latest_of([one.latest for one in heard]):
+            for series in self._series.values():
+                series.wait_until(now)
 
     def _file(self, state: Path, key: str) -> Path:
         """Each series of a long table has a state file of its own, beside the one named.

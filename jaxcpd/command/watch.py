@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxcpd.command import reading_options as reading
+from jaxcpd.command.labelled import ModelFile, load_stream_model
 from jaxcpd.reading.request import FileError
 from jaxcpd.text import say
 
@@ -30,23 +31,28 @@ def watch(
         "Rows back to the reference, and before a first alarm.  [default: 100]", "N")] = None,
     rows_between_false_alarms: Annotated[float | None, _option(
         "Their mean, when nothing changes.  [default: 100000]", "N")] = None,
-    season: Annotated[str | None, _option(
-        "One cycle, in rows or as a duration (1D).  [default: sought]", "PERIOD")] = None,
+    season: Annotated[list[str] | None, _option(
+        "In rows or as a duration (1D). May be repeated.  [default: sought]", "PERIOD")] = None,
     min_shift: Annotated[str | None, _option(
         "Report only shifts this large: in the column's units, or such as 5%.", "SIZE")] = None,
     direction: Annotated[str | None, _option(
         "Report only shifts that go this way.  [default: both]", "up|down|both")] = None,
     seed: Annotated[int | None, _option("Of the online network.  [default: 0]", "N")] = None,
+    model: ModelFile = None,
+    silent_after: Annotated[str | None, _option(
+        "Raise an alarm for a series with no value for this long (15min).", "DURATION")] = None,
 ) -> None:
     # fmt: on
     """Read rows from standard input, and print each alarm at once as a line of JSON."""
+    periods = reading.periods(season or [])
     options = {
         "lag": lag,
         "rows_between_false_alarms": rows_between_false_alarms,
-        "season": reading.number_or_text(season),
+        "season": tuple(periods) if len(periods) > 1 else next(iter(periods), None),
         "min_shift": min_shift,
         "direction": direction,
         "seed": seed,
+        "silent_after": silent_after,
     }
 
     if sys.stdin is not None and sys.stdin.isatty():
@@ -70,6 +76,8 @@ def watch(
         from jaxcpd.command.session import Session
 
         settings = {name: value for name, value in options.items() if value is not None}
+        if model is not None:
+            settings["model"] = load_stream_model(model)
         with contextlib.ExitStack() as locks:
             session = Session(state, save_every, settings, locks)
             reading_began.set()

@@ -56,17 +56,8 @@ class WatchedSeries:
             )
         for name, value in self._settings.items():
             saved = getattr(monitor, name)
-            if name == "min_shift":  # "4" and 4.0 are the same
-                value = _checked({name: value}).min_shift
-            if name == "season" and isinstance(value, str) and isinstance(saved, str):
-                value = (
-                    saved
-                    if duration_seconds(name, value) == duration_seconds(name, saved)
-                    else value
-                )
-            if value != saved:
-                shown = f"{saved:.15g}" if isinstance(saved, float) else saved
-                how = f"without {_flag(name)}" if saved is None else f"with {_flag(name)} {shown}"
+            if _meaning(name, value) != _meaning(name, saved):
+                how = f"without {_flag(name)}" if saved is None else f"with {_shown(name, saved)}"
                 raise ValueError(
                     f"{state} was saved {how}. Leave the option out to resume, or pass another "
                     "--state to start afresh."
@@ -130,10 +121,15 @@ class WatchedSeries:
             self._monitor = monitor = self._widened(block, monitor)
         first, before = monitor.rows_seen, monitor._mark()
         self._times += block.times
-        if block.index is None and isinstance(monitor.season, str) and not first:
+        if block.index is None and monitor._durations and not first:
             raise ValueError(
-                f"--season {monitor.season} is a duration, but no dates were read. Pass "
+                f"{_shown('season', monitor.season)} is a duration, but no dates were read. Pass "
                 "--time with their column, --dates with their order, or --season in rows."
+            )
+        if block.index is None and monitor.silent_after:
+            raise ValueError(
+                "--silent-after needs dates, but none were read. Pass --time with their column, "
+                "or --dates with their order."
             )
         alarms, notices = monitor._advance(block.values, block.index, "--season {}")
         for notice in notices:
@@ -142,7 +138,7 @@ class WatchedSeries:
             # Of rows that are read again, only what the added channels show is news.
             news = isinstance(known, tuple) and set(alarm.channels).isdisjoint(known)
             try:
-                if alarm.raised_at >= told or news:
+                if alarm.raised_at >= told or (news and alarm.channels):
                     print(json.dumps(self._record(alarm, block, first)), flush=True)
             except BaseException:
                 # The next run must raise it again.
@@ -152,22 +148,46 @@ class WatchedSeries:
                 raise
         del self._times[:-_TIMES_KEPT]
 
-    def _record(self, alarm: Alarm, block: Block, first: int) -> dict[str, Any]:
+    @property
+    def latest(self) -> Any:
+        """The time of the last row, if silence is watched for."""
+        return self._monitor and self._monitor._latest
+
+    def wait_until(self, now: Any) -> None:
+        """Another series has come this far."""
+        if self._monitor is None or self._resent is not None:
+            return
+        before = self._monitor._mark()
+        for alarm in self._monitor._wait_until(now):
+            try:
+                print(json.dumps(self._record(alarm, None, 0)), flush=True)
+            except BaseException:
+                self._monitor._go_back(before)
+                raise
+            self._saved = (-1, self.channels)
+
+    def _record(self, alarm: Alarm, block: Block | None, first: int) -> dict[str, Any]:
         raised, back = alarm.raised_at - first, self._rows_seen - alarm.change_point
-        # A change may lie among the rows of an earlier run.
-        before = None if alarm.change_time is None else str(alarm.change_time)
+        times = [
+            None if one is None else str(one) for one in (alarm.raised_time, alarm.change_time)
+        ]
+        if block and alarm.kind != "silence":  # as they were written, unless in an earlier run
+            times = [
+                block.times[raised],
+                self._times[-back] if back <= len(self._times) else times[1],
+            ]
         record = {
             "raised_at": alarm.raised_at,
             "change_point": alarm.change_point,
             "channels": alarm.channels,
             "kind": alarm.kind,
-            "raised_line": block.lines[raised],
-            "raised_time": block.times[raised],
-            "change_time": self._times[-back] if back <= len(self._times) else before,
-            "strength": round(alarm.strength, 2),
+            "raised_line": block.lines[raised] if block else None,
+            "raised_time": times[0],
+            "change_time": times[1],
+            "strength": round(alarm.strength, 2) if math.isfinite(alarm.strength) else None,
         }
         for field in _SIZES:
-            sizes = getattr(alarm, field).items()
+            sizes = (getattr(alarm, field) or {}).items()
             record[field] = {name: size if math.isfinite(size) else None for name, size in sizes}
         return record | ({} if self._series is None else {"series": self._series})
 
@@ -192,6 +212,22 @@ def _checked(settings: dict[str, Any]) -> Any:
     except ValueError as error:
         name, _, rest = str(error).partition(" ")
         raise ValueError(f"{_flag(name)} {rest}") from None
+
+
+def _meaning(name: str, value: Any) -> Any:
+    """Equal for settings that are only spelled differently, such as "24h" and "1D"."""
+    if name in ("season", "silent_after"):
+        each = value if isinstance(value, tuple) else [value]
+        return {(isinstance(one, str), duration_seconds(name, one) or one) for one in each}
+    return _checked({name: value}).min_shift if name == "min_shift" else value
+
+
+def _shown(name: str, saved: Any) -> str:
+    if name == "model":
+        return "another --model"
+    each = saved if isinstance(saved, tuple) else [saved]
+    texts = (f"{one:.15g}" if isinstance(one, float) else str(one) for one in each)
+    return f"{_flag(name)} {','.join(texts)}"
 
 
 def _flag(name: str) -> str:

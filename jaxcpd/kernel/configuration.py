@@ -20,8 +20,23 @@ from jaxcpd.kernel.training import Learner, PairFunction, init_learner
 ROOT_EPSILON = 1e-36
 
 _BY_NETWORK: Any = None
+
+
+class _Default:
+    """Marks a number that nobody chose, so that `dataclasses.replace` can choose it again."""
+
+    def __reduce_ex__(self, _: Any) -> tuple:
+        return type(self).__bases__[1], (repr(self),)  # a pickle holds the plain number
+
+
+class _Epochs(_Default, int): ...
+
+
+class _Rate(_Default, float): ...
+
+
 # For the default network, and for any other. ReLUs die if they are trained as hard.
-_TRAINING = {"epochs": (4, 1), "learning_rate": (0.03, 0.01)}
+_EPOCHS, _RATES = (_Epochs(4), _Epochs(1)), (_Rate(0.03), _Rate(0.01))
 
 Learners = tuple[Learner, ...]
 Optimizer: TypeAlias = Callable[..., optax.GradientTransformation] | optax.GradientTransformation
@@ -110,18 +125,21 @@ class Configuration(abc.ABC):
         return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
 
     def __post_init__(self) -> None:
-        for name, values in _TRAINING.items():
-            if getattr(self, name) is _BY_NETWORK:
-                named = self.hidden is not None or self.network is not None
-                object.__setattr__(self, name, values[named])
-        for name in ("lag", "history", "epochs"):
+        named = self.hidden is not None or self.network is not None
+        for name in ("lag", "history"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+        chosen = not isinstance(self.epochs, _Default | None)
+        epochs = whole_number("epochs", self.epochs) if chosen else _EPOCHS[named]
+        object.__setattr__(self, "epochs", epochs)
         if not isinstance(self.hidden, tuple | list | None):
             raise TypeError(f"hidden is {self.hidden!r}. Pass a tuple of widths, such as (100,).")
         if self.hidden is not None:
             widths = tuple(whole_number("Each width in hidden", width) for width in self.hidden)
             object.__setattr__(self, "hidden", widths)
-        self._check_traced("learning_rate", 0.0)
+        if isinstance(self.learning_rate, _Default | None):
+            object.__setattr__(self, "learning_rate", _RATES[named or not callable(self.optimizer)])
+        else:
+            self._check_traced("learning_rate", 0.0)
         self._check_network()
         self._check_optimizer()
         for name in ("loss", "dissimilarity"):
@@ -140,9 +158,9 @@ class Configuration(abc.ABC):
             )
 
     def _is_default(self, name: str) -> bool:
-        value, default = getattr(self, name), getattr(type(self), name)
-        defaults = [default, *_TRAINING.get(name, ())]
-        return not isinstance(value, jax.core.Tracer) and value in defaults
+        value = getattr(self, name)
+        default = _RATES[1] if name == "learning_rate" else getattr(type(self), name)
+        return not isinstance(value, jax.core.Tracer) and value == default
 
     def _check_network(self) -> None:
         if self.network is None:
@@ -181,7 +199,9 @@ class Configuration(abc.ABC):
     def _flatten(self) -> tuple[tuple, tuple]:
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         settings |= {name: _PlugIn(settings[name]) for name in self._plug_ins}
-        return tuple(map(settings.pop, self._traced)), tuple(settings.items())
+        leaves = (settings.pop(name) for name in self._traced)
+        plain = tuple(float(one) if isinstance(one, _Rate) else one for one in leaves)
+        return plain, tuple(settings.items())
 
     @classmethod
     def _unflatten(cls, static: tuple, leaves: Any) -> Self:

@@ -15,7 +15,7 @@ _ROWS_A_KNOT = 10
 _ROUNDS, _PLAIN_ROUNDS = 6, 2
 _PARTS = 6
 _STEADY = 0.25  # of its usual size, that a season must keep in nearly every part of the series
-_RECURRING = 0.3  # the least autocorrelation
+_RECURRING = 0.25  # the least autocorrelation
 _FAIR_PART = 0.15  # of each cycle, that it must fill
 
 
@@ -44,9 +44,8 @@ def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: flo
     wave, sizes = _turns(np.arange(length) / period), np.sqrt(powers * np.bincount(parts, present))
     along = np.bincount(parts, seen * (wave * (seen @ wave).conj()).real)
     steady_line = _is_steady(along * sizes.sum(), sizes * along.sum())
-    squares = profile[present] ** 2
-    telling = squares.mean() ** 2 > _FAIR_PART * (squares**2).mean()
-    return Season(period, profile, bool(best), steady, steady_line, bool(telling))
+    telling = _fills_a_fair_part(profile[present])
+    return Season(period, profile, bool(best), steady, steady_line, telling)
 
 
 def _is_steady(found: np.ndarray, expected: np.ndarray) -> bool:
@@ -54,10 +53,17 @@ def _is_steady(found: np.ndarray, expected: np.ndarray) -> bool:
     return bool((found < _STEADY * expected).sum() <= 1)
 
 
-def recurs(values: np.ndarray, present: np.ndarray, period: float) -> bool:
-    """Whether what stands out comes back a period later. Ranks hide a brief pulse, however tall."""
-    swing, lag = (values - _cycle_mean(values, period)) * present, round(period)
-    return bool(swing[lag:] @ swing[:-lag] > _RECURRING * (swing @ swing))
+def has_pulses(values: np.ndarray, present: np.ndarray, period: float) -> bool:
+    """Whether brief pulses come back at this period, three times or more. Ranks would hide them."""
+    swing = (values - _cycle_mean(values, period)) * present
+    lags = round(period), round(2 * period)
+    recur = all(swing[lag:] @ swing[:-lag] > _RECURRING * (swing @ swing) for lag in lags)
+    return recur and not _fills_a_fair_part(swing[present])
+
+
+def _fills_a_fair_part(wave: np.ndarray) -> bool:
+    squares = wave**2
+    return bool(squares.mean() ** 2 > _FAIR_PART * (squares**2).mean())
 
 
 def is_staircase(values: np.ndarray, present: np.ndarray, period: float) -> bool:

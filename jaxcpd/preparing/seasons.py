@@ -4,13 +4,20 @@ import dataclasses
 
 import numpy as np
 
-from jaxcpd.preparing.profiles import DARK, Season, fit_season, is_staircase, recurs, refined_period
+from jaxcpd.preparing.profiles import (
+    DARK,
+    Season,
+    fit_season,
+    has_pulses,
+    is_staircase,
+    refined_period,
+)
 from jaxcpd.preparing.scaling import Channel, make_channel
 from jaxcpd.preparing.spectrum import FEWEST_CYCLES, spectra
 
 _FEWEST_CALENDAR_CYCLES = 2.9  # a period that the clock suggests needs less proof
 _MOST_SEASONS = 3
-_SHORTEST_SCHEDULE = 20  # rows; in a shorter cycle the ranks show even a pulse of one row
+_SHORTEST_SCHEDULE = 20  # rows; in a shorter cycle a pulse is a lone value, or a fair part
 _BLUR = 0.005  # of a season's size: noise that is added, so that the fit's own errors are no change
 
 
@@ -62,10 +69,10 @@ def _next_period(
     for period in calendar:
         fits = 2 <= period <= length / _FEWEST_CALENDAR_CYCLES
         if fits and period not in tried:
+            if period >= _SHORTEST_SCHEDULE and has_pulses(*_gridded(adjusted), period):
+                return period, "schedule"
             if spectrum.shows(period):
                 return period, "calendar"
-            if period >= _SHORTEST_SCHEDULE and recurs(*_gridded(adjusted), period):
-                return period, "pulses"
     line = spectrum.line()
     if not line or any(abs(length / line - length / period) < 1 for period in tried):
         return 0.0, ""
@@ -87,10 +94,10 @@ def _confirmed(adjusted: Adjusted, period: float, source: str) -> Season | None:
     if source in ("line", "overtone") and is_staircase(values, present, period):
         return None
     season = fit_season(values, present, period, adjusted.channel.zero)
-    if not season.telling:  # a job at a fixed time, which may start or stop on the way
-        return season if source in ("calendar", "pulses") else None
+    if source == "schedule":  # a job at a fixed time, which may start or stop on the way
+        return season
     steady = season.steady and (season.steady_line or source != "line")
-    return season if steady and source != "pulses" else None
+    return season if steady and (season.telling or source == "calendar") else None
 
 
 def _gridded(adjusted: Adjusted) -> tuple[np.ndarray, np.ndarray]:

@@ -17,10 +17,10 @@ class Alarm:
     """The first row of the new segment, as far as can be told at `raised_at`."""
     channels: tuple[int | str, ...]
     """The channels that changed, the clearest first: names if they have any, or positions."""
-    stream: int = 0
-    """The stream's position in a fleet."""
+    stream: Any = 0
+    """The stream's position in a fleet, or its name if the fleet was given names."""
     kind: str = dataclasses.field(default="unknown", compare=False)
-    """Of the first channel's change: level, slope, spread, correlation or shape."""
+    """Of the first channel's change: level, slope, spread, correlation or shape. Or silence."""
     raised_time: Any = dataclasses.field(default=None, compare=False)
     """The time of row `raised_at`, or None if it came with none."""
     change_time: Any = dataclasses.field(default=None, compare=False)

@@ -1,19 +1,16 @@
-"""Moves the network's weights towards a user's labels.
+"""A user's labels as batches for the network, and their loss.
 
 The encoders of single tracks stay as they are. They hold what is common to all series, and
 running them once saves most of the time on many channels.
 """
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import optax
 from jax import Array
 
-from jaxcpd.running.programs import Program
 from jaxcpd.segmenting.decoding import probabilities
 from jaxcpd.segmenting.inputs import Inputs
 from jaxcpd.segmenting.network import Level, joint_pass, pool_tracks
@@ -21,9 +18,7 @@ from jaxcpd.segmenting.tapes import make_tapes
 from jaxcpd.segmenting.targets import Targets, cross_entropy, make_targets
 from jaxcpd.segmenting.weights import Weights
 
-_RATE, _WARM_UP = 1e-3, 5
 _OUTPUT_WEIGHTS = np.array([1, 0.2], np.float32)
-_ADAM = optax.flatten(optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(0.8, 0.99)))
 
 
 class Lesson(NamedTuple):
@@ -48,29 +43,6 @@ def make_lesson(
     return Lesson([one._replace(tracks=None, members=None) for one in levels], pooled, targets)
 
 
-def fine_tune(
-    weights: Weights, lessons: Sequence[Lesson], steps: int, device: Any, on_step: Callable[[], Any]
-) -> Weights:
-    """Adam, with a rate that falls to 0."""
-    params = {name: own for name, own in weights.params.items() if not name.startswith("tracks")}
-    shapes = jax.eval_shape(_ADAM.init, params)
-    state = jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)
-    for step, lesson in zip(range(steps), itertools.cycle(jax.device_put(lessons, device))):
-        rate = _RATE * min((step + 1) / _WARM_UP, 1, 2 * (1 - step / steps))
-        params, state = jax.block_until_ready(
-            _STEP(device, params, state, lesson, np.float32(rate))
-        )
-        on_step()
-    return Weights(weights.params | jax.device_get(params), weights.settings)
-
-
-def fit_step(params: Any, state: Any, lesson: Lesson, rate: Array) -> tuple[Any, Any]:
-    def loss(params: Any) -> Array:
-        logits = joint_pass(params, lesson.levels, lesson.pooled)
-        return (cross_entropy(logits, lesson.targets)[0] * _OUTPUT_WEIGHTS).sum()
-
-    direction, state = _ADAM.update(jax.grad(loss)(params), state)
-    return jax.tree.map(lambda now, change: now - rate * change, params, direction), state
-
-
-_STEP = Program(fit_step)
+def lesson_loss(params: Any, lesson: Lesson) -> Array:
+    logits = joint_pass(params, lesson.levels, lesson.pooled)
+    return (cross_entropy(logits, lesson.targets)[0] * _OUTPUT_WEIGHTS).sum()

@@ -32,18 +32,26 @@ class Weights:
     def __reduce__(self) -> tuple:
         return Weights, (self.params, self.settings)  # the copies belong to this process
 
+    @classmethod
+    def from_flat(cls, arrays: dict[str, np.ndarray], settings: dict[str, Any]) -> "Weights":
+        return cls(traverse_util.unflatten_dict(arrays, sep="/"), settings)
+
+    def flat(self) -> dict[str, np.ndarray]:
+        flat = traverse_util.flatten_dict(self.params, sep="/")
+        return {name: np.asarray(array, np.float32) for name, array in flat.items()}
+
     @property
     def digest(self) -> str:
         """Names these very numbers, so that a calibration can say which it was fitted to."""
         found = hashlib.sha256()
-        for name, array in sorted(_flat(self.params).items()):
+        for name, array in sorted(self.flat().items()):
             found.update(name.encode() + array.astype("<f4").tobytes())
         return found.hexdigest()[:16]
 
 
 def save_weights(path: Path, weights: Weights) -> None:
     """An interruption leaves the old file or the new one, never a part."""
-    arrays: dict[str, Any] = _flat(weights.params)
+    arrays: dict[str, Any] = weights.flat()
     arrays[_SETTINGS] = np.frombuffer(json.dumps(weights.settings).encode(), np.uint8)
     with replacing(path) as file:
         np.savez_compressed(file, **arrays)
@@ -53,14 +61,9 @@ def load_weights(path: Path) -> Weights:
     with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
         arrays = dict(file)
     settings = json.loads(arrays.pop(_SETTINGS).tobytes())
-    return Weights(traverse_util.unflatten_dict(arrays, sep="/"), settings)
+    return Weights.from_flat(arrays, settings)
 
 
 @functools.cache
 def shipped_weights() -> Weights:
     return load_weights(SHIPPED)
-
-
-def _flat(params: dict[str, Any]) -> dict[str, np.ndarray]:
-    flat = traverse_util.flatten_dict(params, sep="/")
-    return {name: np.asarray(array, np.float32) for name, array in flat.items()}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxcpd.watcher.common import BATCH, counted, ones_where, seldom
@@ -46,6 +47,10 @@ class Verdict(NamedTuple):
     row: Float[Array, ""]  # counted from 1, or 0 for no alarm
     score: Float[Array, ""]
     age: Float[Array, ""]
+
+
+def init_alarms(threshold: ArrayLike, warm_up: int) -> AlarmState:
+    return AlarmState(*jnp.array([threshold, 0, warm_up, 0], jnp.float32))
 
 
 def update_alarms(

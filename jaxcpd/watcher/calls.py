@@ -14,9 +14,10 @@ from jaxcpd.running.backends import is_wide
 from jaxcpd.running.devices import jit_is_off
 from jaxcpd.running.programs import Program
 from jaxcpd.running.tricks import for_one_core
-from jaxcpd.watcher.calibration import stream_weights
+from jaxcpd.segmenting.weights import Weights
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.step import State, advance
+from jaxcpd.watcher.watcher import Watcher
 
 _CPU_TILE, _WIDE_FLOATS = 8, 2**26  # streams; and floats of state, on an accelerator
 _STEPS = 128  # in a call, for one channel
@@ -63,7 +64,7 @@ def tile_width(streams: int, floats: int, devices: list[Any]) -> int:
 
 
 def run_tile(
-    device: Any, states: Any, rows: np.ndarray, layout: Layout, given: tuple[int, ...]
+    device: Any, states: Any, rows: np.ndarray, layout: Layout, watcher: Watcher
 ) -> tuple[Any, list[Raised]]:
     """Take `(streams, rows, columns)`, and give the states after its last whole mini-batch.
 
@@ -72,7 +73,9 @@ def run_tile(
     """
     (streams, count, columns), found, first = rows.shape, [], 0
     modes = is_wide(device), jit_is_off(), jax.enable_x64.value
-    run, shape = _executable(device, states.shape, columns, layout, given, modes)
+    run, shape = _executable(
+        device, states.shape, columns, layout, watcher.given, watcher.weights, modes
+    )
     while first < count:
         whole = (count - first) // BATCH
         batches = min(whole or 1, shape[1])
@@ -100,12 +103,18 @@ def _raised(first: int, reports: np.ndarray) -> list[Raised]:
 
 @functools.lru_cache(64)
 def _executable(
-    device: Any, shape: tuple, columns: int, layout: Layout, given: tuple[int, ...], modes: tuple
+    device: Any,
+    shape: tuple,
+    columns: int,
+    layout: Layout,
+    given: tuple[int, ...],
+    weights: Weights,
+    modes: tuple,
 ) -> tuple[Callable[..., Any], tuple[int, ...]]:
     """Also gives the shape of the rows that it takes. `modes` only keeps the cache true."""
     parts = shape[0], max(_STEPS // columns, 8), 2, columns, BATCH
     arrays = [jax.ShapeDtypeStruct(*one) for one in ((shape, "f4"), (parts, "f4"), ((2,), "i4"))]
-    settings = {"layout": layout, "given": given, "wide": is_wide(device)}
+    settings = {"layout": layout, "given": given, "weights": weights, "wide": is_wide(device)}
     return _RUN.compiled(device, *arrays, **settings), parts
 
 
@@ -116,6 +125,7 @@ def _run(
     *,
     layout: Layout,
     given: tuple[int, ...],
+    weights: Weights,
     wide: bool,
 ) -> tuple[Float[Array, "streams floats"], Float[Array, "streams steps fields"]]:
     """`counts` are the streams and the steps in use, so that one program serves any chunk."""
@@ -123,7 +133,7 @@ def _run(
 
     def stream(flat: Array, own: Array, reports: Array, steps: Array) -> tuple[Array, Array]:
         def step(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-            state, _, found = advance(stream_weights().params, carry[0], own[number], given)
+            state, _, found = advance(weights.params, carry[0], own[number], given)
             report = jnp.hstack([*found.verdict, found.unit, found.wanted])
             return state, jax.lax.dynamic_update_index_in_dim(carry[1], report, number, 0)
 

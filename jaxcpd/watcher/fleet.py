@@ -47,7 +47,7 @@ class Fleet(Draftable):
         self, watcher: Watcher, streams: int, columns: int, periods: tuple[float, ...] = ()
     ) -> None:
         self.watcher, self.streams, self.columns = watcher, streams, columns
-        self.periods = (watcher.season,) if watcher.season else periods
+        self.periods = watcher.seasons or periods
         self.found_season = 0.0
         self._described = _DESCRIBED + 3 * math.ceil(max(self.periods, default=0))
         # Spare rows show long seasons, and make a better replay for later weights.
@@ -150,9 +150,7 @@ class Fleet(Draftable):
 
         def run(tiles: range, _: Any) -> list[tuple[Any, list[Raised]]]:
             own = ((self._states[tile], rows[tile * width : (tile + 1) * width]) for tile in tiles)
-            return [
-                run_tile(one.device, one, some, layout, self.watcher.given) for one, some in own
-            ]
+            return [run_tile(one.device, one, some, layout, self.watcher) for one, some in own]
 
         tiles = range(len(self._states))
         if len(tiles) == 1 or rows.size < _WORTH_THREADS:
@@ -179,7 +177,8 @@ class Fleet(Draftable):
         segment = row - int(self._last_alarms[stream])
         self._last_alarms = np.where(np.arange(self.streams) == stream, row, self._last_alarms)
         found = describe(rows, age + 1, segment, raised, self.watcher, self.periods)
-        strength = calibration.strength(raised.score, len(raised.wanted))
+        score = raised.score - self.watcher.weights.settings.get("rise", 0)
+        strength = calibration.strength(score, len(raised.wanted))
         return Event(row, stream, row - age, strength, found)
 
     def _seek_season(self, told: int) -> None:

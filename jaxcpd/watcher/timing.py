@@ -21,11 +21,11 @@ class Timed(NamedTuple):
 class Feed:
     """Advances drafts of the fleet and of its clock. The fleet may be replaced on the way.
 
-    `duration` is the season in seconds, if that is how it was given.
+    `durations` are the seasons that were given so, in seconds.
     """
 
-    def __init__(self, fleet: Fleet, clock: StreamClock, duration: float | None) -> None:
-        self.fleet, self.clock, self._duration = fleet, clock, duration
+    def __init__(self, fleet: Fleet, clock: StreamClock, durations: list[float]) -> None:
+        self.fleet, self.clock, self._durations = fleet, clock, durations
         self.events: list[Timed] = []
         self.notices: list[str] = []
 
@@ -34,8 +34,8 @@ class Feed:
         if lacking := self.clock.lacking:
             first = times.part(slice(lacking))
             self._place(chunk[:, :lacking], first)
-            season = self.fleet.watcher.season
-            self.notices += filter(None, [self.clock.learn(first, season, bool(self._duration))])
+            season = max(self.fleet.watcher.seasons, default=None)
+            self.notices += filter(None, [self.clock.learn(first, season, bool(self._durations))])
             timed_from_start = self.clock.rows_seen == len(self.clock.first_times.local)
             if self.clock.mode != LEARNING and timed_from_start:
                 self._start_again()
@@ -47,8 +47,9 @@ class Feed:
         """The first rows were taken as they came. Now that the step is known, they are placed."""
         fleet, count, earlier = self.fleet, self.clock.rows_seen, len(self.events)
         watcher = fleet.watcher
-        if self._duration:
-            watcher = dataclasses.replace(watcher, season=self._season_in_steps(self._duration))
+        if self._durations:
+            seasons = [*watcher.seasons, *map(self._season_in_steps, self._durations)]
+            watcher = dataclasses.replace(watcher, season=seasons)
         self.fleet = Fleet(watcher, fleet.streams, fleet.columns, suggested_periods(self.clock))
         self.clock.rewind()
         self._place(fleet.history.latest(count=count), self.clock.first_times)

@@ -3,6 +3,8 @@
 import dataclasses
 import math
 import numbers
+import warnings
+import weakref
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,10 +16,12 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
+from jaxcpd.model import as_model
 from jaxcpd.preparing.filters import least_shift, wanted_sign
 from jaxcpd.running.modes import plain_float32
+from jaxcpd.segmenting.weights import Weights
 from jaxcpd.watcher import calibration
-from jaxcpd.watcher.alarms import AlarmState, Info
+from jaxcpd.watcher.alarms import Info, init_alarms
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.filters import init_filter
 from jaxcpd.watcher.given import init_given
@@ -26,7 +30,9 @@ from jaxcpd.watcher.network import init_network
 from jaxcpd.watcher.step import State, advance
 
 LONGEST_SEASON, LONGEST_LAG = 1_000_000, 10_000_000
-_WARM_UP_CYCLES = 2
+_WARM_UP_CYCLES, _MOST_SEASONS = 2, 3
+# Equal weights become one object, and so share their memory and their compiled programs.
+_IN_USE: weakref.WeakValueDictionary[tuple, Weights] = weakref.WeakValueDictionary()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,23 +47,26 @@ class Watcher:
         rows_between_false_alarms: their least mean, when nothing changes. It sets the threshold.
         lag: how far back the online network looks for its reference, 10 rows or more. No alarm is
             raised in a stream's first `lag` rows.
-        season: the rows in one cycle, whole or not. No alarm is raised in the first two cycles.
+        season: the rows in one cycle, whole or not, or a list of up to three such seasons. No
+            alarm is raised in the first two cycles of the longest.
         min_shift: report only a level or a deviation that moves this far, in the channel's
             units or as a share such as "5%".
         direction: report only one that moves "up" or "down".
         given: the positions of channels that explain the others, and are not watched.
         seed: draws the online network's random units, together with the key.
+        model: a `Model` from `fit`, or the path of its file. Only its network for streams is kept.
     """
 
     batch_size: ClassVar[int] = BATCH
 
     rows_between_false_alarms: float = 100_000
     lag: int = 100
-    season: float | None = None
+    season: Any = None
     min_shift: float | str | None = None
     direction: str = "both"
     given: Any = ()
     seed: int = 0
+    model: Any = None
 
     def init(self, key: Array, channels: int) -> State:
         """The state before the first row of a stream with this many channels, given ones too."""
@@ -67,7 +76,7 @@ class Watcher:
                 f"given is {self.given}, but there are {channels} channels. Pass positions from 0, "
                 "and leave a channel to watch."
             )
-        return init_state(self, key, channels, [self.season] if self.season else [])
+        return init_state(self, key, channels, list(self.seasons))
 
     def step(self, state: State, batch: ArrayLike) -> tuple[State, Info]:
         """Take the next `batch_size` rows.
@@ -87,12 +96,22 @@ class Watcher:
         rows = rows[:, None] if rows.ndim == 1 and expected[1] == 1 else rows
         message = f"Pass a batch of shape (batch_size, channels) = {expected}."
         chex.assert_shape(rows, expected, custom_message=message, exception_type=ValueError)
-        return _step(state, *split_floats(rows.T), self.given)
+        return _step(state, *split_floats(rows.T), self.given, self.weights)
 
     @property
     def warm_up(self) -> int:
         """The first rows of a stream, which raise no alarm."""
-        return max(self.lag, math.ceil(_WARM_UP_CYCLES * (self.season or 0)))
+        return max(self.lag, math.ceil(_WARM_UP_CYCLES * max(self.seasons, default=0)))
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """Those of `season`, the shortest first."""
+        return self.season if isinstance(self.season, tuple) else (self.season,) * bool(self.season)
+
+    @property
+    def weights(self) -> Weights:
+        """Of the network. A model's settings hold the `rise` of its thresholds."""
+        return self.model or calibration.stream_weights()
 
     def __post_init__(self) -> None:
         lag = whole_number("lag", self.lag, least=10)
@@ -106,9 +125,7 @@ class Watcher:
             )
         plain: dict[str, Any] = {"lag": lag, "rows_between_false_alarms": rows}
         plain["seed"] = random_seed(self.seed)
-        if self.season is not None:
-            season = number_between("season", self.season, 2, LONGEST_SEASON, allow_low=True)
-            plain["season"] = int(season) if season.is_integer() else season
+        plain["season"], plain["model"] = _checked_season(self.season), _network_of(self.model)
         if (shift := least_shift(self.min_shift)) and not shift.relative:
             plain["min_shift"] = shift.size
         wanted_sign(self.direction)
@@ -119,6 +136,33 @@ class Watcher:
             object.__setattr__(self, name, value)
 
 
+def each_season(season: Any) -> list[Any]:
+    """From none, one or a list."""
+    each = list(season) if np.ndim(season) == 1 else [] if season is None else [season]
+    if len(each) > _MOST_SEASONS:
+        raise ValueError(f"season lists {len(each)} periods. Pass {_MOST_SEASONS} at most.")
+    return each
+
+
+def _checked_season(season: Any) -> Any:
+    bounds = 2, LONGEST_SEASON
+    rows = {number_between("season", one, *bounds, allow_low=True) for one in each_season(season)}
+    each = tuple(int(one) if one.is_integer() else one for one in sorted(rows))
+    return each if len(each) > 1 else next(iter(each), None)
+
+
+def _network_of(model: Any) -> Weights | None:
+    if not isinstance(model, Weights) and (model := as_model(model)):
+        if math.isnan(model.stream_covering):
+            warnings.warn(
+                "The model was fitted for detect alone, so streams use the default weights. Run "
+                "fit again to tune them too.",
+                stacklevel=4,
+            )
+        model = model._stream
+    return model and _IN_USE.setdefault((model.digest, float(model.settings["rise"])), model)
+
+
 def init_state(watcher: Watcher, key: Array, channels: int, periods: list[float]) -> State:
     """`periods` are the seasons that get a table. A wrong one does no harm."""
     watched, shift = channels - len(watcher.given), least_shift(watcher.min_shift)
@@ -126,17 +170,20 @@ def init_state(watcher: Watcher, key: Array, channels: int, periods: list[float]
     # Few sizes of table, so that few programs compile.
     phases = 2 ** max(2 * math.ceil(math.log2(max([2 * BATCH, *periods])) / 2), 10)
     threshold = calibration.threshold(watcher.rows_between_false_alarms, watched)
+    threshold += watcher.weights.settings.get("rise", 0)
     with plain_float32():
         key, lag = jax.random.fold_in(key, np.uint32(watcher.seed)), jnp.float32(watcher.lag)
         return State(
             init_given(watched, len(watcher.given)) if watcher.given else None,
             init_inputs(key, watched, lag, jnp.array(periods, jnp.float32), phases),
             init_network(watched),
-            AlarmState(*jnp.array([threshold, 0, watcher.warm_up, 0], jnp.float32)),
+            init_alarms(threshold, watcher.warm_up),
             init_filter(watched, shift, wanted_sign(watcher.direction)) if filtered else None,
         )
 
 
-@partial(jax.jit, static_argnames="given")
-def _step(state: State, high: Array, low: Array, given: tuple[int, ...]) -> tuple[State, Info]:
-    return advance(calibration.stream_weights().params, state, jnp.stack([high, low]), given)[:2]
+@partial(jax.jit, static_argnames=("given", "weights"))
+def _step(
+    state: State, high: Array, low: Array, given: tuple[int, ...], weights: Weights
+) -> tuple[State, Info]:
+    return advance(weights.params, state, jnp.stack([high, low]), given)[:2]

@@ -22,13 +22,13 @@ from jaxcpd.watcher.calibration import WEIGHTS
 
 def test_simulated_series_are_seeded_and_their_labels_lie_inside_them():
     seen, sizes = set(), []
-    for seed in range(400):
+    for seed in range(900):
         rows, channels = simulator.draw_size(Chance(seed))
         name, series = simulator.simulate(Chance(seed), min(rows, 1500), min(channels, 8))
         assert not np.isinf(series.values).any()
         assert (np.diff([0, *series.changes, series.values.shape[1]]) >= 0).all(), name
         seen.add(name), sizes.append((rows, channels))
-    assert seen == set(list(simulator.FAMILIES)[:18])
+    assert seen == set(simulator.FAMILIES) - {"calm", "steps"}
     assert (np.min(sizes, axis=0) <= [12, 1]).all() and (np.max(sizes, axis=0) > [2e4, 60]).all()
     again = simulator.simulate(Chance(seed), min(rows, 1500), min(channels, 8))[1]
     np.testing.assert_array_equal(again.values, series.values)
@@ -93,7 +93,7 @@ def test_the_streams_calibration_counts_fewer_alarms_at_higher_scores():
 
 def test_shuffling_keeps_each_row_whole_and_drops_the_labels():
     series = simulator.FAMILIES["layers"].draw(Chance(0), 300, 3)
-    values, changes, slight, _ = recording.shuffled(Chance(0), series)
+    values, changes, slight, *_ = recording.shuffled(Chance(0), series)
     assert len(series.changes) and not len(changes) and not len(slight)
     assert (values != series.values).mean() > 0.9
     np.testing.assert_array_equal(np.unique(values, axis=1), np.unique(series.values, axis=1))

@@ -14,7 +14,8 @@ from experiments.defaults.detectors import ours
 from experiments.defaults.false_alarms import rate
 from jaxcpd.adapters import SktimeDetector
 from jaxcpd.command.cli import app
-from jaxcpd.deciding import learning
+from jaxcpd.tuning import segmenter
+from jaxcpd.tuning.folds import Check
 
 DAYS = pd.date_range("2024-01-01", periods=400)
 
@@ -29,8 +30,9 @@ def pump(seed, at=150):
 @pytest.fixture(scope="module", autouse=True)
 def short_lessons():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(learning, "_LESSON_ROWS", 1400)
-        patch.setattr(learning, "_LESSONS", 8)
+        patch.setattr(segmenter, "_LESSON_ROWS", 1400)
+        patch.setattr(segmenter, "_LESSONS", 8)
+        patch.setattr("jaxcpd.tuning.watcher.tune", lambda *_: (None, Check(0.5, 0.5)))
         yield
 
 
@@ -43,9 +45,9 @@ def model():
 @pytest.fixture
 def learned(model, monkeypatch):
     """Stands in for the training. It is the list of the examples of each call."""
-    calls, result = [], learning.Learned(model._network, 0.9, 0.5, True)
+    calls, result = [], (model._network, Check(0.9, 0.5))
     monkeypatch.setattr(
-        "jaxcpd.fitting.learn", lambda examples, *_: calls.append(examples) or result
+        "jaxcpd.tuning.segmenter.tune", lambda examples, *_: calls.append(examples) or result
     )
     return calls
 

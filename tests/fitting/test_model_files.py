@@ -63,8 +63,8 @@ def test_a_damaged_or_foreign_file_is_refused(damage, tmp_path):
 def test_a_newer_or_missing_file_says_so(tmp_path):
     with pytest.raises(FileNotFoundError, match="no model file"):
         jaxcpd.detect(np.arange(20), model=tmp_path / "new.model")
-    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=4))
-    with pytest.raises(ValueError, match=r"has format 4.*Upgrade"):
+    rewritten(tmp_path / "new.model", lambda stored: stored.settings.update(format=5))
+    with pytest.raises(ValueError, match=r"has format 5.*Upgrade"):
         jaxcpd.Model.load(tmp_path / "new.model")
 
 

@@ -27,7 +27,7 @@ import jaxcpd
         ({"network": nn.Dense}, TypeError, "instance of a flax.linen.Module"),
         ({"network": nn.Dense(1), "hidden": (5,)}, ValueError, "Pass hidden or network"),
         ({"optimizer": "adam"}, TypeError, "Pass one from optax"),
-        ({"optimizer": optax.sgd(0.1), "learning_rate": 0.5}, ValueError, "would be ignored"),
+        ({"optimizer": optax.sgd(0.1), "learning_rate": 0.03}, ValueError, "would be ignored"),
     ],
 )
 def test_impossible_settings_name_the_cause_and_the_cure(settings, error, message):
@@ -55,6 +55,17 @@ def test_the_default_training_follows_the_network():
     assert jaxcpd.ONNC(network=nn.Dense(1)).epochs == jaxcpd.ONNC.recommended().epochs == 1
     finished = dataclasses.replace(plain, optimizer=optax.sgd(0.1))
     assert dataclasses.replace(finished, hidden=(8,)).hidden == (8,)
+
+
+def test_a_default_is_chosen_again_for_another_network_and_a_choice_is_kept():
+    assert dataclasses.replace(jaxcpd.ONNC(), hidden=(8,)) == jaxcpd.ONNC(hidden=(8,))
+    chosen = dataclasses.replace(jaxcpd.ONNC(epochs=4, learning_rate=0.03), hidden=(8,))
+    assert (chosen.epochs, chosen.learning_rate) == (4, 0.03)
+    stored = pickle.loads(pickle.dumps(jaxcpd.ONNC()))
+    assert stored == jaxcpd.ONNC() and (type(stored.epochs), type(stored.learning_rate)) == (
+        int,
+        float,
+    )
 
 
 def test_a_pickle_with_a_network_and_unused_widths_can_be_varied():

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from pathlib import Path
 
 import jax
@@ -11,7 +12,10 @@ import pytest
 
 import jaxcpd
 from jaxcpd import change_probabilities, probabilities
+from jaxcpd.deciding.decision import Network
 from jaxcpd.deciding.selecting import select
+from jaxcpd.segmenting.calibration import Calibration
+from jaxcpd.segmenting.weights import load_weights
 from tests.segmenting.write_released_scores import tables
 
 ROWS = 400
@@ -120,9 +124,20 @@ def test_other_shapes_are_refused(shape):
         change_probabilities(np.zeros(shape))
 
 
-def test_the_scores_are_those_of_the_release_that_made_the_weights():
-    """If this fails with the same weights, an input's meaning has changed."""
-    released = json.loads(Path(__file__).with_name("released-scores.json").read_text())
-    for found, expected in zip(jaxcpd.detect_many(tables()), released, strict=True):
+def test_the_weights_of_a_release_give_the_scores_of_that_release():
+    """If this fails, an input's meaning has changed for users' model files."""
+    folder = Path(__file__).parent
+    released, calibration = (
+        json.loads((folder / f"released-{name}.json").read_text())
+        for name in ("scores", "calibration")
+    )
+    weights = load_weights(folder / "released-weights.npz")
+    network = Network(weights, Calibration.from_plain(calibration))
+    model = jaxcpd.Model(
+        covering=1, default_covering=1, improved=True, channels=((),), _network=network
+    )
+    with warnings.catch_warnings(action="ignore"):  # that the channels are not the model's
+        results = jaxcpd.detect_many(tables(), model=model)
+    for found, expected in zip(results, released, strict=True):
         assert found.change_points == expected["change_points"]
         np.testing.assert_allclose(np.log(found.score[3::29] + 1e-9), expected["logs"], atol=5e-3)

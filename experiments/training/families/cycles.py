@@ -19,10 +19,10 @@ def _channel(chance: Chance, rows: int, may_change: bool) -> Simulated:
     period = chance.log_uniform(8, min(rows / 9, chance.one_of(70, 70, 400)))
     kind = chance.pick(square=35, saw=30, pulse=12, sine=7, tide=14, other=8)
     jitter = chance.log_uniform(0.01, 0.2) * chance.happens(0.7)
-    turns, duty = signals.uneven_phase(chance, rows, period, jitter), chance.uniform(0.1, 0.9)
+    turns, duty = signals.uneven_phase(chance, rows, period, jitter), chance.uniform(0.15, 0.85)
     if kind == "tide":
         return _tide(chance, rows, may_change)
-    form, fading = signals.cycles(chance, 1)[0], period / chance.log_uniform(0.5, period / 6)
+    form, fading = signals.cycles(chance, 1)[0], chance.log_uniform(2.5, 7)
     uneven = chance.uniform(0, 0.25) * chance.happens(0.5)
     heights = np.exp(uneven * chance.normal(4 * int(turns[-1]) + 8))
     rising = chance.one_of(0.999, 0.999, duty)

@@ -15,7 +15,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     values = np.stack(
         [signals.noise(chance, rows, rows / 25, white=25)[0] for _ in range(channels)]
     )
-    match chance.pick(stick=28, pulses=42, brief=30):
+    match chance.pick(stick=20, pulses=50, brief=30):
         case "stick":
             edges = _stick(chance, values[0])
         case "pulses":
@@ -29,8 +29,10 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
     channels, rows = values.shape
     width = chance.whole(3, min(rows / 12, 25))
     most = min(rows / (12 * width), 40)
-    count = chance.one_of(1, chance.whole(1, most), chance.whole(max(most / 4, 1), most))
-    jitter = chance.uniform(-0.3, 0.3, count) * chance.happens(0.5)
+    count = chance.whole(*chance.one_of((1, 1), (1, most), *[(max(most / 4, 1), most)] * 2))
+    jitter = chance.uniform(-0.3, 0.3, count) * chance.happens(0.35)
+    if chance.happens(0.3):  # a break in the record
+        jitter = np.where(np.arange(count) < chance.below(count), *chance.uniform(-0.3, 0.3, 2))
     starts = ((np.arange(count) + jitter + chance.uniform(0.3, 0.6)) * rows / count).astype(int)
     if count == 1:
         starts[:] = chance.below(rows - width + 1) if chance.happens(0.75) else rows - width

@@ -31,6 +31,12 @@ class Stamps(NamedTuple):
     instants: np.ndarray
     index: Any  # a pandas one, or None for plain numbers
 
+    def latest(self) -> "Stamps | None":
+        """The last time that is known, alone."""
+        last = np.flatnonzero(np.isfinite(self.instants))[-1:]
+        index = None if self.index is None else self.index[last]
+        return Stamps(self.local[last], self.instants[last], index) if len(last) else None
+
     def as_time(self, instant: float) -> Any:
         """In the form that the times came in."""
         if instant != instant or self.index is None:
@@ -59,7 +65,7 @@ def read_chunk(chunk: Any, times: Any, layout: Layout) -> tuple[np.ndarray, Stam
     if names and names != layout.stream_names:
         places = {name: place for place, name in enumerate(names)}
         block = block[[places[name] for name in layout.stream_names]]
-    stamps = _index_stamps(index) if times is None else _given_stamps(times)
+    stamps = _index_stamps(index) if times is None else given_stamps(times)
     if stamps and len(stamps.local) != block.shape[1]:
         raise ValueError(
             f"times has {len(stamps.local)} entries, and the chunk {block.shape[1]} rows. Pass one "
@@ -144,7 +150,7 @@ def _as_numbers(chunk: Any, layout: Layout) -> np.ndarray:
     return as_rows(flat).reshape(shape)
 
 
-def _given_stamps(times: Any) -> Stamps:
+def given_stamps(times: Any) -> Stamps:
     several = [times] if isinstance(times, str | datetime.date) or not np.iterable(times) else times
     first = next(iter(several), 0)
     if isinstance(first, numbers.Real) and not isinstance(first, np.timedelta64):

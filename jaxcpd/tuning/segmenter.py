@@ -1,14 +1,12 @@
-"""The steps of `fit`: crops, two-fold cross-validation, a last round on all labels, calibration."""
+"""Tunes `detect`'s network: crops, cross-validation, a last round on all labels, calibration."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
 
 from jaxcpd import metrics
-from jaxcpd.deciding.crops import LONGEST_CROP, Example, crop, shuffled
 from jaxcpd.deciding.decision import Network, Settings
 from jaxcpd.deciding.pipeline import decide_many
 from jaxcpd.deciding.planning import Unusable, make_plan
@@ -18,32 +16,28 @@ from jaxcpd.running.devices import spread
 from jaxcpd.running.modes import plain_float32
 from jaxcpd.segmenting.calibration import Calibration
 from jaxcpd.segmenting.cohorts import cohort_of, padded_length
-from jaxcpd.segmenting.fitting import Lesson, fine_tune, make_lesson
+from jaxcpd.segmenting.fitting import Lesson, lesson_loss, make_lesson
 from jaxcpd.segmenting.inputs import Inputs, Options, make_inputs
 from jaxcpd.segmenting.tapes import tape_sizes
 from jaxcpd.segmenting.weights import Weights
+from jaxcpd.tuning.crops import LONGEST_CROP, Example, crop, shuffled
+from jaxcpd.tuning.descent import descend
+from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds
 
 _FOLD_STEPS, _LAST_STEPS = 70, 40
 STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
 _LESSONS, _LESSON_ROWS, _MOST_CROPS = 16, 7000, 8  # of each fold; the limits are of one lesson
-_LEAST_GAIN = 0.005  # in covering
-_KEPT_SHARE = 0.8  # of the way from the default weights to the tuned ones
 _SHUFFLED = 60
 Crops = tuple[list[Inputs], list[np.ndarray]]  # and the grid points of their changes
 
 
-class Learned(NamedTuple):
-    network: Network
-    covering: float
-    default_covering: float
-    improved: bool
-
-
 @one_blas_thread()
-def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) -> Learned:
+def tune(
+    examples: Sequence[Example], seed: int, on_step: Callable[[], Any]
+) -> tuple[Network, Check]:
     """Each half of the examples trains weights, which the other half then marks."""
     default, random = Settings().network, np.random.default_rng(seed)
-    folds = _two_folds(examples, random)
+    folds = two_folds(examples, random)
 
     def crops_of(place: int, _: Any) -> list[Crops]:
         with plain_float32():
@@ -52,51 +46,42 @@ def learn(examples: Sequence[Example], seed: int, on_step: Callable[[], Any]) ->
     batches = list(spread(crops_of, [0, 1]))
     sizes = tape_sizes([inputs for own in batches for inputs, _ in own])  # so one program serves
 
-    def train_on(place: int, device: Any) -> tuple[list[Lesson], Weights]:
+    def train_on(place: int, device: Any) -> tuple[list[Lesson], Any]:
         with plain_float32():
             lessons = [make_lesson(default.weights, *one, sizes) for one in batches[place]]
             batches[place].clear()
-            return lessons, fine_tune(default.weights, lessons, _FOLD_STEPS, device, on_step)
+            return lessons, _fine_tune(
+                default.weights.params, lessons, _FOLD_STEPS, device, on_step
+            )
+
+    def finished(params: Any) -> Weights:
+        return Weights(drawn_back(params, default.weights.params), default.weights.settings)
 
     lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
     marks = [
-        _coverings(fold, Network(_drawn_back(weights, default.weights), default.calibration))
-        for fold, weights in zip(folds, reversed(trained), strict=True)
+        _coverings(fold, Network(finished(params), default.calibration))
+        for fold, params in zip(folds, reversed(trained), strict=True)
     ]
-    after, before = np.concatenate(marks).mean(), _coverings([*folds[0], *folds[1]], default).mean()
-    if not after > before + _LEAST_GAIN:
-        return Learned(default, float(after), float(before), False)
+    before = _coverings([*folds[0], *folds[1]], default)
+    check = Check(float(np.concatenate(marks).mean()), float(before.mean()))
+    if not check.improved:
+        return default, check
 
     def train_on_all(_: int, device: Any) -> Weights:
-        # Weights that were tuned from one start can be averaged (Wortsman et al., 2022).
-        mean = jax.tree.map(lambda one, other: (one + other) / 2, *(w.params for w in trained))
         mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
+        mixed = mixed or [*lessons[0], *lessons[1]]
         with plain_float32():
-            start = Weights(mean, default.weights.settings)
-            mixed = mixed or [*lessons[0], *lessons[1]]
-            tuned = fine_tune(start, mixed, _LAST_STEPS, device, on_step)
-        return _drawn_back(tuned, default.weights)
+            return finished(_fine_tune(averaged(*trained), mixed, _LAST_STEPS, device, on_step))
 
     (weights,) = spread(train_on_all, [0])
-    network = Network(weights, _calibrated(examples, weights, default.calibration, random))
-    return Learned(network, float(after), float(before), True)
+    return Network(weights, _calibrated(examples, weights, default.calibration, random)), check
 
 
-def _drawn_back(tuned: Weights, default: Weights) -> Weights:
-    """A few series are soon learned by heart. Part of the way there does better on others."""
-    params = jax.tree.map(
-        lambda new, old: old + _KEPT_SHARE * (new - old), tuned.params, default.params
-    )
-    return Weights(params, default.settings)
-
-
-def _two_folds(examples: Sequence[Example], random: np.random.Generator) -> list[list[Example]]:
-    if len(examples) == 1:
-        (only,), rows = examples, len(examples[0].table)
-        return [[only.part(0, rows // 2)], [only.part(rows // 2, rows)]]
-    # In order of their changes, so that each fold gets some series that change.
-    order = sorted(random.permutation(len(examples)), key=lambda i: -len(examples[i].changes))
-    return [[examples[place] for place in order[first::2]] for first in (0, 1)]
+def _fine_tune(
+    params: Any, lessons: Sequence[Lesson], steps: int, device: Any, on_step: Callable[[], Any]
+) -> Any:
+    tuned = {name: own for name, own in params.items() if not name.startswith("tracks")}
+    return params | descend(lesson_loss, tuned, lessons, steps, device, on_step)
 
 
 def _batches(examples: Sequence[Example], random: np.random.Generator) -> list[Crops]:

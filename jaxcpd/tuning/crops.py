@@ -28,10 +28,10 @@ class Example(NamedTuple):
         return Example(self.table[rows], seconds, changes[(changes > 0) & (changes < len(rows))])
 
 
-def crop(example: Example, random: np.random.Generator) -> Example:
+def crop(example: Example, random: np.random.Generator, longest: int = LONGEST_CROP) -> Example:
     """A stretch of it. Half lose some rows, and half of those with many channels lose a few."""
     rows, channels = example.table.shape
-    length = int(min(rows, LONGEST_CROP) * random.uniform(0.5, 1.2))
+    length = int(min(rows, longest) * random.uniform(0.5, 1.2))
     # The window may hang over an end, so that the ends are seen as often as the middle.
     start = int(random.uniform(-0.25 * length, rows - 0.75 * length))
     kept = np.arange(max(start, 0), min(start + length, rows))
@@ -44,7 +44,7 @@ def crop(example: Example, random: np.random.Generator) -> Example:
     return part
 
 
-def shuffled(example: Example, random: np.random.Generator) -> Example:
+def shuffled(example: Example, random: np.random.Generator, most: int = _SHUFFLED_ROWS) -> Example:
     """Rows like its own, with no change."""
-    rows = random.permutation(len(example.table))[:_SHUFFLED_ROWS]
+    rows = random.permutation(len(example.table))[:most]
     return Example(example.table[rows], None, np.zeros(0, int))

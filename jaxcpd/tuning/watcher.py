@@ -1,0 +1,206 @@
+"""Tunes the stream's network: each crop of a labelled series is replayed as a new stream.
+
+The network's inputs do not depend on its weights, so they are worked out once for each crop.
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxcpd import metrics
+from jaxcpd.preparing.clock import calendar_periods, read_clock
+from jaxcpd.running.backends import is_wide
+from jaxcpd.running.devices import local_devices, spread
+from jaxcpd.running.modes import plain_float32
+from jaxcpd.running.programs import Program
+from jaxcpd.segmenting.weights import Weights
+from jaxcpd.tuning.crops import Example, crop, shuffled
+from jaxcpd.tuning.descent import descend
+from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds
+from jaxcpd.watcher import calibration
+from jaxcpd.watcher.alarms import Verdict, init_alarms, update_alarms
+from jaxcpd.watcher.common import BATCH, split_floats
+from jaxcpd.watcher.history import in_device_units
+from jaxcpd.watcher.inputs import Inputs, Recent
+from jaxcpd.watcher.network import AgeNetwork, init_network
+from jaxcpd.watcher.training import NEVER, PHASES, age_loss, ages_at, stream_inputs
+from jaxcpd.watcher.watcher import Watcher
+
+_FOLD_STEPS, _LAST_STEPS = 70, 40
+STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
+_DEFAULT = Watcher()
+_LONGEST, _SHORTEST = 512, 32  # mini-batches of a crop
+# Sizes in cells, which are mini-batches of one channel.
+_STEP_CELLS, _CROP_CELLS, _CHECKED_CELLS, _SHUFFLED_CELLS = 3000, 10_000, 60_000, 12_000
+_BATCHES, _MOST_CROPS = 12, 12  # of each fold; and in one batch
+_SHUFFLED_SHARE = 0.1
+
+
+class Size(NamedTuple):
+    """Of every crop, so that one program serves them all."""
+
+    batches: int
+    channels: int
+    seasons: int
+
+    def crops_in(self, cells: int) -> int:
+        return max(cells // (self.batches * self.channels), 1)
+
+
+class Replay(NamedTuple):
+    inputs: Inputs
+    recent: Recent
+    example: Example  # with a row for each step of its clock
+
+
+def tune(
+    examples: Sequence[Example], seed: int, on_step: Callable[[], Any]
+) -> tuple[Weights | None, Check]:
+    """Gives no weights if they did no better than the default ones."""
+    default, random = calibration.stream_weights().params, np.random.default_rng(seed)
+    folds, size = two_folds(examples, random), _size_for(examples)
+
+    def train_on(place: int, device: Any) -> tuple[list[Any], Any]:
+        with plain_float32():
+            batches = list(_batches(folds[place], size, np.random.default_rng([seed, place])))
+            return batches, descend(_loss, default, batches, _FOLD_STEPS, device, on_step)
+
+    batches, trained = zip(*spread(train_on, [0, 1]), strict=True)
+
+    def coverings(place: int, _: Any) -> list[list[float]]:
+        candidates = drawn_back(trained[1 - place], default), default
+        with plain_float32():
+            replays = (_replay(piece, size) for piece in _pieces(folds[place], size))
+            return [[_covering(own, one) for own in candidates] for one in replays]
+
+    check = Check(*np.concatenate(list(spread(coverings, [0, 1]))).mean(axis=0).tolist())
+    if not check.improved:
+        return None, check
+
+    def train_on_all(_: int, device: Any) -> Weights:
+        mixed = [one for pair in zip(*batches, strict=True) for one in pair]
+        with plain_float32():
+            tuned = descend(_loss, averaged(*trained), mixed, _LAST_STEPS, device, on_step)
+            tuned = drawn_back(tuned, default)
+            return Weights(tuned, {"rise": _rise(tuned, examples, size, random)})
+
+    (weights,) = spread(train_on_all, [0])
+    return weights, check
+
+
+def _size_for(examples: Sequence[Example]) -> Size:
+    channels = max(one.table.shape[1] for one in examples)
+    placed = list(map(_on_its_clock, examples))
+    batches = min(-(-max(len(one.table) for one in placed) // BATCH), _CROP_CELLS // channels)
+    seasons = max(len(_periods(one)) for one in placed)
+    return Size(int(np.clip(batches, _SHORTEST, _LONGEST)), channels, seasons)
+
+
+def _on_its_clock(example: Example) -> Example:
+    """Absent rows become missing ones, as they do in `Monitor`."""
+    if not (clock := read_clock(example.seconds)):
+        return example._replace(seconds=None)
+    table = np.full((clock.places.max() + 1, example.table.shape[1]), np.nan)
+    table[clock.places] = example.table
+    changes = np.unique(clock.places[example.changes])
+    return Example(table, clock.step * np.arange(len(table)), changes[changes > 0])
+
+
+def _periods(placed: Example) -> list[float]:
+    step = 0 if placed.seconds is None else float(np.diff(placed.seconds[:2]).sum())
+    return [period for period in calendar_periods(step) if period <= PHASES]
+
+
+def _pieces(examples: Sequence[Example], size: Size) -> list[Example]:
+    """The first stretch of each example, then the second, and so on, as far as time allows."""
+    rows, placed = BATCH * size.batches, list(map(_on_its_clock, examples))
+    starts = sorted(
+        (start, place)
+        for place, one in enumerate(placed)
+        for start in range(0, len(one.table), rows)
+    )
+    chosen = starts[: max(size.crops_in(_CHECKED_CELLS), 2)]
+    return [placed[place].part(start, start + rows) for start, place in chosen]
+
+
+def _batches(examples: Sequence[Example], size: Size, random: np.random.Generator) -> Iterator[Any]:
+    count, rows = min(size.crops_in(_STEP_CELLS), _MOST_CROPS), BATCH * size.batches
+    for number in range(_BATCHES):
+        each = []
+        for turn in range(number * count, (number + 1) * count):
+            part = _on_its_clock(crop(examples[turn % len(examples)], random, rows))
+            part = shuffled(part, random, rows) if random.random() < _SHUFFLED_SHARE else part
+            inputs, _, part = _replay(part, size)
+            inside = BATCH * np.arange(size.batches) < len(part.table)
+            each.append((inputs, ages_at(part.changes, rows), inside.astype(np.float32)))
+        quick_rows = random.choice(BATCH - 1, 2, replace=False).astype(np.int32)
+        yield *jax.tree.map(lambda *own: np.stack(own), *each), quick_rows
+
+
+def _loss(params: Any, batch: Any) -> Array:
+    inputs, ages, inside, quick_rows = batch
+    certain = jax.numpy.full_like(ages, NEVER)
+    return (age_loss(params, inputs, ages, certain, quick_rows) * inside).sum()
+
+
+def _replay(placed: Example, size: Size) -> Replay:
+    placed, device = placed.part(0, BATCH * size.batches), local_devices()[0]
+    (rows, channels), table = (
+        placed.table.shape,
+        np.full((BATCH * size.batches, size.channels), np.nan),
+    )
+    units = np.full((1, 1, channels), np.nan)
+    table[:rows, :channels] = in_device_units(placed.table[None], units)[0][0]
+    periods = np.array([*_periods(placed), 0, 0][: size.seasons], np.float32)
+    values = split_floats(table.reshape(size.batches, BATCH, -1).mT)
+    settings = np.int32(0), np.float32(_DEFAULT.lag), periods
+    inputs, recent = jax.device_get(_INPUTS(device, *values, *settings, wide=is_wide(device)))
+    return Replay(inputs, recent, placed)
+
+
+def _verdicts(params: Any, inputs: Inputs, recent: Recent, threshold: Array) -> tuple[Verdict, Any]:
+    """Of each mini-batch, as `Watcher.step` gives them, and each row's score."""
+
+    def step(state: Any, batch: tuple[Inputs, Recent]) -> tuple[Any, Any]:
+        carry, logits = AgeNetwork().bind({"params": params})(state[0], batch[0])
+        alarms, verdict, info = update_alarms(state[1], logits, batch[1])
+        return (carry, alarms), (verdict, info.score)
+
+    inputs = jax.tree.map(lambda leaf: leaf.astype(np.float32), inputs)
+    start = init_network(inputs.live.shape[1]), init_alarms(threshold, _DEFAULT.warm_up)
+    return jax.lax.scan(step, start, (inputs, recent))[1]
+
+
+def _watch(params: Any, replay: Replay, threshold: float) -> tuple[Verdict, np.ndarray]:
+    return jax.device_get(_VERDICTS(local_devices()[0], params, *replay[:2], np.float32(threshold)))
+
+
+def _covering(params: Any, replay: Replay) -> float:
+    rows, channels = replay.example.table.shape
+    threshold = calibration.threshold(_DEFAULT.rows_between_false_alarms, channels)
+    verdicts, _ = _watch(params, replay, threshold)
+    places = BATCH * np.arange(len(verdicts.row)) + verdicts.row - 1 - verdicts.age
+    found = np.unique(places[verdicts.row > 0].clip(1))
+    return metrics.covering(replay.example.changes, found[found < rows], rows)
+
+
+def _rise(
+    params: Any, examples: Sequence[Example], size: Size, random: np.random.Generator
+) -> float:
+    """Of all thresholds, so that shuffled rows raise no alarm at a promise of as many rows."""
+    highest, watched = [], 0
+    for turn in range(min(max(size.crops_in(_SHUFFLED_CELLS), 2), 60)):
+        copy = shuffled(examples[turn % len(examples)], random, BATCH * size.batches)
+        scores = _watch(params, _replay(copy, size), np.inf)[1].ravel()
+        scores = scores[_DEFAULT.warm_up : len(copy.table)]
+        highest.append((float(scores.max(initial=-np.inf)), copy.table.shape[1]))
+        watched += len(scores)
+    threshold = functools.partial(calibration.threshold, max(watched, 1))
+    return max(0.0, *(score - threshold(channels) for score, channels in highest))
+
+
+_INPUTS, _VERDICTS = Program(stream_inputs), Program(_verdicts)
