@@ -6,7 +6,6 @@ import os
 import threading
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Number
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,19 +13,24 @@ import numpy as np
 
 from jaxcpd import __version__, migrations
 from jaxcpd.kernel.checks import whole_number
-from jaxcpd.named_streams import advance_named, latest_of
+from jaxcpd.named_streams import advance_named
 from jaxcpd.reading.frames.chunks import Layout, Stamps, read_chunk
 from jaxcpd.reading.frames.given import as_names, find_given
-from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.results.alarm import Alarm
 from jaxcpd.segmenting.weights import Weights
+from jaxcpd.stream_settings import (
+    as_distinct_names,
+    as_setting,
+    longest_silence,
+    rows_and_durations,
+)
 from jaxcpd.watcher.calibration import stream_weights
 from jaxcpd.watcher.clock import StreamClock, Times, blanks
 from jaxcpd.watcher.fleet import Fleet
 from jaxcpd.watcher.locking import InUse, locked
 from jaxcpd.watcher.resent import Resent, Watched
 from jaxcpd.watcher.silence import Silence, init_silence, update_silence
-from jaxcpd.watcher.state_file import FORMAT, damaged, read_state, write_state
+from jaxcpd.watcher.state_file import FORMAT, by_folder, damaged, in_folder, read_state, write_state
 from jaxcpd.watcher.timing import Feed, Timed, suggested_periods
 from jaxcpd.watcher.watcher import Watcher, each_season
 
@@ -84,7 +88,7 @@ class Monitor:
         model: Any = None,
         silent_after: Any = None,
     ) -> None:
-        self._names = _names("channels", channels) or ()
+        self._names = as_distinct_names("channels", channels) or ()
         columns = len(self._names) if self._names else whole_number("channels", channels)
         if columns > _MOST_CHANNELS:
             raise ValueError(
@@ -94,10 +98,10 @@ class Monitor:
         explaining = find_given(as_names(given), self._names or range(columns))
         # The device and the file have the given channels last.
         self._order = [at for at in range(columns) if at not in explaining] + explaining
-        self._seasons = list(map(_as_setting, each_season(season)))
-        rows, self._durations = _rows_and_durations(self._seasons)
-        self._silent_after = _as_setting(silent_after, "silent_after")
-        self._longest_silence = _longest_silence(silent_after)
+        self._seasons = list(map(as_setting, each_season(season)))
+        rows, self._durations = rows_and_durations(self._seasons)
+        self._silent_after = as_setting(silent_after, "silent_after")
+        self._longest_silence = longest_silence(silent_after)
         watcher = Watcher(
             rows_between_false_alarms=rows_between_false_alarms,
             lag=lag,
@@ -108,7 +112,7 @@ class Monitor:
             seed=seed,
             model=model,
         )
-        names = _names("streams", streams, fewest=0)
+        names = as_distinct_names("streams", streams, fewest=0)
         streams = None if streams is None or names is not None else whole_number("streams", streams)
         self._layout = Layout(streams, columns, self._names, explaining)
         self._fleet = Fleet(watcher, streams or 1, columns)
@@ -365,7 +369,7 @@ class Monitor:
             monitor.__setstate__(state)
         except KeyError as error:
             raise damaged(Path(path), f"it lacks {error}") from None
-        except (TypeError, ValueError, OverflowError) as error:
+        except (TypeError, ValueError, OverflowError, IndexError) as error:
             raise damaged(Path(path), str(error)) from None
         return monitor
 
@@ -382,10 +386,10 @@ class Monitor:
                 for number, member in enumerate(self._members.values()):
                     own, more = member._state()
                     header["members"].append(own)
-                    arrays |= _in_folder(str(number), more)
+                    arrays |= in_folder(str(number), more)
             if self.model:
                 header["model"] = self.model.settings
-                arrays |= _in_folder("model", self.model.flat())
+                arrays |= in_folder("model", self.model.flat())
             return header, arrays
 
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -400,7 +404,7 @@ class Monitor:
         }
         arrays = self._fleet.saved() | {"first_rows": self._first}
         if self._longest_silence:
-            arrays |= _in_folder("silence", self._silence._asdict())
+            arrays |= in_folder("silence", self._silence._asdict())
         if self._clock:
             clock, own = self._clock.saved(self._fleet.reach)
             steps: dict[str, Any] = {
@@ -413,7 +417,7 @@ class Monitor:
 
     def __setstate__(self, state: tuple) -> None:
         header, arrays = migrations.monitor_state(state)
-        folders = _by_folder(arrays)
+        folders = by_folder(arrays)
         model = Weights.from_flat(folders["model"], header["model"]) if "model" in header else None
         self._restore(header, arrays, model)
         for number, member in enumerate((self._members or {}).values()):
@@ -427,7 +431,7 @@ class Monitor:
             raise ValueError("its array 'rows' does not fit its settings")
         Monitor.__init__(self, **settings, model=model)
         if self._longest_silence:
-            self._silence = Silence(**_by_folder(arrays)["silence"])
+            self._silence = Silence(**by_folder(arrays)["silence"])
         self._layout = self._layout._replace(stream_names=tuple(header.get("stream_names", ())))
         self._first = np.r_[self._first, arrays.get("first_rows", self._first)]
         steps_seen = rows_seen = whole_number("rows_seen", header["rows_seen"], 0)
@@ -449,44 +453,6 @@ class Monitor:
         return f"<Monitor({settings}){rows}>"
 
 
-def check_settings(*, season: Any = None, silent_after: Any = None, **settings: Any) -> Watcher:
-    """Raise what `Monitor` would for these, before the channels are known."""
-    _longest_silence(silent_after)
-    return Watcher(season=_rows_and_durations(each_season(season))[0], **settings)
-
-
-def _as_setting(length: Any, name: str = "season") -> Any:
-    """A duration as text, and a number as Python's own, so that JSON can hold either."""
-    if seconds := duration_seconds(name, length):
-        return str(length if isinstance(length, str) else f"{seconds}s")
-    return length.item() if isinstance(length, np.generic) else length
-
-
-def _rows_and_durations(seasons: list[Any]) -> tuple[list[Any], list[float]]:
-    seconds = [duration_seconds("season", one) for one in seasons]
-    rows = [one for one, own in zip(seasons, seconds, strict=True) if not own]
-    return rows, list(filter(None, seconds))
-
-
-def _longest_silence(silent_after: Any) -> float:
-    seconds = duration_seconds("silent_after", silent_after)
-    if silent_after is not None and not seconds:
-        raise ValueError(f"silent_after is {silent_after!r}. Pass a duration, such as '15min'.")
-    return seconds or 0
-
-
-def _in_folder(folder: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {f"{folder}/{name}": array for name, array in arrays.items()}
-
-
-def _by_folder(arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
-    found: dict[str, dict[str, np.ndarray]] = {}
-    for path, array in arrays.items():
-        folder, _, name = path.partition("/")
-        found.setdefault(folder, {})[name] = array
-    return found
-
-
 @functools.cache
 def _network() -> str:
     """Names the detector whose insides a state holds. Any other replays the state's rows."""
@@ -498,14 +464,3 @@ def _notice(period: float, option: str) -> str:
         f"A season of {period:g} rows shows in the stream, and is allowed for. To allow for it "
         f"from the start, pass {option.format(f'{period:g}')}."
     )
-
-
-def _names(setting: str, value: Any, fewest: int = 1) -> tuple[str, ...] | None:
-    if isinstance(value, Number | str | Mapping) or not np.iterable(value):
-        return None
-    names = tuple(value)
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < max(
-        len(names), fewest
-    ):
-        raise ValueError(f"{setting} is {value!r}. Pass their number, or distinct strings.")
-    return tuple(map(str, names))

@@ -13,7 +13,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 SHARED = {"arrays", "text", "saving"}
-API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking"}
+STREAMS = {"named_streams", "stream_settings"}
+API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking", *STREAMS}
 MAY_IMPORT = {
     "kernel": set(),
     "running": {"kernel", "arrays"},
@@ -21,6 +22,7 @@ MAY_IMPORT = {
     "segmenting": {"kernel", "running", "preparing", "saving"},
     "deciding": {"kernel", "running", "preparing", "segmenting"},
     "tuning": {"running", "preparing", "segmenting", "deciding", "watcher", "metrics"},
+    "stream_settings": {"reading", "watcher"},
     "named_streams": {"reading", "results", "text"},
     "model": {"segmenting", "deciding"},
     "probabilities": {"model", "preparing", "running", "segmenting", "arrays"},

@@ -40,16 +40,16 @@ from experiments.training.segments import Simulated
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels:
 # for `detect`, and then for a stream.
 _TABLE = (
-    (metrics, 10, (32, 21, 16), (20, 12, 10)),
+    (metrics, 10, (34, 27, 16), (20, 12, 10)),
     (quiet, 10, (44, 30, 27), (18, 10, 10)),
-    (trends, 14, (31, 6, 2), (14, 6, 2)),
+    (trends, 14, (35, 6, 2), (14, 6, 2)),
     (seasonal, 30, (33, 2, 0.5), (12, 2, 0.5)),
     (motions, 250, (36, 6, 2), (36, 7, 2)),
     (gestures, 500, (2, 13, 3), (3, 22, 5)),
-    (activities, 200, (1.5, 15, 13), (3, 12, 16)),
+    (activities, 200, (1.5, 19, 15), (3, 12, 16)),
     (layers, 100, (2, 10, 5), (2, 10, 3)),
-    (classes, 30, (0, 6, 50), (0, 2, 7)),
-    (shapes, 300, (5, 15, 11), (10, 32, 18)),
+    (classes, 30, (0, 6, 58), (0, 2, 7)),
+    (shapes, 300, (5, 19, 11), (10, 32, 18)),
     (services, 100, (9, 4, 9), (7, 3, 10)),
     (routes, 100, (12, 0, 0), (14, 0, 0)),
     (linked, 60, (0, 13, 4), (0, 13, 4)),
@@ -61,7 +61,7 @@ _TABLE = (
     (cycles, 150, (28, 2, 0.5), (24, 3, 1)),
     (curves, 300, (15, 1, 0.5), (20, 5, 1)),
     (gauges, 300, (4, 1, 0), (16, 3, 2)),
-    (schedules, 300, (32, 1.5, 0), (16, 1, 0.5)),
+    (schedules, 300, (38, 1.5, 0), (16, 1, 0.5)),
     (traffic, 300, (7, 1, 1), (28, 2, 2)),
     (repetitions, 300, (9, 0.5, 0), (26, 2, 0)),
     (twins, 100, (0, 13, 5), (0, 12, 2)),
@@ -122,7 +122,7 @@ def simulate(
         name, series = "quiet", recording.shuffled(chance, series)
     if whole and chance.happens(0.16):
         series = recording.with_outliers(chance, series)
-    prone = name in ("trends", "quiet") or (name == "metrics" and 1 < channels < 7)
+    prone = name in ("trends", "quiet", "curves") or (name == "metrics" and 1 < channels < 7)
     closable = series.seconds is None and rows < 4000 and not stream  # a stream counts such rows
     if rows >= 40 and whole and chance.happens(0.06 + 0.17 * prone + 0.15 * (name == "trends")):
         series = recording.with_gaps(chance, series)

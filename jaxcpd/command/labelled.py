@@ -50,7 +50,7 @@ def load_model(path: Text) -> Any:
 
 def load_stream_model(path: Text) -> Any:
     """What `Monitor` takes of the file, with one notice if that is nothing."""
-    from jaxcpd.monitor import check_settings
+    from jaxcpd.stream_settings import check_settings
 
     model = load_model(path)
     with warnings.catch_warnings(record=True, action="always") as notices:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxcpd.command.watched_series import WatchedSeries
-from jaxcpd.monitor import InUse, latest_of, locked
+from jaxcpd.monitor import InUse, locked
+from jaxcpd.named_streams import latest_of
 from jaxcpd.reading.request import Request
 from jaxcpd.reading.streams.lines import read_lines
 from jaxcpd.reading.streams.rows import Block, RowReader

@@ -5,11 +5,12 @@ import math
 from pathlib import Path
 from typing import Any
 
-from jaxcpd.monitor import Monitor, check_settings
+from jaxcpd.monitor import Monitor
 from jaxcpd.reading.frames.lengths_of_time import duration_seconds
 from jaxcpd.reading.streams.head import Channels
 from jaxcpd.reading.streams.rows import Block
 from jaxcpd.results.alarm import Alarm
+from jaxcpd.stream_settings import check_settings
 from jaxcpd.text import counted, listed, say
 
 _TIMES_KEPT = 1024  # as they were written; an older change has its time from the clock

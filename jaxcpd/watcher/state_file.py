@@ -65,3 +65,15 @@ def damaged(path: Path, cause: str) -> ValueError:
         f"{path} is truncated or damaged ({cause}). Restore it from a copy, or remove it to "
         "start afresh."
     )
+
+
+def in_folder(folder: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def by_folder(arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
+    found: dict[str, dict[str, np.ndarray]] = {}
+    for path, array in arrays.items():
+        folder, _, name = path.partition("/")
+        found.setdefault(folder, {})[name] = array
+    return found
