@@ -13,10 +13,10 @@ demo: .venv/has-jaxcpd
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 # These compile many programs and run each briefly, so they go without XLA's optimisations. The
 # slowest come first, so that both workers end together.
-COMPILING := tests/running/test_debugging.py tests/experiments/test_training.py tests/test_docs.py \
-	tests/devices tests/segmenting/test_probabilities.py tests/experiments/test_devices_command.py \
-	tests/streaming/test_watch.py tests/streaming/test_statistics.py \
-	$(addprefix tests/running/test_,cpu_network.py run.py) \
+COMPILING := tests/batch/test_debugging.py tests/experiments/test_training.py tests/test_docs.py \
+	tests/devices tests/segmenter/test_probabilities.py tests/experiments/test_devices_command.py \
+	tests/watcher/test_watch.py tests/watcher/test_statistics.py \
+	$(addprefix tests/batch/test_,cpu_network.py run.py) \
 	$(addprefix tests/kernel/test_,nnx.py open_parts.py plug_ins.py step.py)
 
 test: .venv/has-dev

@@ -20,7 +20,7 @@ from experiments.datasets import PAPER_SETS
 from experiments.defaults import accuracy, everyday, shapes, short
 from experiments.defaults.detectors import ours
 from experiments.options import make_parser
-from jaxcpd.segmenting import channels, evidence, inputs, online, tracks
+from jaxcpd.segmenter import channels, evidence, inputs, online, tracks
 
 _LAWS = ("shared size", "square of another", "two humps", "quadratic map", "copy, 2 rows late")
 
@@ -67,7 +67,7 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "The pooled channels": partial(_without, "pooled"),
     "The spikes": partial(patch.object, tracks, "_spikes", lambda *_: [0, 0]),
     "The best split": partial(patch.object, tracks, "one_step", _no_split),
-    "Seasons": partial(patch, "jaxcpd.preparing.seasons._next_period", lambda *_: (0.0, "")),
+    "Seasons": partial(patch, "jaxcpd.preprocess.seasons._next_period", lambda *_: (0.0, "")),
 }
 
 

@@ -19,10 +19,10 @@ from experiments.training.examples import as_example
 from experiments.training.noises import NOISES
 from experiments.training.segments import NO_ROWS, Simulated
 from experiments.training.workers import worker_pool
-from jaxcpd.running.devices import usable_cores
-from jaxcpd.segmenting import calibration, decoding, weights
-from jaxcpd.segmenting.evidence import weigh_all
-from jaxcpd.segmenting.inputs import Options
+from jaxcpd.batch.devices import usable_cores
+from jaxcpd.segmenter import calibration, decoding, weights
+from jaxcpd.segmenter.evidence import weigh_all
+from jaxcpd.segmenter.inputs import Options
 
 ROWS, CHANNELS = [12, 25, 50, 100, 200, 700, 2000, 6000, 20_000], [1, 3, 8, 30]
 RATES = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001]

@@ -14,7 +14,7 @@ from experiments.defaults.detectors import PENALTIES, kernel_cpd, ours
 from experiments.measuring import measure
 from experiments.options import make_parser
 from experiments.reporting import Table
-from jaxcpd.reading.recording import as_recording
+from jaxcpd.io.recording import as_recording
 from jaxcpd.results import label_picture
 
 COLLECTIONS = (*FOLDERS, "skab", "latency")

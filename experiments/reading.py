@@ -12,10 +12,10 @@ import pandas as pd
 from experiments import reporting
 from experiments.options import make_parser
 from experiments.reporting import Table
-from jaxcpd.reading.files import read_file
-from jaxcpd.reading.request import Request
-from jaxcpd.reading.streams.lines import _BLOCK, LineSplitter
-from jaxcpd.reading.streams.rows import RowReader
+from jaxcpd.io.files import read_file
+from jaxcpd.io.request import Request
+from jaxcpd.io.streams.lines import _BLOCK, LineSplitter
+from jaxcpd.io.streams.rows import RowReader
 
 _KEYS = 100
 

@@ -78,7 +78,7 @@ def environment() -> dict[str, Any]:
     """The backend, the machine and the versions of the packages that matter."""
     import jax
 
-    from jaxcpd.running.devices import usable_cores
+    from jaxcpd.batch.devices import usable_cores
 
     versions = {"python": platform.python_version()}
     for package in _PACKAGES.split():

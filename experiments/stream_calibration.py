@@ -21,10 +21,10 @@ from experiments.options import make_parser
 from experiments.training.chance import Chance
 from experiments.training.noises import STREAM_NOISES
 from experiments.training.workers import worker_pool
-from jaxcpd.running.devices import usable_cores
-from jaxcpd.running.programs import Program
-from jaxcpd.running.tricks import for_one_core
-from jaxcpd.segmenting.weights import load_weights
+from jaxcpd.batch.devices import usable_cores
+from jaxcpd.batch.programs import Program
+from jaxcpd.batch.tricks import for_one_core
+from jaxcpd.segmenter.weights import load_weights
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.alarms import AlarmState, update_alarms
 from jaxcpd.watcher.common import BATCH, split_floats

@@ -26,10 +26,10 @@ from experiments.training import (
 )
 from experiments.training.feeding import Reuse, batches
 from experiments.training.simulator import FAMILIES
-from jaxcpd.running.devices import usable_cores
-from jaxcpd.running.programs import Program
+from jaxcpd.batch.devices import usable_cores
+from jaxcpd.batch.programs import Program
 from jaxcpd.saving import replacing
-from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
+from jaxcpd.segmenter.weights import Weights, load_weights, save_weights
 
 _STEPS, _WARM_UP = 20_000, 150
 _HELD = 200  # batches of the usual size that wait to be used again, which is about 5 GB

@@ -18,7 +18,7 @@ from experiments.datasets import field
 from experiments.datasets.files import MissingData
 from experiments.options import make_parser
 from experiments.reporting import Table, notice
-from jaxcpd.command.application import app
+from jaxcpd.cli.application import app
 from jaxcpd.results.ranking import rank
 from jaxcpd.results.report import as_html
 from jaxcpd.saving import replacing

@@ -16,7 +16,7 @@ from experiments import reporting
 from experiments.options import make_parser
 from experiments.reporting import Table
 from experiments.speed import seconds
-from jaxcpd.running.tricks import SWITCH, TRICKS
+from jaxcpd.batch.tricks import SWITCH, TRICKS
 
 _ROUNDS = 11
 _WORK = ["`score_many`, 1 channel", "n = 1", "8 channels", "Two layers", "A fleet of 256"]

@@ -6,8 +6,12 @@ The names in `__all__` are the public interface. The sub-packages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxcpd.migrations import open_old_pickles
+
 if TYPE_CHECKING:
     from jaxcpd import adapters, metrics, synthetic
+    from jaxcpd.batch.pure import run
+    from jaxcpd.batch.scores import score, score_many
     from jaxcpd.detecting import detect, detect_many
     from jaxcpd.fitting import fit
     from jaxcpd.kernel.offline import Offline
@@ -24,8 +28,6 @@ if TYPE_CHECKING:
     from jaxcpd.results.alarm import Alarm
     from jaxcpd.results.change import Change
     from jaxcpd.results.detection import Detection
-    from jaxcpd.running.pure import run
-    from jaxcpd.running.scores import score, score_many
     from jaxcpd.sweeping import sweep
     from jaxcpd.watcher.watcher import Watcher
 
@@ -78,11 +80,12 @@ _HOMES = {
     "peaks": "picking.peaks",
     "plot": "plotting",
     "rank_changes": "ranking",
-    "run": "running.pure",
-    "score": "running.scores",
-    "score_many": "running.scores",
+    "run": "batch.pure",
+    "score": "batch.scores",
+    "score_many": "batch.scores",
     "sweep": "sweeping",
 }
+open_old_pickles()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,17 +8,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jaxcpd.deciding.decision import Decision, Duration, Settings
-from jaxcpd.deciding.explaining import without_given
-from jaxcpd.deciding.pipeline import decide_many
+from jaxcpd.io.frames.converting import given_by_name, split_batch
+from jaxcpd.io.frames.given import GivenError, as_names
+from jaxcpd.io.frames.lengths_of_time import duration_seconds, index_seconds
+from jaxcpd.io.recording import Recording, as_recording, in_time_order
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.onnr import ONNR
 from jaxcpd.model import Model, as_model
-from jaxcpd.reading.frames.converting import given_by_name, split_batch
-from jaxcpd.reading.frames.given import GivenError, as_names
-from jaxcpd.reading.frames.lengths_of_time import duration_seconds, index_seconds
-from jaxcpd.reading.recording import Recording, as_recording, in_time_order
 from jaxcpd.results.detection import Detection
+from jaxcpd.segmenter.decision import Decision, Duration, Settings
+from jaxcpd.segmenter.explaining import without_given
+from jaxcpd.segmenter.pipeline import decide_many
 from jaxcpd.text import listed
 
 

@@ -8,14 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcpd.deciding.decision import Settings
-from jaxcpd.deciding.planning import Unusable, make_plan
+from jaxcpd.io.frames.converting import split_batch
+from jaxcpd.io.frames.lengths_of_time import index_seconds
+from jaxcpd.io.recording import Recording, as_recording, in_time_order
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model
 from jaxcpd.progress import progress as progress_bar
-from jaxcpd.reading.frames.converting import split_batch
-from jaxcpd.reading.frames.lengths_of_time import index_seconds
-from jaxcpd.reading.recording import Recording, as_recording, in_time_order
+from jaxcpd.segmenter.decision import Settings
+from jaxcpd.segmenter.planning import Unusable, make_plan
 from jaxcpd.text import listed, say
 from jaxcpd.tuning import segmenter, watcher
 from jaxcpd.tuning.crops import Example

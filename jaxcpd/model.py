@@ -9,9 +9,9 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from jaxcpd.deciding.decision import Network
-from jaxcpd.segmenting.calibration import Calibration
-from jaxcpd.segmenting.weights import Weights, load_weights, save_weights
+from jaxcpd.segmenter.calibration import Calibration
+from jaxcpd.segmenter.decision import Network
+from jaxcpd.segmenter.weights import Weights, load_weights, save_weights
 
 _KIND, _FORMAT, _READABLE = "jaxcpd model", 4, (3, 4)
 _MOST_BYTES = 64 * 2**20  # unpacked

@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from jaxcpd import __version__, migrations
+from jaxcpd.io.frames.chunks import Layout, Stamps, read_chunk
+from jaxcpd.io.frames.given import as_names, find_given
 from jaxcpd.kernel.checks import whole_number
 from jaxcpd.named_streams import advance_named
-from jaxcpd.reading.frames.chunks import Layout, Stamps, read_chunk
-from jaxcpd.reading.frames.given import as_names, find_given
 from jaxcpd.results.alarm import Alarm
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.stream_settings import (
     as_distinct_names,
     as_setting,
@@ -34,13 +34,7 @@ from jaxcpd.watcher.state_file import FORMAT, by_folder, damaged, in_folder, rea
 from jaxcpd.watcher.timing import Feed, Timed, suggested_periods
 from jaxcpd.watcher.watcher import Watcher, each_season
 
-__all__ = [
-    "InUse",
-    "Monitor",
-    "check_settings",
-    "latest_of",
-    "locked",
-]  # the others are for `watch`
+__all__ = ["InUse", "Monitor", "locked"]  # the others are for `watch`
 
 _FIRST_ROWS, _MOST_CHANNELS = 32, 5000
 _SETTINGS = (

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcpd.reading.frames.chunks import Stamps, given_stamps
-from jaxcpd.reading.frames.converting import split_batch
+from jaxcpd.io.frames.chunks import Stamps, given_stamps
+from jaxcpd.io.frames.converting import split_batch
 from jaxcpd.results.alarm import Alarm
 from jaxcpd.text import listed
 

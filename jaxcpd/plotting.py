@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcpd.arrays import as_named_rows
-from jaxcpd.reading.recording import as_recording
+from jaxcpd.io.recording import as_recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcpd.arrays import as_traceable_rows
+from jaxcpd.batch.modes import plain_float32
 from jaxcpd.model import Model, as_model
-from jaxcpd.preparing.series import FEWEST_ROWS
-from jaxcpd.running.modes import plain_float32
-from jaxcpd.segmenting.evidence import row_probabilities
-from jaxcpd.segmenting.weights import shipped_weights
+from jaxcpd.preprocess.series import FEWEST_ROWS
+from jaxcpd.segmenter.evidence import row_probabilities
+from jaxcpd.segmenter.weights import shipped_weights
 
 
 def change_probabilities(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcpd.reading.frames.lengths_of_time import duration_seconds
+from jaxcpd.io.frames.lengths_of_time import duration_seconds
 from jaxcpd.results.ranked_table import as_frame
 from jaxcpd.results.ranking import Results, Since, rank
 

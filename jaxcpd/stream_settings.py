@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcpd.reading.frames.lengths_of_time import duration_seconds
+from jaxcpd.io.frames.lengths_of_time import duration_seconds
 from jaxcpd.watcher.watcher import Watcher, each_season
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxcpd import metrics
 from jaxcpd.arrays import NamedRows, as_named_rows
+from jaxcpd.batch.scaling import Scaling
+from jaxcpd.batch.scores import check_kind
 from jaxcpd.kernel.checks import number_between, random_seed
 from jaxcpd.kernel.configuration import Configuration
 from jaxcpd.picking.peaks import check_threshold
 from jaxcpd.picking.trials import Trial, peaks_of_trials
 from jaxcpd.progress import progress as progress_bar
-from jaxcpd.running.scaling import Scaling
-from jaxcpd.running.scores import check_kind
 from jaxcpd.text import counted, listed, say
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from jaxcpd.deciding.decision import Decision, Finding
+from jaxcpd.segmenter.decision import Decision, Finding
 
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # workers may share a GPU
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)

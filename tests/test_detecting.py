@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxcpd
-from jaxcpd.deciding.decision import Settings
 from jaxcpd.results.levels import level_and_spread
+from jaxcpd.segmenter.decision import Settings
 from jaxcpd.text import number_text
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, (100, 3))

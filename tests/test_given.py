@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 from typer.testing import CliRunner
 
 import jaxcpd
-from jaxcpd.command.cli import app
-from jaxcpd.preparing.regression import regress
-from jaxcpd.reading.frames.given import category_codes
+from jaxcpd.cli.main import app
+from jaxcpd.io.frames.given import category_codes
+from jaxcpd.preprocess.regression import regress
 
 TIME = np.arange(1500)
 

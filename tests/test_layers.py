@@ -17,43 +17,31 @@ STREAMS = {"named_streams", "stream_settings"}
 API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking", *STREAMS}
 MAY_IMPORT = {
     "kernel": set(),
-    "running": {"kernel", "arrays"},
-    "preparing": {"kernel", "arrays"},
-    "segmenting": {"kernel", "running", "preparing", "saving"},
-    "deciding": {"kernel", "running", "preparing", "segmenting"},
-    "tuning": {"running", "preparing", "segmenting", "deciding", "watcher", "metrics"},
-    "stream_settings": {"reading", "watcher"},
-    "named_streams": {"reading", "results", "text"},
-    "model": {"segmenting", "deciding"},
-    "probabilities": {"model", "preparing", "running", "segmenting", "arrays"},
-    "fitting": {"kernel", "deciding", "tuning", "model", "reading", "progress", "text"},
+    "batch": {"kernel", "arrays"},
+    "preprocess": {"kernel", "arrays"},
+    "segmenter": {"kernel", "batch", "preprocess", "saving"},
+    "tuning": {"batch", "preprocess", "segmenter", "watcher", "metrics"},
+    "stream_settings": {"io", "watcher"},
+    "named_streams": {"io", "results", "text"},
+    "model": {"segmenter"},
+    "probabilities": {"model", "preprocess", "batch", "segmenter", "arrays"},
+    "fitting": {"kernel", "segmenter", "tuning", "model", "io", "progress", "text"},
     "progress": {"text"},
-    "watcher": {"kernel", "running", "preparing", "segmenting", "model", "saving", "arrays"},
-    "picking": {"kernel", "running", "arrays"},
-    "sweeping": {"kernel", "running", "picking", "metrics", "progress", *SHARED},
-    "plotting": {"reading", "results", "arrays"},
-    "ranking": {"reading", "results"},
-    "reading": SHARED,
+    "watcher": {"kernel", "batch", "preprocess", "segmenter", "model", "saving", "arrays"},
+    "picking": {"kernel", "batch", "arrays"},
+    "sweeping": {"kernel", "batch", "picking", "metrics", "progress", *SHARED},
+    "plotting": {"io", "results", "arrays"},
+    "ranking": {"io", "results"},
+    "io": SHARED,
     "results": SHARED,
-    "detecting": {"kernel", "deciding", "model", "reading", "results", *SHARED},
-    "monitor": {
-        *(
-            "__init__",
-            "migrations",
-            "named_streams",
-            "kernel",
-            "segmenting",
-            "watcher",
-            "reading",
-            "results",
-        ),
-        *SHARED,
-    },
-    "command": {"reading", "results", "synthetic", "text", "saving", "progress", "metrics", *API},
-    "adapters": {"reading", *API},
-    **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "interface", "migrations")},
+    "detecting": {"kernel", "segmenter", "model", "io", "results", *SHARED},
+    "monitor": {"__init__", "migrations", "kernel", "segmenter", "watcher", "io", "results"}
+    | STREAMS,
+    "cli": {"io", "results", "synthetic", "text", "saving", "progress", "metrics", *API},
+    "adapters": {"io", *API},
+    **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "migrations")},
 }
-NUMERIC = ["kernel", "running", "picking", "preparing", "segmenting", "deciding", "watcher"]
+NUMERIC = ["kernel", "batch", "picking", "preprocess", "segmenter", "watcher", "tuning"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "jaxcpd").rglob("*.py")
@@ -100,8 +88,8 @@ def test_a_part_imports_only_what_it_may(layer):
 def test_each_stage_of_reading_imports_only_earlier_ones():
     stages = ["__init__", "request", "cells", "columns", "frames", "recording", "files"]
     stages += ["labelled_folder", "streams"]
-    for module in (one for one in MODULES if part(one) == "reading"):
-        used = {one.split(".")[2] for one in own_imports(module) if part(one) == "reading"}
+    for module in (one for one in MODULES if part(one) == "io"):
+        used = {one.split(".")[2] for one in own_imports(module) if part(one) == "io"}
         assert used <= set(stages[: stages.index(module.split(".")[2]) + 1]), module
 
 

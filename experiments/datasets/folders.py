@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.datasets.files import BadData, find
 from experiments.datasets.labelled import Labelled
-from jaxcpd.reading.labelled_folder import LABELS, FolderError, read_labelled_folder
+from jaxcpd.io.labelled_folder import LABELS, FolderError, read_labelled_folder
 
 FOLDERS = ("jmh", "sockshop", "hapt", "gnss", "wells")
 SWITCHING = ("seals", "gestures", "heart", "behaviour")  # states that take turns

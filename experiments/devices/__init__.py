@@ -18,9 +18,9 @@ from experiments.devices import agreement, timings
 from experiments.options import make_parser
 from experiments.reporting import Table
 from experiments.training.workers import worker_pool
-from jaxcpd.running import backends
-from jaxcpd.running.devices import host_device
-from jaxcpd.segmenting import evidence
+from jaxcpd.batch import backends
+from jaxcpd.batch.devices import host_device
+from jaxcpd.segmenter import evidence
 
 PAGE = "accelerators.md"
 _AGREEMENT = ["Call", "Compared", "Error", "Limit", "Verdict"]

@@ -13,9 +13,9 @@ import jaxcpd
 import theory
 from experiments.devices.agreement import ROWS, SEED
 from experiments.training import learning, stream_examples, stream_learning
-from jaxcpd.running.devices import local_devices
-from jaxcpd.running.programs import Program
-from jaxcpd.running.tricks import compiler_options
+from jaxcpd.batch.devices import local_devices
+from jaxcpd.batch.programs import Program
+from jaxcpd.batch.tricks import compiler_options
 from jaxcpd.watcher.calibration import stream_weights
 
 _REPEATED_FOR, _MOST_REPEATS = 2.0, 7  # seconds and calls

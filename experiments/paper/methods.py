@@ -30,7 +30,7 @@ def sources(method: str) -> tuple[str, ...]:
         return *own, "experiments/paper/rulsif.py", "jaxcpd/kernel/onnr.py"
     if method == "detect":
         return *own, "jaxcpd/**/*.py"
-    return *own, "jaxcpd/arrays.py", "jaxcpd/kernel/*.py", "jaxcpd/running/*.py"
+    return *own, "jaxcpd/arrays.py", "jaxcpd/kernel/*.py", "jaxcpd/batch/*.py"
 
 
 def run(

@@ -8,7 +8,7 @@ import numpy as np
 from experiments import reporting
 from experiments.datasets import BadData, Labelled
 from experiments.paper.methods import SEARCHES
-from jaxcpd.reading.labelled_folder import FolderError, read_labelled_folder
+from jaxcpd.io.labelled_folder import FolderError, read_labelled_folder
 
 # ruptures needs room for the grid's 40 changes, and its rbf cost holds rows² numbers.
 _FEWEST_FOR_RUPTURES, _MOST_FOR_RUPTURES = 205, 10_000

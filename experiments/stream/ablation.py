@@ -12,7 +12,7 @@ import numpy as np
 from experiments.reporting import Table, notice
 from experiments.training import stream_examples, stream_learning
 from experiments.training.simulator import FAMILIES
-from jaxcpd.running.programs import Program
+from jaxcpd.batch.programs import Program
 from jaxcpd.watcher.calibration import stream_weights
 from jaxcpd.watcher.contrasts import CONTRASTS
 from jaxcpd.watcher.inputs import Inputs

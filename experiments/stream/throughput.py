@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from experiments.reporting import Table
 from jaxcpd import Monitor
-from jaxcpd.command.application import app
+from jaxcpd.cli.application import app
 
 _CHUNK = 4096
 Work = Callable[[], int]  # gives the rows that it took

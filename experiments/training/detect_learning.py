@@ -10,14 +10,14 @@ import optax
 from jax import Array
 
 from experiments.training.examples import Batch
-from jaxcpd.segmenting.banks import WIDE_RATIO, WIDE_RATIO_COUNT
-from jaxcpd.segmenting.inputs import GROUPS, JOINT_INPUTS, JOINT_ROW_INPUTS
-from jaxcpd.segmenting.layers import GAP, OUTPUTS
-from jaxcpd.segmenting.network import Level, name_at, unet
-from jaxcpd.segmenting.online import LAGS
-from jaxcpd.segmenting.pyramid import CELL
-from jaxcpd.segmenting.targets import cross_entropy
-from jaxcpd.segmenting.tracks import CELL_INPUTS, ROW_INPUTS, SELF_SCALED
+from jaxcpd.segmenter.banks import WIDE_RATIO, WIDE_RATIO_COUNT
+from jaxcpd.segmenter.inputs import GROUPS, JOINT_INPUTS, JOINT_ROW_INPUTS
+from jaxcpd.segmenter.layers import GAP, OUTPUTS
+from jaxcpd.segmenter.network import Level, name_at, unet
+from jaxcpd.segmenter.online import LAGS
+from jaxcpd.segmenter.pyramid import CELL
+from jaxcpd.segmenter.targets import cross_entropy
+from jaxcpd.segmenter.tracks import CELL_INPUTS, ROW_INPUTS, SELF_SCALED
 
 # For each set of weights, the width of a cell and that of its hidden layer. The two lowest levels
 # hold most of the cells and need the least room. The last set serves every level above it too.

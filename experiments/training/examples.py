@@ -7,17 +7,17 @@ import numpy as np
 from experiments.training import simulator
 from experiments.training.chance import Chance
 from experiments.training.segments import Simulated
-from jaxcpd.preparing.clock import read_clock
-from jaxcpd.preparing.scaling import live_channels
-from jaxcpd.preparing.series import FEWEST_ROWS, Series, prepare, used_rows
-from jaxcpd.segmenting.channels import MIXTURES, MOST_CHANNELS
-from jaxcpd.segmenting.cohorts import cohort_of, padded_length
-from jaxcpd.segmenting.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
-from jaxcpd.segmenting.layers import GAP
-from jaxcpd.segmenting.network import Level
-from jaxcpd.segmenting.pyramid import level_sizes
-from jaxcpd.segmenting.tapes import cells_needed, make_tapes
-from jaxcpd.segmenting.targets import Targets, make_targets
+from jaxcpd.preprocess.clock import read_clock
+from jaxcpd.preprocess.scaling import live_channels
+from jaxcpd.preprocess.series import FEWEST_ROWS, Series, prepare, used_rows
+from jaxcpd.segmenter.channels import MIXTURES, MOST_CHANNELS
+from jaxcpd.segmenter.cohorts import cohort_of, padded_length
+from jaxcpd.segmenter.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
+from jaxcpd.segmenter.layers import GAP
+from jaxcpd.segmenter.network import Level
+from jaxcpd.segmenter.pyramid import level_sizes
+from jaxcpd.segmenter.tapes import cells_needed, make_tapes
+from jaxcpd.segmenter.targets import Targets, make_targets
 
 _TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 100  # what a batch holds
 

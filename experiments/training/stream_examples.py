@@ -8,8 +8,8 @@ import numpy as np
 from experiments.training import recording, simulator
 from experiments.training.chance import Chance
 from experiments.training.segments import Simulated
-from jaxcpd.preparing.clock import calendar_periods
-from jaxcpd.running.programs import Program
+from jaxcpd.batch.programs import Program
+from jaxcpd.preprocess.clock import calendar_periods
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.inputs import Inputs
 from jaxcpd.watcher.training import PHASES, ages_at, stream_inputs

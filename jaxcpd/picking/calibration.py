@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxcpd.arrays import as_rows
+from jaxcpd.batch.scores import score_each
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import number_between, random_seed
 from jaxcpd.kernel.detector import Detector
 from jaxcpd.picking import segments
-from jaxcpd.running.scores import score_each
 
 _LEAST_QUIET, _LONGEST_RUN = 5, 1_000_000  # first steps' worth of rows; and rows
 _RUNS, _FEWEST_RUNS, _ROWS = 256, 16, 2**23  # simulated from a fresh start; and their rows in all

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.batch.scaling import Scaling
+from jaxcpd.batch.scores import score_each
 from jaxcpd.kernel.configuration import Configuration
 from jaxcpd.picking.peaks import Peaks, peaks_of
-from jaxcpd.running.scaling import Scaling
-from jaxcpd.running.scores import score_each
 
 _BATCH_VALUES = 2**22
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.series import FEWEST_ROWS
+from jaxcpd.preprocess.series import FEWEST_ROWS
 
 LONGEST_CROP = 12_000
 _SHUFFLED_ROWS = 1000

@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxcpd.running.programs import Program
+from jaxcpd.batch.programs import Program
 
 Loss = Callable[[Any, Any], Array]  # of the weights and a batch
 _RATE, _WARM_UP = 1e-3, 5

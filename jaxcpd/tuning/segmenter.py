@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from jaxcpd import metrics
-from jaxcpd.deciding.decision import Network, Settings
-from jaxcpd.deciding.pipeline import decide_many
-from jaxcpd.deciding.planning import Unusable, make_plan
-from jaxcpd.preparing.series import Series
-from jaxcpd.running.blas import one_blas_thread
-from jaxcpd.running.devices import spread
-from jaxcpd.running.modes import plain_float32
-from jaxcpd.segmenting.calibration import Calibration
-from jaxcpd.segmenting.cohorts import cohort_of, padded_length
-from jaxcpd.segmenting.fitting import Lesson, lesson_loss, make_lesson
-from jaxcpd.segmenting.inputs import Inputs, Options, make_inputs
-from jaxcpd.segmenting.tapes import tape_sizes
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.batch.blas import one_blas_thread
+from jaxcpd.batch.devices import spread
+from jaxcpd.batch.modes import plain_float32
+from jaxcpd.preprocess.series import Series
+from jaxcpd.segmenter.calibration import Calibration
+from jaxcpd.segmenter.cohorts import cohort_of, padded_length
+from jaxcpd.segmenter.decision import Network, Settings
+from jaxcpd.segmenter.fitting import Lesson, lesson_loss, make_lesson
+from jaxcpd.segmenter.inputs import Inputs, Options, make_inputs
+from jaxcpd.segmenter.pipeline import decide_many
+from jaxcpd.segmenter.planning import Unusable, make_plan
+from jaxcpd.segmenter.tapes import tape_sizes
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.tuning.crops import LONGEST_CROP, Example, crop, shuffled
 from jaxcpd.tuning.descent import descend
 from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds

@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array
 
 from jaxcpd import metrics
-from jaxcpd.preparing.clock import calendar_periods, read_clock
-from jaxcpd.running.backends import is_wide
-from jaxcpd.running.devices import local_devices, spread
-from jaxcpd.running.modes import plain_float32
-from jaxcpd.running.programs import Program
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.batch.backends import is_wide
+from jaxcpd.batch.devices import local_devices, spread
+from jaxcpd.batch.modes import plain_float32
+from jaxcpd.batch.programs import Program
+from jaxcpd.preprocess.clock import calendar_periods, read_clock
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.tuning.crops import Example, crop, shuffled
 from jaxcpd.tuning.descent import descend
 from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds

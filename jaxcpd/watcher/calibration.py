@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcpd.segmenting.weights import Weights, load_weights
+from jaxcpd.segmenter.weights import Weights, load_weights
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 THRESHOLDS = Path(__file__).with_name("calibration.json")

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxcpd.running.backends import is_wide
-from jaxcpd.running.devices import jit_is_off
-from jaxcpd.running.programs import Program
-from jaxcpd.running.tricks import for_one_core
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.batch.backends import is_wide
+from jaxcpd.batch.devices import jit_is_off
+from jaxcpd.batch.programs import Program
+from jaxcpd.batch.tricks import for_one_core
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.step import State, advance
 from jaxcpd.watcher.watcher import Watcher

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.clock import usual_step
+from jaxcpd.preprocess.clock import usual_step
 from jaxcpd.watcher.drafts import Draftable
 
 LEARNING, PLACING, COUNTING = "learning", "placing", "counting"

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcpd.running.modes import plain_float32
-from jaxcpd.running.vectors import apart
+from jaxcpd.batch.modes import plain_float32
+from jaxcpd.batch.vectors import apart
 
 BATCH = 8  # rows; the paper's n
 TINY = 1e-18  # stands for a scale of 0. Its square is still a float32

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxcpd.running.vectors import apart
+from jaxcpd.batch.vectors import apart
 from jaxcpd.watcher.common import BATCH, TINY, counted, ones_where, share, squash
 
 WIDTHS = np.array([1, 2, 3, 5, 9, 16, 28, 48])  # in mini-batches

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.given import fit_effect, unexplained
+from jaxcpd.preprocess.given import fit_effect, unexplained
 from jaxcpd.watcher.calls import Raised
 from jaxcpd.watcher.online import is_correlation, unit_channels
 from jaxcpd.watcher.seasons import plain_season, remove_season

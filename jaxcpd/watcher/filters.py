@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxcpd.preparing.filters import Shift
+from jaxcpd.preprocess.filters import Shift
 from jaxcpd.watcher.alarms import Verdict
 from jaxcpd.watcher.common import BATCH, counted, ones_where
 from jaxcpd.watcher.inputs import Recent

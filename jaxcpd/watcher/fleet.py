@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcpd.running.backends import is_wide
-from jaxcpd.running.devices import local_devices, outside_mesh, spread
+from jaxcpd.batch.backends import is_wide
+from jaxcpd.batch.devices import local_devices, outside_mesh, spread
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.calls import Layout, Raised, layout_of, pack, run_tile, tile_width
 from jaxcpd.watcher.common import BATCH

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcpd.running.vectors import product
+from jaxcpd.batch.vectors import product
 from jaxcpd.watcher.common import BATCH
 from jaxcpd.watcher.inputs import ROW_INPUTS, Inputs
 

@@ -15,11 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcpd.batch.vectors import slices
 from jaxcpd.kernel.configuration import Learners
 from jaxcpd.kernel.onnc import ONNC
 from jaxcpd.kernel.sparse import Readout, Sparse
 from jaxcpd.kernel.units import waves, wiring
-from jaxcpd.running.vectors import slices
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 
 _MEMORIES = np.array([4, 12, 40], np.float32)  # mini-batches, of each network's optimiser

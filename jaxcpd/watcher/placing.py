@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcpd.running.vectors import product
+from jaxcpd.batch.vectors import product
 from jaxcpd.watcher.common import TINY, ones_where
 from jaxcpd.watcher.inputs import WINDOW, Recent
 from jaxcpd.watcher.network import AGES

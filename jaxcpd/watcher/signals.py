@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcpd.batch.vectors import apart
 from jaxcpd.kernel.window import push
-from jaxcpd.running.vectors import apart
 from jaxcpd.watcher.common import BATCH, TINY, counted, log_ratio, ones_where
 
 REFERENCES = 512  # rows that a value is ranked among

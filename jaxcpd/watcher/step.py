@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxcpd.running.modes import plain_float32
+from jaxcpd.batch.modes import plain_float32
 from jaxcpd.watcher.alarms import AlarmState, Info, Verdict, update_alarms, with_verdict
 from jaxcpd.watcher.common import BATCH, seldom
 from jaxcpd.watcher.filters import FilterState, update_filter

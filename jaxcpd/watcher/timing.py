@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preparing.clock import calendar_periods, steps_in
+from jaxcpd.preprocess.clock import calendar_periods, steps_in
 from jaxcpd.watcher.clock import LEARNING, PLACING, StreamClock, Times, blanks, shortened
 from jaxcpd.watcher.fleet import Event, Fleet
 from jaxcpd.watcher.watcher import LONGEST_SEASON

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcpd.running.tricks import for_one_core
+from jaxcpd.batch.tricks import for_one_core
 from jaxcpd.watcher.common import BATCH
 from jaxcpd.watcher.contrasts import CONTRASTS
 from jaxcpd.watcher.inputs import Inputs, Recent, init_inputs, update_inputs

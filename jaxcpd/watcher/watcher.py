@@ -15,11 +15,11 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxcpd.batch.modes import plain_float32
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.model import as_model
-from jaxcpd.preparing.filters import least_shift, wanted_sign
-from jaxcpd.running.modes import plain_float32
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.preprocess.filters import least_shift, wanted_sign
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.watcher import calibration
 from jaxcpd.watcher.alarms import Info, init_alarms
 from jaxcpd.watcher.common import BATCH, split_floats

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcpd.running.vectors import apart
+from jaxcpd.batch.vectors import apart
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 from jaxcpd.watcher.signals import Signals
 

@@ -1,6 +1,6 @@
 import pytest
 
-from jaxcpd.running import backends
+from jaxcpd.batch import backends
 
 
 @pytest.fixture

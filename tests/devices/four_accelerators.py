@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 import jaxcpd
-from jaxcpd.running import backends, driver, programs
-from jaxcpd.running.lanes import Lanes
+from jaxcpd.batch import backends, driver, programs
+from jaxcpd.batch.lanes import Lanes
 
 jax.config.update("jax_num_cpu_devices", 4)
 mesh = jax.make_mesh((4,), ("series",))

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 import jaxcpd
-from jaxcpd.running import backends, programs
+from jaxcpd.batch import backends, programs
 
 jax.config.update("jax_num_cpu_devices", 4)
 rows = np.random.default_rng(0).normal(size=(4, 1500))

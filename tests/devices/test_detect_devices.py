@@ -8,8 +8,8 @@ import pytest
 
 import jaxcpd
 from experiments.devices import as_accelerator
-from jaxcpd.running import programs
-from jaxcpd.segmenting import evidence
+from jaxcpd.batch import programs
+from jaxcpd.segmenter import evidence
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 

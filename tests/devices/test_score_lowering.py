@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.running import programs
+from jaxcpd.batch import programs
 
 HOST_CALL = re.compile(r"callback|stablehlo\.(?:infeed|outfeed|send|recv)")
 

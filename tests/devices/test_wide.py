@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.running import backends, driver, programs, resident
-from jaxcpd.running.lanes import Lanes
+from jaxcpd.batch import backends, driver, programs, resident
+from jaxcpd.batch.lanes import Lanes
 
 ONNC = jaxcpd.ONNC(lag=20, batch_size=5, history=2, hidden=(8,))
 SCALINGS = ["start", "window", "none"]

@@ -16,7 +16,7 @@ from experiments.training import (
 from experiments.training.chance import Chance
 from experiments.training.noises import NOISES
 from experiments.training.segments import Simulated
-from jaxcpd.segmenting.weights import SHIPPED, load_weights
+from jaxcpd.segmenter.weights import SHIPPED, load_weights
 from jaxcpd.watcher.calibration import WEIGHTS
 
 

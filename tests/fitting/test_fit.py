@@ -13,7 +13,7 @@ import jaxcpd
 from experiments.defaults.detectors import ours
 from experiments.defaults.false_alarms import rate
 from jaxcpd.adapters import SktimeDetector
-from jaxcpd.command.cli import app
+from jaxcpd.cli.main import app
 from jaxcpd.tuning import segmenter
 from jaxcpd.tuning.folds import Check
 

@@ -11,8 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxcpd
-from jaxcpd.command.cli import app
-from jaxcpd.deciding.decision import Settings
+from jaxcpd.cli.main import app
+from jaxcpd.segmenter.decision import Settings
 from jaxcpd.tuning.folds import Check
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.segmenting import weights
+from jaxcpd.segmenter import weights
 
 STORED = Path(__file__).with_name("format-3.model")
 

@@ -11,12 +11,12 @@ import jax
 import numpy as np
 
 import jaxcpd
-from jaxcpd.deciding.decision import Network, Settings
-from jaxcpd.deciding.planning import make_plan
-from jaxcpd.segmenting.inputs import Options, make_inputs
-from jaxcpd.segmenting.network import UNet
-from jaxcpd.segmenting.tapes import lay_out, make_levels
-from jaxcpd.segmenting.weights import Weights
+from jaxcpd.segmenter.decision import Network, Settings
+from jaxcpd.segmenter.inputs import Options, make_inputs
+from jaxcpd.segmenter.network import UNet
+from jaxcpd.segmenter.planning import make_plan
+from jaxcpd.segmenter.tapes import lay_out, make_levels
+from jaxcpd.segmenter.weights import Weights
 
 HERE = Path(__file__).parent
 rows = np.random.RandomState(0).standard_normal((600, 5))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import jaxcpd
+from jaxcpd.batch.devices import local_devices
+from jaxcpd.batch.programs import Program
 from jaxcpd.kernel.training import outputs_on
-from jaxcpd.running.devices import local_devices
-from jaxcpd.running.programs import Program
 
 # It leans on JAX's internals, so a new JAX can break its import until flax catches up.
 nnx = pytest.importorskip("flax.nnx", exc_type=ImportError)

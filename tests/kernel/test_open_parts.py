@@ -11,8 +11,8 @@ import optax
 import pytest
 
 import jaxcpd
-from jaxcpd.running.devices import local_devices
-from jaxcpd.running.programs import Program
+from jaxcpd.batch.devices import local_devices
+from jaxcpd.batch.programs import Program
 
 ROWS = np.random.default_rng(1).standard_normal((300, 1)).astype(np.float32)
 ROWS[150:] += 4

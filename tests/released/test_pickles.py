@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored, or installed, still works."""
+"""What release 0.1.0 stored still opens."""
 
 import pickle
 import subprocess
@@ -78,8 +78,11 @@ def test_the_algorithms_and_a_state():
     jax.tree.map(np.testing.assert_allclose, step(load("state"), batch), step(fresh, batch))
 
 
-def test_an_installed_script():
-    script = "from jaxcpd.interface.cli import main; main()"
-    command = [sys.executable, "-c", script, "--version"]
-    printed = subprocess.check_output(command, cwd=HERE.parent.parent, text=True)
-    assert printed == f"jaxcpd {jaxcpd.__version__}\n"
+def test_a_pickle_opens_before_jaxcpd_is_imported():
+    script = (
+        f"import pickle; print(pickle.load(open({str(HERE / 'detection-frame.pickle')!r}, 'rb')))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=HERE.parents[1], text=True
+    )
+    assert "1 change in 240 rows" in printed

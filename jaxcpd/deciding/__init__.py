@@ -1,1 +1,0 @@
-"""From scores to decisions: candidates, tests, placement and what changed."""

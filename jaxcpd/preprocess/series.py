@@ -1,0 +1,81 @@
+"""One series, made ready: its live channels, without their seasons, on a grid of time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcpd.preprocess.clock import CALENDAR, Clock, spaced
+from jaxcpd.preprocess.scaling import Channel
+from jaxcpd.preprocess.seasons import Adjusted, remove_seasons
+
+FEWEST_ROWS = 10
+_MOST_EMPTY = 4  # steps for each value, past which no season is sought in a channel
+
+
+class Series(NamedTuple):
+    """Rows with no value are left out of `rows`, and are empty points of the grid."""
+
+    channels: list[Adjusted]
+    rows: np.ndarray  # the caller's number for each row that holds a value
+    points: np.ndarray  # the grid point of each of those rows
+
+    @property
+    def length(self) -> int:
+        """Of the grid."""
+        return int(self.points[-1]) + 1
+
+    def points_of(self, channel: Channel) -> np.ndarray:
+        """The grid point of each of the channel's values."""
+        if channel.rows is None or len(channel.rows) == len(self.rows):
+            return self.points
+        return self.points[np.searchsorted(self.rows, channel.rows)]
+
+    def points_at(self, changes: np.ndarray) -> np.ndarray:
+        """The grid points of changes at these of the caller's rows, where values next resume."""
+        places = np.unique(np.searchsorted(self.rows, changes))
+        return self.points[places[(places > 0) & (places < len(self.rows))]]
+
+
+def used_rows(table: np.ndarray, channels: list[Channel]) -> np.ndarray:
+    """Those in which a live channel has a value, or any channel if none is live."""
+    if any(channel.rows is None for channel in channels):
+        return np.arange(len(table))
+    live = table[:, [channel.column for channel in channels]] if channels else table
+    return np.flatnonzero(np.isfinite(live).any(axis=1))
+
+
+def prepare(
+    channels: list[Channel],
+    rows: np.ndarray,
+    clock: Clock | None,
+    periods: Sequence[float] = (),
+    seek_seasons: bool = True,
+) -> Series:
+    """`periods` are seasons that are known, in steps of the clock, or in rows if there is none."""
+    calendar = [clock.steps_in(period) for period in CALENDAR] if clock else []
+    adjusted = [
+        _adjusted(channel, clock, list(periods), calendar if seek_seasons else None)
+        for channel in channels
+    ]
+    unbroken = not clock and rows[-1] == len(rows) - 1
+    return Series(
+        adjusted, rows, rows if unbroken else spaced(clock.seconds[rows] if clock else rows)
+    )
+
+
+def _adjusted(
+    channel: Channel, clock: Clock | None, periods: list[float], calendar: list[float] | None
+) -> Adjusted:
+    if len(channel.values) < FEWEST_ROWS:  # a season would explain them all
+        return Adjusted(channel, channel)
+    places = channel.rows
+    if clock:
+        places = clock.places if places is None else clock.places[places]
+    if places is not None:
+        places = places - places.min()
+        if (np.diff(places) == 1).all():
+            places = None
+        elif places.max() > _MOST_EMPTY * len(places) and not periods:
+            return Adjusted(channel, channel)
+    return remove_seasons(channel, places, periods, calendar)

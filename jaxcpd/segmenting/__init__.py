@@ -1,1 +1,0 @@
-"""The segmentation network: its inputs, layers and weights, and the reading of its outputs."""
