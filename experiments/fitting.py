@@ -19,6 +19,11 @@ from jaxcpd.results import label_picture
 
 COLLECTIONS = (*FOLDERS, "skab", "latency")
 _MOST_SEEN = 8
+_CALLS = {
+    "A first `detect`": None,
+    "A first `fit`, with `streams=False`": False,
+    "A first `fit`": True,
+}
 _SHOWN, _COUNTS = "jmh", (1, 2, 4, 8)
 
 
@@ -37,9 +42,10 @@ def main(arguments: list[str]) -> None:
         model = _fit(seen, options.seed)
         before, after = (mark(partial(ours, model=one), name, unseen) for one in (None, model))
         peer = _kernel_cpd(name, seen, unseen)
-        rows.append([name, f"{len(seen)}, {len(unseen)}", before, after, peer])
+        online = [mark(partial(_watched, one), name, unseen) for one in (None, model)]
+        rows.append([name, f"{len(seen)}, {len(unseen)}", before, after, peer, *online])
         if name == _SHOWN and not options.quick:
-            fewer = [_fit(seen[:count], options.seed) for count in _COUNTS[:-1]]
+            fewer = [_fit(seen[:count], options.seed, streams=False) for count in _COUNTS[:-1]]
             gains = [
                 before,
                 *(mark(partial(ours, model=one), name, unseen) for one in fewer),
@@ -48,8 +54,9 @@ def main(arguments: list[str]) -> None:
             folder = reporting.DOCS / "figures" if options.write_docs else options.output
             folder.mkdir(parents=True, exist_ok=True)
             label_picture.draw(_before_and_after(unseen, model), folder / "fitting.png")
-    rows.append(["**Mean**", None, *np.mean([row[2:5] for row in rows], axis=0).tolist()])
+    rows.append(["**Mean**", None, *np.mean([row[2:] for row in rows], axis=0).tolist()])
     columns = ["Collection", "Series seen, unseen", "Default", "Fitted", "KernelCPD"]
+    columns += ["`Monitor`", "`Monitor`, fitted"]
     tables = {"collections": Table("Covering on the unseen series", columns, rows)}
     if gains:
         columns = ["Series seen", "0", *map(str, _COUNTS)]
@@ -68,19 +75,24 @@ def _cost() -> Table:
     """Each in a fresh process with no compilation cache."""
     reporting.notice("Timing fit")
     with mock.patch.dict(os.environ, JAX_ENABLE_COMPILATION_CACHE="false"):
-        runs = [measure(_first_call, fits) for fits in (False, True)]
+        runs = [measure(_first_call, streams) for streams in _CALLS.values()]
     rows = [
         [name, run.seconds, run.seconds / runs[0].seconds, run.peak_bytes / 1e9]
-        for name, run in zip(("A first `detect`", "A first `fit`"), runs, strict=True)
+        for name, run in zip(_CALLS, runs, strict=True)
     ]
     return Table("Cost", ["Call", "Seconds", "Times the first", "Peak GB"], rows)
 
 
-def _first_call(fits: bool) -> None:
+def _first_call(streams: bool | None) -> None:
     """Only every other change is labelled, so that there is something to learn."""
     drawn = [jaxcpd.synthetic.mean_jumps(seed, segment_length=300) for seed in range(8)]
-    if fits:
-        model = jaxcpd.fit([x for x, _ in drawn], [true[1::2] for _, true in drawn], progress=False)
+    if streams is not None:
+        model = jaxcpd.fit(
+            [x for x, _ in drawn],
+            [true[1::2] for _, true in drawn],
+            streams=streams,
+            progress=False,
+        )
         reporting.notice(str(model))
     else:
         jaxcpd.detect(drawn[0][0])
@@ -93,8 +105,14 @@ def _split(name: str, seed: int) -> tuple[list[datasets.Labelled], list[datasets
     return series[:count], series[count:]
 
 
-def _fit(seen: list[datasets.Labelled], seed: int) -> jaxcpd.Model:
-    return jaxcpd.fit([one.values for one in seen], [one.change_points for one in seen], seed=seed)
+def _fit(seen: list[datasets.Labelled], seed: int, streams: bool = True) -> jaxcpd.Model:
+    labels = [one.change_points for one in seen]
+    return jaxcpd.fit([one.values for one in seen], labels, seed=seed, streams=streams)
+
+
+def _watched(model: jaxcpd.Model | None, batch: list[np.ndarray]) -> list[list[int]]:
+    alarms = (jaxcpd.Monitor(rows.shape[1], model=model).update(rows) for rows in batch)
+    return [sorted({max(one.change_point, 1) for one in own}) for own in alarms]
 
 
 def _kernel_cpd(name: str, seen: list[datasets.Labelled], unseen: list[datasets.Labelled]) -> float:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from jaxcpd.sweeping import sweep
     from jaxcpd.watcher.watcher import Watcher
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ONNC",
     "ONNR",

@@ -6,20 +6,18 @@ across them and one series cannot affect another.
 
 import contextlib
 import functools
-import math
 import os
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
+import joblib
 
 Work = TypeVar("Work")
 Result = TypeVar("Result")
 
-_CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _MOST_HOST_THREADS = 4
 _first_process = functools.cache(os.getpid)  # a fork inherits the answer
 _idle_pools: list[tuple[int, ThreadPoolExecutor]] = []  # and the size of each
@@ -61,28 +59,7 @@ def outside_mesh() -> contextlib.AbstractContextManager:
 
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if its container's CPU quota is less."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min([cores or 1, *_quotas(_CONTROL_GROUPS, _OWN_GROUPS)]))
-
-
-@functools.cache
-def _quotas(root: Path, listing: Path) -> list[float]:
-    """In cores, of this process's Linux control group and of those above it."""
-    folders = {root, root / "cpu"}
-    with contextlib.suppress(OSError, ValueError):
-        for line in listing.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
-                group, top = Path(name.lstrip("/")), root / "cpu" if controllers else root
-                folders |= {top / part for part in (group, *group.parents)}
-    quotas = []
-    for folder in folders:
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
-            # No limit is written "max" or -1.
-            with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
-                quota, period = " ".join((folder / name).read_text() for name in names).split()
-                quotas.append(int(quota) / int(period))
-    return [quota for quota in quotas if quota > 0]
+    return joblib.cpu_count()
 
 
 def worker_count(devices: Sequence[Any]) -> int:

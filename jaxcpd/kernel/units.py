@@ -20,9 +20,9 @@ Factor = tuple[int, int, int]  # channel, delay, order
 _ONE: Factor = (0, 0, 0)
 
 
-def evenly(scores: Array) -> Array:
+def evenly(scores: Any) -> Any:
     """From about standard normal to about uniform on -1 to 1."""
-    return jnp.tanh(0.85 * scores)
+    return scores.__array_namespace__().tanh(0.85 * scores)
 
 
 def legendre(inputs: Any) -> list[Any]:

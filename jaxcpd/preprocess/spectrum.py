@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.kernel.units import evenly
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.masks import first_of, kept, mean_of
 from jaxcpd.preprocess.ops import Array
@@ -73,7 +74,7 @@ def periodogram(scores: Array, count: Array) -> Array:
     """Of packed lines, less a straight line, and padded so that no autocorrelation wraps round."""
     xp, length = ops.namespace(scores), scores.shape[-1]
     time = first_of(np.arange(length, dtype=np.float32) - ops.single(count - 1) / 2, count)
-    values = xp.tanh(0.85 * ops.single(scores))
+    values = evenly(ops.single(scores))
     values -= mean_of(values, count) + time * (
         ops.dot(values, time) / ops.dot(time, time).clip(0.5)
     )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.kernel.units import evenly
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.ops import Array
 from jaxcpd.segmenter.pyramid import REACH, Contrast, Pyramid, at, cell_sums
@@ -49,7 +50,7 @@ def cell_statistics(rows: Rows, pyramid: Pyramid) -> list[Array]:
     xp, sizes = ops.namespace(rows.moves), abs(rows.moves)
     activity = sizes / (sizes + rows.usual)  # bounded like a rank, with a deviation near 1/4
     summed = rows.scores, rows.scores**2, rows.score_moves**2, activity, xp.sqrt(sizes)
-    angles = np.float32(2 * np.pi) * xp.tanh(0.85 * rows.scores)  # two turns over the ranks
+    angles = np.float32(2 * np.pi) * evenly(rows.scores)  # two turns over the ranks
     waves = xp.sin(angles), xp.cos(angles) * rows.present
     lowest = ops.stack([cell_sums(one) for one in (*summed, rows.repeats, *waves)])
     sums = _Sums(pyramid.stack(cell_sums(rows.present)), *pyramid.stack(lowest))

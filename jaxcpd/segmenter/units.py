@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.kernel.units import ORDERS, wiring
+from jaxcpd.kernel.units import ORDERS, evenly, wiring
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.masks import Mask, first_of, kept, mean_of
 from jaxcpd.preprocess.ops import Array
@@ -123,7 +123,7 @@ def _phases(shapes: Array) -> Array:
 def _waves(lines: Array) -> Array:
     """`(..., orders from 1, rows)`, as one matrix product with the powers; 0 where a line is."""
     xp = ops.namespace(lines)
-    powers = [ops.single(lines != 0), xp.tanh(0.85 * lines)]
+    powers = [ops.single(lines != 0), evenly(lines)]
     for _ in range(1, ORDERS):
         powers.append(powers[-1] * powers[1])
     stacked = xp.stack(powers, axis=-2)

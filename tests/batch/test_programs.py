@@ -55,29 +55,6 @@ def test_an_option_that_xla_does_not_know_is_left_out(quickly, name, monkeypatch
     assert tricks._known_options.__wrapped__(jax.devices("cpu")[0], quickly) == known
 
 
-@pytest.mark.parametrize(
-    ("listing", "files", "cores"),
-    [
-        ("0::/", {"cpu.max": "250000 100000"}, 3),
-        ("0::/", {"cpu.max": "max 100000"}, 64),
-        ("0::/", {"cpu.max": "9900000 100000"}, 64),
-        ("0::/", {"cpu.max": "nonsense"}, 64),
-        ("0::/pod/job", {"pod/cpu.max": "10000 100000", "pod/job/cpu.max": "max 100000"}, 1),
-        ("3:cpu,cpuacct:/job", {"cpu/cpu.cfs_quota_us": "400", "cpu/cpu.cfs_period_us": "100"}, 4),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 64),
-        (None, {}, 64),
-    ],
-)
-def test_cores_are_counted_by_quota_and_affinity(listing, files, cores, tmp_path, monkeypatch):
-    for name, text in (files | ({"own": listing} if listing else {})).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(devices, "_CONTROL_GROUPS", tmp_path)
-    monkeypatch.setattr(devices, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(devices.os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert devices.usable_cores() == cores
-
-
 def test_blas_gets_its_threads_back_when_the_last_of_two_callers_ends():
     def threads():
         return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}

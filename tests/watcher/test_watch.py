@@ -183,7 +183,7 @@ def test_each_series_of_a_long_table_has_its_own_alarms_and_state(rows, tmp_path
     output = "".join(watch(part, "--state", tmp_path / "s").stdout for part in parts)
     assert places(output) == expected(rows)[:1] * 2
     assert [json.loads(line)["series"] for line in output.splitlines()] == ["a", "../b"]
-    assert sorted(os.listdir(tmp_path)) == ["s...%2Fb", "s.a"]
+    assert sorted(path.name for path in tmp_path.glob("s*")) == ["s...%2Fb", "s.a"]
 
 
 def test_filters_are_passed_on_and_may_be_repeated_on_resuming(rows, tmp_path):
@@ -291,7 +291,7 @@ def test_long_keys_and_keys_that_differ_in_case_each_keep_a_state(rows, tmp_path
         ["--id", "host", "--state", tmp_path / "s"],
     )
     assert watch(long_table(rows[:500], keys), *options).exit_code == 0
-    assert len({name.lower() for name in os.listdir(tmp_path)}) == 4
+    assert len({path.name.lower() for path in tmp_path.glob("s*")}) == 4
     output = watch(long_table(rows[500:900], keys, 500), *options).stdout
     assert places(output) == expected(rows)[:1] * 4
 
