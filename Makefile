@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint speed
+.PHONY: demo test lint docs speed
 
 demo: .venv/has-jaxcpd
 	$(BIN)/jaxcpd demo
@@ -27,6 +27,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: .venv/has-dev
+	$(BIN)/mkdocs build --strict
 
 speed: .venv/has-speed
 	$(BIN)/python -m experiments speed

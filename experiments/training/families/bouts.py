@@ -13,8 +13,10 @@ from experiments.training.segments import Simulated, draw_spells
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     usual = chance.log_uniform(max(22, rows / 75), min(rows / 5, 500))
-    segments, visited = draw_spells(chance, rows, usual, shortest=8)
-    kinds, bouts = visited.max() + 1, len(visited)
+    # The same restless motion may also go on and on.
+    lasting = chance.log_uniform(rows / 5, 2 * rows) if chance.happens(0.3) else usual
+    segments, visited = draw_spells(chance, rows, lasting, shortest=8)
+    kinds, bouts = max(visited.max() + 1, 2), len(visited)
     period, glide = chance.log_uniform(4, min(usual / 1.5, 50)), chance.log_uniform(2, usual / 2.5)
 
     def by_bout(of_kinds: np.ndarray, stray: float, width: float) -> np.ndarray:

@@ -32,7 +32,7 @@ def _pulses(chance: Chance, values: np.ndarray) -> np.ndarray:
     count = chance.whole(*chance.one_of((1, 1), (1, most), *[(max(most / 4, 1), most)] * 2))
     jitter = chance.uniform(-0.3, 0.3, count) * chance.happens(0.35)
     if chance.happens(0.3):  # a break in the record
-        jitter = np.where(np.arange(count) < chance.below(count), *chance.uniform(-0.3, 0.3, 2))
+        jitter = chance.uniform(-0.3, 0.3, 2)[(np.arange(count) >= chance.below(count)) * 1]
     starts = ((np.arange(count) + jitter + chance.uniform(0.3, 0.6)) * rows / count).astype(int)
     if count == 1:
         starts[:] = chance.below(rows - width + 1) if chance.happens(0.75) else rows - width

@@ -45,6 +45,8 @@ def _job(chance: Chance, days: np.ndarray, after: np.ndarray) -> Made:
     values = noise + running * size * (gains.get(change, 1) if after.any() else 1)
     if chance.happens(0.25):
         values += chance.log_uniform(0.5, 8) * np.sin(2 * np.pi * (days + chance.uniform()))
+    if chance.happens(0.6):  # a load is positive, so the job may be taken to multiply it
+        values += chance.log_uniform(4, 40)
     if change == "level":
         return values + after * chance.sign() * chance.log_uniform(1, 30), after
     return values, running | usual
