@@ -169,14 +169,10 @@ class WatchedSeries:
 
     def _record(self, alarm: Alarm, block: Block | None, first: int) -> dict[str, Any]:
         raised, back = alarm.raised_at - first, self._rows_seen - alarm.change_point
-        times = [
-            None if one is None else str(one) for one in (alarm.raised_time, alarm.change_time)
-        ]
+        times = [one if one is None else str(one) for one in (alarm.raised_time, alarm.change_time)]
         if block and alarm.kind != "silence":  # as they were written, unless in an earlier run
-            times = [
-                block.times[raised],
-                self._times[-back] if back <= len(self._times) else times[1],
-            ]
+            times[0] = block.times[raised]
+            times[1] = self._times[-back] if back <= len(self._times) else times[1]
         record = {
             "raised_at": alarm.raised_at,
             "change_point": alarm.change_point,

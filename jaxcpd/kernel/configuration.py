@@ -35,6 +35,11 @@ class _Epochs(_Default, int): ...
 class _Rate(_Default, float): ...
 
 
+def _plain(number: Any) -> Any:
+    """JAX would widen float32 arrays for a subclass of float."""
+    return float(number) if isinstance(number, _Rate) else number
+
+
 # For the default network, and for any other. ReLUs die if they are trained as hard.
 _EPOCHS, _RATES = (_Epochs(4), _Epochs(1)), (_Rate(0.03), _Rate(0.01))
 
@@ -120,9 +125,10 @@ class Configuration(abc.ABC):
 
     @property
     def _transformation(self) -> optax.GradientTransformation:
+        rate = _plain(self.learning_rate)
         if self.optimizer is optax.adam:
-            return optax.adam(self.learning_rate, eps_root=ROOT_EPSILON)
-        return self.optimizer(self.learning_rate) if callable(self.optimizer) else self.optimizer
+            return optax.adam(rate, eps_root=ROOT_EPSILON)
+        return self.optimizer(rate) if callable(self.optimizer) else self.optimizer
 
     def __post_init__(self) -> None:
         named = self.hidden is not None or self.network is not None
@@ -199,9 +205,7 @@ class Configuration(abc.ABC):
     def _flatten(self) -> tuple[tuple, tuple]:
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         settings |= {name: _PlugIn(settings[name]) for name in self._plug_ins}
-        leaves = (settings.pop(name) for name in self._traced)
-        plain = tuple(float(one) if isinstance(one, _Rate) else one for one in leaves)
-        return plain, tuple(settings.items())
+        return tuple(_plain(settings.pop(name)) for name in self._traced), tuple(settings.items())
 
     @classmethod
     def _unflatten(cls, static: tuple, leaves: Any) -> Self:

@@ -121,7 +121,7 @@ def _pieces(examples: Sequence[Example], size: Size) -> list[Example]:
     starts = sorted(
         (start, place)
         for place, one in enumerate(placed)
-        for start in range(0, len(one.table), rows)
+        for start in range(0, max(len(one.table) - _DEFAULT.warm_up, 1), rows)
     )
     chosen = starts[: max(size.crops_in(_CHECKED_CELLS), 2)]
     return [placed[place].part(start, start + rows) for start, place in chosen]
@@ -149,10 +149,8 @@ def _loss(params: Any, batch: Any) -> Array:
 
 def _replay(placed: Example, size: Size) -> Replay:
     placed, device = placed.part(0, BATCH * size.batches), local_devices()[0]
-    (rows, channels), table = (
-        placed.table.shape,
-        np.full((BATCH * size.batches, size.channels), np.nan),
-    )
+    rows, channels = placed.table.shape
+    table = np.full((BATCH * size.batches, size.channels), np.nan)
     units = np.full((1, 1, channels), np.nan)
     table[:rows, :channels] = in_device_units(placed.table[None], units)[0][0]
     periods = np.array([*_periods(placed), 0, 0][: size.seasons], np.float32)
