@@ -19,7 +19,7 @@ from jaxcpd.segmenter.pyramid import level_sizes
 from jaxcpd.segmenter.tapes import cells_needed, make_tapes
 from jaxcpd.segmenter.targets import Targets, make_targets
 
-_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 100  # what a batch holds
+_TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 85  # what a batch holds
 
 
 class Capacity(NamedTuple):

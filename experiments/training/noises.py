@@ -88,6 +88,10 @@ HARDEST = (
     "Red and white noise",
     "Lognormal with memory",
 )
+HARDEST_WHEN_SHORT = (
+    *["Lognormal with memory"] * 3,
+    *("Random walk", "Running mean", "Long memory", "Red and white noise", "Faint red noise"),
+)
 
 
 def _each(line: Callable[[Chance, int], np.ndarray]) -> Noise:

@@ -12,7 +12,7 @@ _DAY, _YEAR = 86_400, 365.25 * 86_400
 def phases(chance: Chance, rows: int, channels: int) -> Simulated:
     """A treatment that is given and withdrawn. The noise often grows with the level."""
     segments = split(chance, rows, min(chance.one_of(1, 2, 3, 3, 3, 4), rows // 5 - 1), 3, even=1.5)
-    sizes = chance.log_uniform(2.5, 14) * chance.log_uniform(0.7, 1.4, segments.count)
+    sizes = chance.log_uniform(3, 22) * chance.log_uniform(0.7, 1.4, segments.count)
     level = states(chance, sizes)
     if chance.happens(0.6):
         level = np.r_[sizes, sizes[0]] * ((np.arange(len(level)) + chance.below(2)) % 2)
@@ -24,7 +24,7 @@ def phases(chance: Chance, rows: int, channels: int) -> Simulated:
     noise = np.stack([signals.noise(chance, rows, 1.5, white=100)[0] for _ in range(channels)])
     values = level + noise
     if chance.happens(0.6):
-        values = np.exp(values.clip(-5, 25) * chance.uniform(0.5, 2.8) / level.max())
+        values = np.exp(values.clip(-5, 40) * chance.uniform(0.5, 2.8) / level.max())
     return Simulated(values * chance.sign(), segments.changes)
 
 

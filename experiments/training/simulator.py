@@ -40,7 +40,7 @@ from experiments.training.segments import Simulated
 # Each family, the fewest rows that it needs, and its odds with one, a few and many channels:
 # for `detect`, and then for a stream.
 _TABLE = (
-    (metrics, 10, (34, 27, 16), (20, 12, 10)),
+    (metrics, 10, (40, 27, 16), (20, 12, 10)),
     (quiet, 10, (44, 30, 27), (18, 10, 10)),
     (trends, 14, (35, 6, 2), (14, 6, 2)),
     (seasonal, 30, (33, 2, 0.5), (12, 2, 0.5)),
@@ -82,7 +82,7 @@ def draw_size(chance: Chance) -> tuple[int, int]:
     """Rows and channels. Short series are cheap, so they are drawn most."""
     ranges = {"tiny": (10, 60), "short": (60, 500), "usual": (500, 4000), "long": (4000, 12_000)}
     ranges["longest"] = 12_000, MOST_ROWS
-    rows = chance.whole(*ranges[chance.pick(tiny=36, short=40, usual=51, long=8, longest=2)])
+    rows = chance.whole(*ranges[chance.pick(tiny=60, short=40, usual=51, long=8, longest=2)])
     widths = {"one": (1, 1), "few": (2, 4), "some": (5, 12), "many": (13, 100)}
     channels = chance.whole(*widths[chance.pick(one=62, few=22, some=9, many=9)])
     return rows, max(min(channels, _MOST_VALUES // rows), 1)

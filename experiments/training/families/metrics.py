@@ -23,10 +23,10 @@ _LEAST_Z = 4.0  # a change that is fainter than this is made larger
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
-    if channels < 3 and 15 <= rows < 90 and chance.happens(0.5):
-        return short.phases(chance, rows, channels)
-    if channels < 4 and chance.happens(0.4 if rows < 400 else 0.12):
+    if channels < 4 and chance.happens(0.35 if rows < 400 else 0.12):
         return _lone_step(chance, rows, channels)
+    if channels < 3 and 15 <= rows < 90 and chance.happens(0.65):
+        return short.phases(chance, rows, channels)
     if 1 < channels < 7 and rows > 100 and chance.happens(0.4):
         return _seldom_read(chance, rows, channels)
     if rows > 100 and chance.happens(0.1):

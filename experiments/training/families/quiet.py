@@ -7,11 +7,14 @@ import numpy as np
 
 from experiments.training import signals
 from experiments.training.chance import Chance
-from experiments.training.noises import HARDEST, NOISES, faint_trend
+from experiments.training.noises import HARDEST, HARDEST_WHEN_SHORT, NOISES, faint_trend
 from experiments.training.segments import NO_ROWS, Simulated
 
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
+    if rows < 150 and channels < 4 and chance.happens(0.5):
+        kind = chance.one_of(*HARDEST_WHEN_SHORT)
+        return Simulated(NOISES[kind](chance, (channels, rows)), NO_ROWS)
     if chance.happens(0.2 if channels > 1 else 0.06):
         return Simulated(chance.normal((channels, rows)), NO_ROWS)
     if channels > 1 and chance.happens(0.12):
