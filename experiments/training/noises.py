@@ -59,6 +59,17 @@ def faint_trend(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     return values
 
 
+def _unsteady_cycle(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
+    """A square wave of eight cycles or more, whose pace wavers."""
+    period, jitter = min(chance.log_uniform(12, 80), shape[1] / 8), chance.uniform(0.06, 0.14)
+    turns = np.stack(
+        [signals.uneven_phase(chance, shape[1], period, jitter) for _ in range(shape[0])]
+    )
+    return (turns % 1 < chance.uniform(0.3, 0.7)) + chance.uniform(0.01, 0.15) * chance.normal(
+        shape
+    )
+
+
 NOISES: dict[str, Noise] = {
     "Gaussian": lambda chance, shape: chance.normal(shape),
     "Student": lambda chance, shape: chance.generator.standard_t(chance.uniform(2.5, 5), shape),
@@ -78,6 +89,7 @@ NOISES: dict[str, Noise] = {
     "Clusters": _clusters,
     "Lively spells": _lively,
     "Faint trend": faint_trend,
+    "Unsteady cycle": _unsteady_cycle,
 }
 HARDEST = (
     "Clusters",
@@ -141,9 +153,11 @@ def _gappy(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     return np.where(chance.uniform(size=shape) < chance.uniform(0.02, 0.3), np.nan, values)
 
 
-# A stream has no end, so it has no trend of a set size.
+# A stream has no end, so it has no trend or cycle of a set size.
 STREAM_NOISES: dict[str, Noise] = {
-    **{name: noise for name, noise in NOISES.items() if noise is not faint_trend},
+    **{
+        name: noise for name, noise in NOISES.items() if noise not in (faint_trend, _unsteady_cycle)
+    },
     "Cauchy": lambda chance, shape: chance.generator.standard_cauchy(shape),
     "Two-step memory": lambda chance, shape: _filtered(
         chance, shape, [1], [1, -chance.uniform(0.2, 0.5), -chance.uniform(0.1, 0.4)]
