@@ -8,6 +8,7 @@ import functools
 import itertools
 import json
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,7 @@ _MOST_VALUES = 20_000  # of one series; larger sizes are filled in from their ne
 _FEWEST_PASSING = 12  # series, for a rate to be counted and not extrapolated
 _TAIL = 0.1  # the share of each sample that the exponential tail is fitted to
 _AT_ONCE = 32
+_CYCLIC = "Unsteady cycle"  # counts only for a series that shows a cycle
 
 
 def main(arguments: list[str]) -> None:
@@ -53,13 +55,19 @@ def main(arguments: list[str]) -> None:
             reporting.notice(f"{len(samples)} of {len(tasks)}: {task[1]}, of size {task[0]}")
     tails = {kind: tail_scale([samples[size, kind] for size in sizes]) for kind in NOISES}
     passed = {task: upper_bound(samples[task], RATES, tails[task[1]]) for task in tasks}
-    worst = {size: np.max([passed[size, kind] for kind in NOISES], axis=0) for size in sizes}
+
+    def worst_of(kinds: Iterable[str]) -> np.ndarray:
+        worst = {size: np.max([passed[size, kind] for kind in kinds], axis=0) for size in sizes}
+        return _filled(worst, rows, channels).round(2)
+
+    plain = worst_of(NOISES.keys() - {_CYCLIC})
     fitted = {
         "weights": weights.load_weights(options.weights).digest,
         "rows": rows,
         "channels": channels,
         "rates": RATES,
-        "log_odds": _filled(worst, rows, channels).round(2).tolist(),
+        "log_odds": plain.tolist(),
+        "cyclic_rise": (worst_of(NOISES) - plain).clip(0).round(2).tolist(),
     }
     usual = RATES.index(0.05)
     lines = [[kind, tails[kind], *(passed[size, kind][usual] for size in sizes)] for kind in NOISES]

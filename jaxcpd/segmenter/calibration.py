@@ -1,7 +1,8 @@
 """From the network's log-odds to a p-value, by a table that was measured on simulated noise.
 
 For some lengths and numbers of channels, the table holds the log-odds that the best candidate of
-an unchanged series passes at each of some rates, for the worst kind of noise.
+an unchanged series passes at each of some rates, for the worst kind of noise. A cycle whose
+pace wavers is worse still, so a series that shows a cycle has a table of its own.
 """
 
 import bisect
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 SHIPPED = Path(__file__).with_name("calibration.json")
+_TABLES = "log_odds", "cyclic_rise"
 
 
 class Scale(NamedTuple):
@@ -40,17 +42,20 @@ class Calibration(NamedTuple):
     channels: list[int]
     rates: list[float]  # falling
     log_odds: np.ndarray  # `(rows, channels, rates)`
+    cyclic_rise: np.ndarray | None = None  # of those, for a series that shows a cycle
 
     @classmethod
     def from_plain(cls, fields: dict) -> "Calibration":
-        return cls(**fields)._replace(log_odds=np.array(fields["log_odds"]))
+        return cls(**fields | {name: np.array(fields[name]) for name in _TABLES if name in fields})
 
     def as_plain(self) -> dict:
-        return self._asdict() | {"log_odds": self.log_odds.tolist()}
+        fields = {name: value for name, value in self._asdict().items() if value is not None}
+        return fields | {name: fields[name].tolist() for name in _TABLES if name in fields}
 
-    def scale(self, rows: int, channels: int) -> Scale:
+    def scale(self, rows: int, channels: int, cyclic: bool = False) -> Scale:
         """Linear in the logarithms of both sizes."""
-        table = _between(_between(self.log_odds, self.rows, rows), self.channels, channels)
+        rise = self.cyclic_rise if cyclic and self.cyclic_rise is not None else 0
+        table = _between(_between(self.log_odds + rise, self.rows, rows), self.channels, channels)
         # A series k times as long as the longest has at most k times the chance of a report.
         longer = max(math.log(rows / self.rows[-1]), 0)
         return Scale(table + longer, -np.log10(self.rates))

@@ -32,6 +32,7 @@ class Evidence(NamedTuple):
 
     logits: Logits
     diverged: Array
+    cyclic: Array
     units: Units | None
 
 
@@ -40,7 +41,8 @@ def weigh(params: Any, cohort: Cohort, *, options: Options) -> Evidence:
     format_3 = joint_inputs_of(params) == FORMAT_3_INPUTS
     with plain_float32():
         inputs = make_inputs(cohort, options._replace(format_3=format_3))
-        return Evidence(unet(params, levels_of(inputs)), inputs.diverged, inputs.units)
+        logits = unet(params, levels_of(inputs))
+        return Evidence(logits, inputs.diverged, inputs.cyclic, inputs.units)
 
 
 def row_probabilities(params: Any, rows: Array) -> Array:

@@ -68,6 +68,7 @@ class Inputs(NamedTuple):
     joint_cells: Array  # `(JOINT_INPUTS, series, pyramid.size)`
     tracks_on: Array  # `(series, tracks, 1)`: whether each has any value
     diverged: Array  # for each series, whether an online network did
+    cyclic: Array  # for each series, whether it shows a cycle or a season
     units: Units | None  # the hidden units that the default networks read
 
 
@@ -91,6 +92,7 @@ def make_inputs(cohort: Cohort, options: Options) -> Inputs:
     rows += [*abs(track_rows[:4]).max(axis=2), *placing_inputs(track_rows, pyramid.length)]
 
     groups["sizes"] = _sizes(pyramid, live, whole.count[:, 0]), np.True_
+    periods = xp.zeros((series, 1, 1))
     long, count = used.count[:, 0] >= _FEWEST_FOR_BANKS, whole.count[:, 0]
     if padded >= _FEWEST_FOR_BANKS and channels > 1 and ops.maybe(has := long & (count > 1)):
         features = channel_features(cohort, present, whole)
@@ -124,6 +126,7 @@ def make_inputs(cohort: Cohort, options: Options) -> Inputs:
         ops.stack(_in_order(groups)[:read], (series, pyramid.size)),
         tracks.present.any(axis=2, keepdims=True),
         diverged,
+        (periods > 0).any(axis=(1, 2)) & long[:, 0],
         units,
     )
 

@@ -118,7 +118,9 @@ def _run(
     options = Options(settings.lags, settings.history, settings.method, settings.seed)
     batch, weights, decisions = [plan.series for plan in plans], settings.network.weights, {}
     for places, cohort, evidence in weigh_all(weights, batch, options, device, compiled):
-        selections = select([batch[place] for place in places], evidence.logits, settings)
+        selections = select(
+            [batch[place] for place in places], evidence.logits, evidence.cyclic, settings
+        )
         own = [plans[place] for place in places]
         made = make_decisions(own, cohort, selections, evidence.units, settings)
         for place, decision, diverged in zip(places, made, evidence.diverged, strict=True):

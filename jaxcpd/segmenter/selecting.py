@@ -44,9 +44,12 @@ class _Scales(NamedTuple):
         return found
 
 
-def select(cohort: Sequence[Series], logits: Logits, settings: Settings) -> list[Selection]:
+def select(
+    cohort: Sequence[Series], logits: Logits, cyclic: np.ndarray, settings: Settings
+) -> list[Selection]:
     """For each series of a cohort."""
-    sizes = [(len(one.rows), len(one.channels)) for one in cohort]
+    each_series = zip(cohort, cyclic.tolist(), strict=True)
+    sizes = [(len(one.rows), len(one.channels), own) for one, own in each_series]
     known = {size: settings.network.calibration.scale(*size) for size in set(sizes)}
     scales = _Scales([known[size] for size in sizes], places_by_key(sizes))
     lengths, wanted = np.array([one.length for one in cohort]), settings.n_changes

@@ -89,7 +89,7 @@ def test_they_are_what_detect_decodes(name, monkeypatch):
         "jaxcpd.segmenter.pipeline.select", lambda *given: seen.append(given) or select(*given)
     )
     jaxcpd.detect(rows, season=None)
-    (((series,), logits, _),) = seen
+    (((series,), logits, *_),) = seen
     expected = jax.nn.sigmoid(logits.rows[0, 0, series.points])
     assert_alike(change_probabilities(rows)[series.rows], expected)
 

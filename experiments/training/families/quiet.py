@@ -15,8 +15,6 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if rows < 150 and channels < 4 and chance.happens(0.5):
         kind = chance.one_of(*HARDEST_WHEN_SHORT)
         return Simulated(NOISES[kind](chance, (channels, rows)), NO_ROWS)
-    if 150 <= rows < 3000 and channels == 1 and chance.happens(0.3):
-        return Simulated(NOISES["Unsteady cycle"](chance, (1, rows)), NO_ROWS)
     if chance.happens(0.2 if channels > 1 else 0.06):
         return Simulated(chance.normal((channels, rows)), NO_ROWS)
     if channels > 1 and chance.happens(0.12):
