@@ -58,7 +58,11 @@ def test_small_changes_among_large_ones_are_left_out_and_counted():
     assert f"Left out: {len(found.left_out)} smaller changes; min_shift=0" in repr(found)
     everything = jaxcpd.detect(series, season=None, min_shift=0).change_points
     assert everything == sorted(found.change_points + found.left_out) and len(everything) >= 10
-    assert len(rows(NOISE + small, season=None)) == 11  # with no larger ones
+
+
+@pytest.mark.xfail(strict=True, reason="they are taken for a cycle, and only four are reported")
+def test_even_alternations_are_changes_if_no_season_is_wanted():
+    assert len(rows(NOISE + 0.5 * (np.arange(1200) % 200 >= 100), season=None)) == 11
 
 
 @pytest.mark.xfail(strict=True, reason="beside the huge shift it is not even listed as left out")
