@@ -46,7 +46,8 @@ class Calibration(NamedTuple):
 
     @classmethod
     def from_plain(cls, fields: dict) -> "Calibration":
-        return cls(**fields | {name: np.array(fields[name]) for name in _TABLES if name in fields})
+        tables: dict = {name: np.array(fields[name]) for name in _TABLES if name in fields}
+        return cls(**fields | tables)
 
     def as_plain(self) -> dict:
         fields = {name: value for name, value in self._asdict().items() if value is not None}
