@@ -174,9 +174,10 @@ STREAM_NOISES: dict[str, Noise] = {
     "Seasonal counts": _each(_seasonal_counts),
     "Strong GARCH": _each(partial(_garch, 0.07, 0.93)),
 }
+# The worst kinds set the threshold for all, so training draws them most.
 HARDEST_IN_STREAMS = (
     *HARDEST,
-    *("Very faint red noise", "Lively spells", "GARCH", "GARCH", "Poisson", "Sparse counts"),
+    *("Strong GARCH", "Very faint red noise") * 5,
+    *("Faint red noise", "Lively spells", "GARCH", "Poisson", "Student", "Sparse counts"),
     *("Sparse amounts", "Two-step memory", "Rounded wander", "Thermostat", "Sawtooth"),
-    *("Strong GARCH", "Strong GARCH", "Very faint red noise"),
 )

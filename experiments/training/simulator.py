@@ -67,8 +67,8 @@ _TABLE = (
     (twins, 100, (0, 13, 5), (0, 12, 2)),
     (switches, 100, (17, 4, 1), (4, 1, 0.5)),
     (bouts, 300, (0.5, 34, 10), (1, 6, 3)),
-    (calm, 10, (0, 0, 0), (42, 22, 18)),
-    (steps, 300, (0, 0, 0), (66, 22, 8)),
+    (calm, 10, (0, 0, 0), (100, 30, 22)),
+    (steps, 300, (0, 0, 0), (100, 22, 8)),
 )
 _NOT_STRETCHED = (
     *("seasonal", "shapes", "events", "classes", "counts", "tones", "calm", "steps", "cycles"),

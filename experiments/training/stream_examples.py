@@ -19,7 +19,7 @@ CELLS = 19_000  # mini-batches of one channel, in a batch of the usual size
 _USUAL = (10, 1, 96), (18, 1, 288), (4, 1, 896), (4, 2, 288), (2, 4, 384)
 _LARGE = (2, 8, 224), (1, 32, 128), (1, 6, 640), (1, 1, 3072)
 # The worst kind of noise sets the threshold for all, so its false alarms cost more.
-_WEIGHTS = {"calm": 2.5, "steps": 1.6}
+_WEIGHTS = {"calm": 2.0, "steps": 1.6}
 
 
 class Group(NamedTuple):

@@ -60,7 +60,10 @@ def _shifts(
     for start, length in zip(segments.changes, segments.lengths[1:], strict=True):
         moved = chance.below(channels, chance.whole(1, channels) if chance.happens(0.3) else 1)
         unit = chance.sign() * np.exp(spread[moved, start, None])
-        match chance.pick(level=54, large=12, spread=19 * plain, ramp=21 * plain):
+        odds = {"spread": 32 * plain, "ramp": 21 * plain, "faint": 28 * (plain and not memory)}
+        match chance.pick(level=54, large=12, **odds):
+            case "faint":
+                level[moved, start:] += chance.log_uniform(0.35, 1) * unit
             case "level":
                 level[moved, start:] += chance.log_uniform(0.45, 4) * loud * unit
             case "large":
