@@ -13,7 +13,7 @@ import jaxcpd
 from experiments import reporting
 from experiments.options import make_parser
 from experiments.reporting import Table
-from jaxcpd.picking.calibration import threshold_for
+from jaxcpd.calibrating import threshold_for
 
 BEFORE, AFTER, QUIET = 600, 400, 4000  # rows of a run with a change; and of one with none
 RUN_LENGTHS, SHOWN = (1000, 2000, 5000, 10_000, 20_000), 5000

@@ -12,16 +12,16 @@ if TYPE_CHECKING:
     from jaxcpd import adapters, metrics, synthetic
     from jaxcpd.batch.pure import run
     from jaxcpd.batch.scores import score, score_many
+    from jaxcpd.calibrating import calibrate
     from jaxcpd.detecting import detect, detect_many
     from jaxcpd.fitting import fit
     from jaxcpd.kernel.offline import Offline
     from jaxcpd.kernel.onnc import ONNC
     from jaxcpd.kernel.onnr import ONNR
+    from jaxcpd.kernel.peaks import peaks
     from jaxcpd.model import Model
     from jaxcpd.monitor import Monitor
-    from jaxcpd.picking.calibration import calibrate
-    from jaxcpd.picking.change_points import change_points
-    from jaxcpd.picking.peaks import peaks
+    from jaxcpd.picking import change_points
     from jaxcpd.plotting import plot
     from jaxcpd.probabilities import change_probabilities
     from jaxcpd.ranking import rank_changes
@@ -71,13 +71,13 @@ _HOMES = {
     "Monitor": "monitor",
     "Offline": "kernel.offline",
     "Watcher": "watcher.watcher",
-    "calibrate": "picking.calibration",
-    "change_points": "picking.change_points",
+    "calibrate": "calibrating",
+    "change_points": "picking",
     "change_probabilities": "probabilities",
     "detect": "detecting",
     "detect_many": "detecting",
     "fit": "fitting",
-    "peaks": "picking.peaks",
+    "peaks": "kernel.peaks",
     "plot": "plotting",
     "rank_changes": "ranking",
     "run": "batch.pure",

@@ -13,10 +13,10 @@ from jaxcpd import metrics
 from jaxcpd.arrays import NamedRows, as_named_rows
 from jaxcpd.batch.scaling import Scaling
 from jaxcpd.batch.scores import check_kind
+from jaxcpd.batch.trials import Trial, peaks_of_trials
 from jaxcpd.kernel.checks import number_between, random_seed
 from jaxcpd.kernel.configuration import Configuration
-from jaxcpd.picking.peaks import check_threshold
-from jaxcpd.picking.trials import Trial, peaks_of_trials
+from jaxcpd.kernel.peaks import check_threshold
 from jaxcpd.progress import progress as progress_bar
 from jaxcpd.text import counted, listed, say
 

@@ -16,7 +16,7 @@ SHARED = {"arrays", "text", "saving"}
 STREAMS = {"named_streams", "stream_settings"}
 API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking", *STREAMS}
 MAY_IMPORT = {
-    "kernel": set(),
+    "kernel": {"arrays"},
     "batch": {"kernel", "arrays"},
     "preprocess": {"kernel", "arrays"},
     "segmenter": {"kernel", "batch", "preprocess", "saving"},
@@ -28,8 +28,8 @@ MAY_IMPORT = {
     "fitting": {"kernel", "segmenter", "tuning", "model", "io", "progress", "text"},
     "progress": {"text"},
     "watcher": {"kernel", "batch", "preprocess", "segmenter", "model", "saving", "arrays"},
-    "picking": {"kernel", "batch", "arrays"},
-    "sweeping": {"kernel", "batch", "picking", "metrics", "progress", *SHARED},
+    **{name: {"kernel", "batch", "arrays"} for name in ("picking", "calibrating")},
+    "sweeping": {"kernel", "batch", "metrics", "progress", *SHARED},
     "plotting": {"io", "results", "arrays"},
     "ranking": {"io", "results"},
     "io": SHARED,
@@ -41,7 +41,7 @@ MAY_IMPORT = {
     "adapters": {"io", *API},
     **{leaf: set() for leaf in (*SHARED, "metrics", "synthetic", "migrations")},
 }
-NUMERIC = ["kernel", "batch", "picking", "preprocess", "segmenter", "watcher", "tuning"]
+NUMERIC = ["kernel", "batch", "preprocess", "segmenter", "watcher", "tuning"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in (ROOT / "jaxcpd").rglob("*.py")

@@ -25,7 +25,7 @@ def sources(method: str) -> tuple[str, ...]:
     """Patterns for the files that a method's answers depend on."""
     if method in SEARCHES:
         return ("experiments/paper/baselines.py",)
-    own = "experiments/paper/methods.py", "experiments/paper/choices.py", "jaxcpd/picking/peaks.py"
+    own = "experiments/paper/methods.py", "experiments/paper/choices.py", "jaxcpd/kernel/peaks.py"
     if method == "RuLSIF":
         return *own, "experiments/paper/rulsif.py", "jaxcpd/kernel/onnr.py"
     if method == "detect":

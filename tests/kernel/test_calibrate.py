@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.picking.calibration import threshold_for
+from jaxcpd.calibrating import threshold_for
 
 KEY, ONNC = jax.random.key(0), jaxcpd.ONNC(lag=40, batch_size=4)
 QUIET = 100 + np.random.default_rng(0).standard_normal(2000)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcpd.picking.peaks import Peaks
+from jaxcpd.kernel.peaks import Peaks
 
 
 def copies_needed(false_alarm: float) -> int:

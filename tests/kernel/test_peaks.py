@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jaxcpd
-from jaxcpd.picking import permutation
-from jaxcpd.picking.peaks import Peaks
+from jaxcpd.kernel import permutation
+from jaxcpd.kernel.peaks import Peaks
 
 ROWS = np.arange(2000)
 

@@ -9,11 +9,11 @@ import numpy as np
 from jaxcpd.arrays import as_named_rows, check_finite
 from jaxcpd.batch.scaling import Scaling
 from jaxcpd.batch.scores import check_kind
+from jaxcpd.batch.trials import Trial, peaks_of_trials
+from jaxcpd.kernel import permutation, segments
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.kernel.configuration import Configuration
-from jaxcpd.picking import permutation, segments
-from jaxcpd.picking.peaks import Peaks, check_threshold
-from jaxcpd.picking.trials import Trial, peaks_of_trials
+from jaxcpd.kernel.peaks import Peaks, check_threshold
 
 _FALSE_ALARM = 0.05
 _LEAST_FALSE_ALARM = 1e-4  # 24,999 copies of each series

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxcpd.arrays import as_rows
 from jaxcpd.batch.scores import score_each
+from jaxcpd.kernel import segments
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import number_between, random_seed
 from jaxcpd.kernel.detector import Detector
-from jaxcpd.picking import segments
 
 _LEAST_QUIET, _LONGEST_RUN = 5, 1_000_000  # first steps' worth of rows; and rows
 _RUNS, _FEWEST_RUNS, _ROWS = 256, 16, 2**23  # simulated from a fresh start; and their rows in all

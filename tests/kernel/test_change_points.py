@@ -11,7 +11,7 @@ import jaxcpd
 from experiments.training.chance import Chance
 from experiments.training.noises import STREAM_NOISES
 from jaxcpd import metrics
-from jaxcpd.picking import trials
+from jaxcpd.batch import trials
 
 ONNC = jaxcpd.ONNC.recommended(lag=40)
 NOISE = np.random.default_rng(1).standard_normal((60, 400))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcpd.batch.scaling import Scaling
 from jaxcpd.batch.scores import score_each
 from jaxcpd.kernel.configuration import Configuration
-from jaxcpd.picking.peaks import Peaks, peaks_of
+from jaxcpd.kernel.peaks import Peaks, peaks_of
 
 _BATCH_VALUES = 2**22
 
