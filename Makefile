@@ -15,7 +15,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 
 # slowest come first, so that both workers end together.
 COMPILING := tests/batch/test_debugging.py tests/experiments/test_training.py tests/test_docs.py \
 	tests/devices tests/segmenter/test_probabilities.py tests/experiments/test_devices_command.py \
-	tests/watcher/test_watch.py tests/watcher/test_statistics.py \
+	tests/watcher/test_watch.py tests/watcher/test_statistics.py tests/test_pure.py \
 	$(addprefix tests/batch/test_,cpu_network.py run.py) \
 	$(addprefix tests/kernel/test_,nnx.py open_parts.py plug_ins.py step.py)
 

@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Hashable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -14,8 +16,9 @@ from jaxcpd.io.recording import Recording, as_recording, in_time_order
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model
 from jaxcpd.progress import progress as progress_bar
-from jaxcpd.segmenter.decision import Settings
+from jaxcpd.segmenter.decision import Network, Settings
 from jaxcpd.segmenter.planning import Unusable, make_plan
+from jaxcpd.segmenter.weights import Weights
 from jaxcpd.text import listed, say
 from jaxcpd.tuning import segmenter, watcher
 from jaxcpd.tuning.crops import Example
@@ -35,7 +38,7 @@ def fit(
             dict with the series' names. Whole numbers are rows, and anything else is looked up in
             the series' index.
         seed: the same seed gives the same model.
-        streams: also tune the network of `Monitor`, which takes about half of the time.
+        streams: also tune the network of `Monitor`, which takes more time and memory.
         progress: show the steps and the result of the check, on standard error.
 
     Raises:
@@ -69,9 +72,7 @@ def fit_recordings(
         )
     steps = segmenter.STEPS + streams * watcher.STEPS
     with progress_bar("fitting", steps, "steps", shown=progress) as advance:
-        arguments = examples, seed, lambda: advance(1)
-        network, check = segmenter.tune(*arguments)
-        stream, online = watcher.tune(*arguments) if streams else (None, Check(math.nan, math.nan))
+        (network, check), (stream, online) = _tune(examples, seed, streams, advance)
     return Model(
         covering=check.covering,
         default_covering=check.default_covering,
@@ -82,6 +83,29 @@ def fit_recordings(
         _network=network,
         _stream=stream,
     )
+
+
+def _tune(
+    examples: list[Example], seed: int, streams: bool, advance: Callable[[int], Any]
+) -> tuple[tuple[Network, Check], tuple[Weights | None, Check]]:
+    """Both networks at once, since each leaves a core idle while it compiles."""
+    ended, device = threading.Event(), jax.default_device.value
+
+    def on_step() -> None:
+        if ended.is_set():
+            raise CancelledError
+        advance(1)
+
+    def for_streams() -> tuple[Weights | None, Check]:
+        with jax.default_device(device):  # which holds for one thread only
+            return watcher.tune(examples, seed, on_step)
+
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(for_streams if streams else lambda: (None, Check(math.nan, math.nan)))
+        try:
+            return segmenter.tune(examples, seed, on_step), other.result()
+        finally:
+            ended.set()
 
 
 def _paired(series: Any, labels: Any) -> list[tuple[Hashable, Any, Any]]:

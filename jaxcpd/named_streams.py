@@ -1,7 +1,7 @@
-"""A fleet whose streams have names and their own times: one `Monitor` for each."""
+"""A fleet whose streams have names and their own times: one `Stream` for each."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,52 +9,51 @@ import numpy as np
 from jaxcpd.io.frames.chunks import Stamps, given_stamps
 from jaxcpd.io.frames.converting import split_batch
 from jaxcpd.results.alarm import Alarm
+from jaxcpd.stream import Stream
 from jaxcpd.text import listed
 
 
 def advance_named(
-    members: dict[str, Any], new: Callable[[], Any], chunk: Any, times: Any, option: str
-) -> tuple[dict[str, Any], list[Alarm], list[str]]:
-    """The members afterwards, the alarms and the notices. A new name gets a `new` monitor."""
-    parts, alarms, notices = _by_name(chunk, list(members)), list[Alarm](), list[str]()
-    members = members | {name: new() for name in parts if name not in members}
-    marks = {name: members[name]._mark() for name in parts}
-    try:
-        each = _times_by_name(times, parts)
-        for name, rows in parts.items():
-            try:
-                raised, said = members[name]._advance(rows, each.get(name), option)
-            except ValueError as error:
-                raise ValueError(f"Stream {name!r}: {error}") from None
-            alarms += [dataclasses.replace(one, stream=name) for one in raised]
-            notices += [f"Stream {name!r}: {one}" for one in said]
-    except BaseException:
-        for name, mark in marks.items():
-            members[name]._go_back(mark)
-        raise
-    latest = [members[name]._latest for name in parts]
+    members: dict[str, Stream], fresh: Stream, chunk: Any, times: Any
+) -> tuple[list[Alarm], list[str]]:
+    """The alarms and the notices. A new name starts as the `fresh` stream.
+
+    The members are replaced only once all of them have taken their rows.
+    """
+    parts, alarms, notices = _by_name(chunk, members), list[Alarm](), list[str]()
+    drafts = {name: members.get(name, fresh).draft() for name in parts}
+    each = _times_by_name(times, parts)
+    for name, rows in parts.items():
+        try:
+            raised, said = drafts[name].advance(rows, each.get(name), "season={}")
+        except ValueError as error:
+            raise ValueError(f"Stream {name!r}: {error}") from None
+        alarms += [dataclasses.replace(one, stream=name) for one in raised]
+        notices += [f"Stream {name!r}: {one}" for one in said]
+    latest = [one.latest for one in drafts.values()]
     if not parts and times is not None and not isinstance(times, Mapping):
         latest = [given_stamps(times).latest()]
+    members.update(drafts)
     if now := latest_of(latest):
         for name, member in members.items():
-            alarms += [dataclasses.replace(one, stream=name) for one in member._wait_until(now)]
-    return members, sorted(alarms, key=_when), notices
+            alarms += [dataclasses.replace(one, stream=name) for one in member.wait_until(now)]
+    return sorted(alarms, key=_when), notices
 
 
 def latest_of(times: list[Stamps | None]) -> Stamps | None:
     return max(filter(None, times), key=lambda one: one.instants[0], default=None)
 
 
-def _by_name(chunk: Any, known: list[str]) -> dict[str, Any]:
+def _by_name(chunk: Any, known: Collection[str]) -> dict[str, Any]:
     if isinstance(chunk, Mapping):
         names, parts = list(chunk), list(chunk.values())
     elif hasattr(chunk, "columns") or hasattr(chunk, "dims"):
         keys, parts = split_batch(chunk)
-        names = known if keys is None else list(keys)
+        names = list(known) if keys is None else list(keys)
     elif hasattr(chunk, "iloc"):  # one row of a table
         names, parts = list(chunk.index), list(chunk)
     else:
-        names, parts = known, list(chunk) if np.iterable(chunk) else [chunk]
+        names, parts = list(known), list(chunk) if np.iterable(chunk) else [chunk]
     if len(names) != len(parts):
         raise ValueError(
             f"The chunk does not fit the streams {listed(known, 5)}. Pass a dict of each stream's "

@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 SHARED = {"arrays", "text", "saving"}
-STREAMS = {"named_streams", "stream_settings"}
+STREAMS = {"stream", "named_streams", "stream_settings"}
 API = {"__init__", "detecting", "monitor", "fitting", "model", "ranking", *STREAMS}
 MAY_IMPORT = {
     "kernel": {"arrays"},
@@ -22,7 +22,8 @@ MAY_IMPORT = {
     "segmenter": {"kernel", "batch", "preprocess", "saving"},
     "tuning": {"batch", "preprocess", "segmenter", "watcher", "metrics"},
     "stream_settings": {"io", "watcher"},
-    "named_streams": {"io", "results", "text"},
+    "stream": {"__init__", "kernel", "watcher", "io", "results"},
+    "named_streams": {"stream", "io", "results", "text"},
     "model": {"segmenter"},
     "probabilities": {"model", "preprocess", "batch", "segmenter", "arrays"},
     "fitting": {"kernel", "segmenter", "tuning", "model", "io", "progress", "text"},

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import optax
+from jax import Device
 
 from jaxcpd.batch.cpu_adam import adam
 from jaxcpd.batch.tricks import is_on
@@ -38,7 +39,7 @@ class Tiling(NamedTuple):
     fused: bool  # see `as_one_function`
 
 
-def is_wide(device: Any) -> bool:
+def is_wide(device: Device) -> bool:
     """Whether the device is run as an accelerator: one wide `vmap`, and a memory of its own."""
     return device.platform not in NARROW_PLATFORMS
 

@@ -4,12 +4,13 @@ On small mini-batches the optimiser is half of a step's work. Here the moments a
 sums, and every correction moves into two scalars, which leaves one root and one division.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import PyTree
 
 _FIRST_DECAY, _SECOND_DECAY, _EPSILON = 0.9, 0.999, 1e-8  # optax's defaults
 
@@ -25,11 +26,11 @@ class AdamState(NamedTuple):
 def adam(learning_rate: float | Array) -> optax.GradientTransformation:
     """`optax.adam(learning_rate)`, up to rounding."""
 
-    def init(params: Any) -> AdamState:
+    def init(params: PyTree) -> AdamState:
         zeros = jax.tree.map(jnp.zeros_like, params)
         return AdamState(jnp.zeros((), jnp.int32), zeros, zeros)
 
-    def update(gradients: Any, state: Any, params: Any = None) -> tuple[Any, AdamState]:
+    def update(gradients: PyTree, state: PyTree, params: PyTree = None) -> tuple[PyTree, AdamState]:
         steps = optax.safe_increment(state.steps)
         sums = jax.tree.map(lambda old, g: _FIRST_DECAY * old + g, state.sums, gradients)
         squares = jax.tree.map(lambda old, g: _SECOND_DECAY * old + g * g, state.squares, gradients)

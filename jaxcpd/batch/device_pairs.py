@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
 
 from jaxcpd.batch.backends import Tiling
 from jaxcpd.batch.device_scaling import scale_by_start, scale_by_window
@@ -95,7 +95,7 @@ def _send(
     lanes: Lanes,
     standard: tuple[np.ndarray, np.ndarray],
     cut: _Cut,
-    device: Any,
+    device: Device,
     start: int,
     counts: np.ndarray,
 ) -> tuple[Array, np.ndarray, np.ndarray]:
@@ -124,7 +124,7 @@ def _page_rows(rows: int) -> int:
     return 3 * power // 4 if 4 * rows <= 3 * power else power
 
 
-def _as_one_array(lanes: Lanes, device: Any) -> tuple[Array, np.ndarray]:
+def _as_one_array(lanes: Lanes, device: Device) -> tuple[Array, np.ndarray]:
     """Rows that are on the device already, and each lane's series among them."""
     if not isinstance(lanes.rows, list):
         return lanes.rows, lanes.places

@@ -10,10 +10,11 @@ import os
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import joblib
+from jax import Device
 
 Work = TypeVar("Work")
 Result = TypeVar("Result")
@@ -23,7 +24,7 @@ _first_process = functools.cache(os.getpid)  # a fork inherits the answer
 _idle_pools: list[tuple[int, ThreadPoolExecutor]] = []  # and the size of each
 
 
-def local_devices() -> list[Any]:
+def local_devices() -> list[Device]:
     """All of this host's devices, or those the caller chose with `jax.default_device`."""
     if _first_process() != os.getpid():
         raise RuntimeError(
@@ -37,7 +38,7 @@ def local_devices() -> list[Any]:
     return [chosen]
 
 
-def host_device() -> Any:
+def host_device() -> Device:
     """Where a small program runs between steps in NumPy: a CPU, unless JAX was told to use none."""
     device = local_devices()[0]
     with contextlib.suppress(RuntimeError):
@@ -62,7 +63,7 @@ def usable_cores() -> int:
     return joblib.cpu_count()
 
 
-def worker_count(devices: Sequence[Any]) -> int:
+def worker_count(devices: Sequence[Device]) -> int:
     """A thread a core, or two an accelerator: one prepares rows while the other's tile runs."""
     return max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
 
@@ -73,7 +74,7 @@ def host_workers() -> int:
 
 
 def spread(
-    run: Callable[[Work, Any], Result],
+    run: Callable[[Work, Device], Result],
     pieces: Sequence[Work],
     *,
     spare_threads: int = 0,
@@ -94,7 +95,7 @@ def spread(
             yield result
         return
 
-    free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    free: queue.SimpleQueue[Device] = queue.SimpleQueue()
     for worker in range(workers):
         free.put(devices[worker % len(devices)])
     wide = jax.enable_x64.value

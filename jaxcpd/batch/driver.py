@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, Device, lax
 
 from jaxcpd.batch.backends import (
     Tiling,
@@ -119,7 +119,7 @@ class Tile:
     """
 
     def __init__(
-        self, algorithms: Sequence[Algorithm], width: int, features: int, seed: Any, device: Any
+        self, algorithms: Sequence[Algorithm], width: int, features: int, seed: Any, device: Device
     ) -> None:
         dtype, first = working_dtype(), algorithms[0]
         self.device, self.shape = device, tiling(is_wide(device), first, features, width)

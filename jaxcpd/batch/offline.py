@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, Device
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcpd.batch.backends import is_wide
@@ -28,7 +28,7 @@ def score_lanes(
 ) -> list[str]:
     """Fill every lane's `out`, and name those whose training diverged."""
 
-    def run(piece: tuple[Lanes, int], device: Any) -> str | None:
+    def run(piece: tuple[Lanes, int], device: Device) -> str | None:
         lane, start = piece
         algorithm: Any = lane.algorithm
         block = _PIECE if is_wide(device) else _CPU_BLOCK

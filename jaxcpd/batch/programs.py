@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Device
 
 from jaxcpd.batch.devices import jit_is_off, outside_mesh
 from jaxcpd.batch.tricks import compiler_options
@@ -46,11 +47,11 @@ class Program:
 
         self._bind = bind  # JAX traces one function once, for however many devices
 
-    def __call__(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
+    def __call__(self, device: Device, *arrays: Any, **settings: Hashable) -> Any:
         with outside_mesh():
             return self.compiled(device, *arrays, **settings)(*arrays)
 
-    def compiled(self, device: Any, *arrays: Any, **settings: Hashable) -> Any:
+    def compiled(self, device: Device, *arrays: Any, **settings: Hashable) -> Any:
         """The executable for arrays like these, which may be `jax.ShapeDtypeStruct`s."""
         if jit_is_off():  # for debugging, so the function runs as plain Python
             plain = self._bind(**settings)
@@ -72,7 +73,7 @@ class Program:
         return found[0]
 
 
-def compile_traced(traced: jax.stages.Traced, device: Any, quickly: bool) -> jax.stages.Compiled:
+def compile_traced(traced: jax.stages.Traced, device: Device, quickly: bool) -> jax.stages.Compiled:
     """Every program passes through here, so a test that watches this sees all that ship."""
     return traced.lower().compile(compiler_options(device, quickly=quickly))
 

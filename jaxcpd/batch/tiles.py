@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Device
 
 from jaxcpd.batch import device_pairs, host_pairs
 from jaxcpd.batch.backends import is_wide, tile_width, tiling
@@ -25,7 +26,7 @@ def score_lanes(
     `seed` is one for all, or an array with one for each place.
     """
 
-    def run(piece: tuple[Lanes, int, Any], free_device: Any) -> list[str]:
+    def run(piece: tuple[Lanes, int, Any], free_device: Device) -> list[str]:
         lanes, width, home = piece
         algorithms = [lanes.algorithms[place] for place in lanes.places.tolist()]
         features = lanes.algorithm.history * lanes.channels

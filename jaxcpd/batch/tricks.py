@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Device
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcpd.batch.devices import jit_is_off, outside_mesh
@@ -21,7 +22,7 @@ SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
     "options": "Compiler options, and with them one native function",
     "one-function": "A whole loop compiled as one native function",
-    "gradient": "The ReLU network's gradient, written by hand",
+    "gradient": "Gradients written by hand, for ONNC's loss and the ReLU network",
     "adam": "Adam with one root and one division a weight",
     "barriers": "Barriers to fusion in a stream's step",
 }
@@ -58,7 +59,7 @@ def _chosen() -> frozenset[str]:
     return frozenset(names) - ({"one-function"} if "options" not in names else set())
 
 
-def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
+def compiler_options(device: Device, *, quickly: bool = False) -> dict[str, Any]:
     """The tuning options that this device's XLA knows. They come and go between releases."""
     if device.platform != "gpu" and (device.platform != "cpu" or "options" not in _chosen()):
         return {}
@@ -66,7 +67,7 @@ def compiler_options(device: Any, *, quickly: bool = False) -> dict[str, Any]:
 
 
 @functools.cache
-def _known_options(device: Any, quickly: bool) -> dict[str, Any]:
+def _known_options(device: Device, quickly: bool) -> dict[str, Any]:
     sharding = jax.sharding.make_single_device_sharding(device)
     probe = jax.ShapeDtypeStruct((), np.float32, sharding=sharding)
 

@@ -93,7 +93,7 @@ def _watched(name: str, labelled: Any, model: Any, advance: Callable) -> Marks:
 
     (recording, true), rows = labelled, labelled.recording.rows
     monitor = Monitor(rows.shape[1], model=model)
-    alarms, _ = monitor._advance(rows, time_index(recording.index), "{}")
+    alarms, _ = monitor._stream.advance(rows, time_index(recording.index), "{}")
     advance(1)
     each = metrics.delays(true, [one.raised_at for one in alarms])
     delays = [int(one) for one in each if math.isfinite(one)]

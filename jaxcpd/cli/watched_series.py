@@ -30,7 +30,7 @@ class WatchedSeries:
         self._skipped = 0
         if state is not None and state.exists():
             self._monitor = self._resume(state)
-            self._resent = self._monitor._resent()
+            self._resent = self._monitor._stream.resent()
         else:
             _checked(settings)
         self._saved = (self._rows_seen, self.channels)
@@ -89,7 +89,7 @@ class WatchedSeries:
     def _widened(self, block: Block, earlier: Monitor) -> Monitor:
         """A new monitor for more channels. Rows that the reader no longer has count as missing."""
         monitor = Monitor(block.channels, given=block.given, **self._settings)
-        monitor._pass_over(self._rows_seen - block.again, earlier)
+        monitor._stream.pass_over(self._rows_seen - block.again, earlier._stream)
         self._times.clear()
         return monitor
 
@@ -98,7 +98,7 @@ class WatchedSeries:
             self._monitor = self._start(block)
         if self._resent is None:
             return self._watch(self._monitor, block)
-        self._resent.take(block.values, self._monitor._instants(block.values, block.index))
+        self._resent.take(block.values, self._monitor._stream.instants(block.values, block.index))
         self._doubtful.append(block)
         while (watched := self._resent.count - self._skipped) > 0:
             first = self._doubtful.pop(0)
@@ -120,9 +120,9 @@ class WatchedSeries:
         told, known = self._rows_seen, self.channels
         if _count(block.channels) != _count(monitor.channels):
             self._monitor = monitor = self._widened(block, monitor)
-        first, before = monitor.rows_seen, monitor._mark()
+        first, before = monitor.rows_seen, monitor._stream.draft()
         self._times += block.times
-        if block.index is None and monitor._durations and not first:
+        if block.index is None and monitor._stream.durations and not first:
             raise ValueError(
                 f"{_shown('season', monitor.season)} is a duration, but no dates were read. Pass "
                 "--time with their column, --dates with their order, or --season in rows."
@@ -132,7 +132,7 @@ class WatchedSeries:
                 "--silent-after needs dates, but none were read. Pass --time with their column, "
                 "or --dates with their order."
             )
-        alarms, notices = monitor._advance(block.values, block.index, "--season {}")
+        alarms, notices = monitor._stream.advance(block.values, block.index, "--season {}")
         for notice in notices:
             self._say(notice)
         for alarm in alarms:
@@ -143,27 +143,27 @@ class WatchedSeries:
                     print(json.dumps(self._record(alarm, block, first)), flush=True)
             except BaseException:
                 # The next run must raise it again.
-                monitor._go_back(before)
+                monitor._stream = before
                 delivered = _part(block, slice(alarm.raised_at - first))
-                monitor._advance(delivered.values, delivered.index, "{}")
+                before.advance(delivered.values, delivered.index, "{}")
                 raise
         del self._times[:-_TIMES_KEPT]
 
     @property
     def latest(self) -> Any:
         """The time of the last row, if silence is watched for."""
-        return self._monitor and self._monitor._latest
+        return self._monitor and self._monitor._stream.latest
 
     def wait_until(self, now: Any) -> None:
         """Another series has come this far."""
         if self._monitor is None or self._resent is not None:
             return
-        before = self._monitor._mark()
-        for alarm in self._monitor._wait_until(now):
+        before = self._monitor._stream.draft()
+        for alarm in self._monitor._stream.wait_until(now):
             try:
                 print(json.dumps(self._record(alarm, None, 0)), flush=True)
             except BaseException:
-                self._monitor._go_back(before)
+                self._monitor._stream = before
                 raise
             self._saved = (-1, self.channels)
 

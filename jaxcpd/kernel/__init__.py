@@ -1,1 +1,1 @@
-"""The paper's algorithms as pure functions. No input or output happens here."""
+"""The paper's algorithms as pure functions, and their peaks. No input or output happens here."""

@@ -8,14 +8,14 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxcpd.kernel.checks import whole_number
 from jaxcpd.kernel.configuration import Configuration, Learners
 from jaxcpd.kernel.networks import MixedUnits
 from jaxcpd.kernel.standardising import Scale, push_scaled
-from jaxcpd.kernel.training import outputs_on
+from jaxcpd.kernel.training import Sample, Scalar, outputs_on
 from jaxcpd.kernel.window import embed, push
 
 
@@ -23,18 +23,18 @@ class State(NamedTuple):
     """What `step` carries. Its size is O(lag)."""
 
     learners: Learners  # one network for ONNC, two for ONNR
-    window: Array  # the latest rows, oldest first; NaN where a value is missing
-    dissimilarities: Array  # the last l/n + 1 values of d(t)
-    rows_missing: Array  # counts down to the first pair and stays at zero, so it cannot overflow
+    window: Float[Array, "rows channels"]  # the latest, oldest first; NaN where missing
+    dissimilarities: Float[Array, "terms"]  # the last l/n + 1 values of d(t)
+    rows_missing: Int[Array, ""]  # before the first pair. It stays at zero, so it cannot overflow
 
 
 class ScaledState(NamedTuple):
     """A `State`, and the scale of the rows that the networks learn from."""
 
     learners: Learners
-    window: Array
-    dissimilarities: Array
-    rows_missing: Array
+    window: Float[Array, "rows channels"]
+    dissimilarities: Float[Array, "terms"]
+    rows_missing: Int[Array, ""]
     scale: Scale
 
 
@@ -44,9 +44,9 @@ AnyState = TypeVar("AnyState", State, ScaledState)
 class Info(NamedTuple):
     """What `step` reports."""
 
-    score: Array  # the paper's d̄(t)
-    dissimilarity: Array  # the paper's d(t)
-    ready: Array  # false while the lag window fills; both numbers are then zero
+    score: Scalar  # the paper's d̄(t)
+    dissimilarity: Scalar  # the paper's d(t)
+    ready: Bool[Array, ""]  # false while the lag window fills; both numbers are then zero
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,14 +70,17 @@ class Algorithm(Configuration):
         if "hidden" not in settings:
             chosen["network"] = MixedUnits(cls._output_without_change)
         if callable(settings.get("optimizer", cls.optimizer)):
-            chosen["learning_rate"] = 0.02
+            chosen["learning_rate"] = 0.02 if settings.keys() & {"hidden", "network"} else 0.03
         return cls(lag=lag, **chosen | settings)
 
     def init(self, key: Array, channels: int, *, scaling: str = "start") -> Any:
         """The state before the first row of a series with this many channels.
 
-        Each channel will be standardised by the rows before the first step, as in `score`, unless
-        `scaling` is `"none"`.
+        Args:
+            key: draws the first weights.
+            channels: how many numbers make a row.
+            scaling: `"start"` standardises each channel by the rows before the first step, as in
+                `score`, and `"none"` takes the rows as they are.
         """
         channels = whole_number("channels", channels)
         if scaling not in ("start", "none"):
@@ -96,8 +99,14 @@ class Algorithm(Configuration):
     def step(self, state: AnyState, batch: ArrayLike) -> tuple[AnyState, Info]:
         """Take the next `batch_size` rows and run one pass of the paper's loop.
 
-        Fed from a series' first row, `info.score` is the causal score at the batch's last row.
-        NaN and infinities are missing, and count neither for a change nor against one.
+        Args:
+            state: from `init`, `run` or the last step.
+            batch: `(batch_size, channels)`. NaN and infinities are missing, and count neither for
+                a change nor against one.
+
+        Returns:
+            The next state, and an `info`. Its `score` is d̄(t) at the batch's last row, and its
+            `dissimilarity` is d(t). Both are zero until the first step, when `ready` turns true.
         """
         return _compiled_step(self, state, *self._parts(state, batch))
 
@@ -164,7 +173,9 @@ class Algorithm(Configuration):
         return outputs[0] if len(outputs) == 1 else jnp.stack(outputs, axis=1)
 
     @abc.abstractmethod
-    def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
+    def _learn(
+        self, learners: Learners, reference: Sample, recent: Sample
+    ) -> tuple[Learners, Scalar]:
         """Give d(t) for the mini-batches at t - l and t, and the networks trained on them."""
 
     @property
@@ -193,7 +204,7 @@ class Algorithm(Configuration):
 _compiled_step = jax.jit(Algorithm._step)
 
 
-def _filled(rows: Array, others: Array) -> Array:
+def _filled(rows: Sample, others: Sample) -> Sample:
     return jnp.where(jnp.isnan(rows), jnp.where(jnp.isnan(others), 0, others), rows)
 
 

@@ -1,26 +1,26 @@
 """The paper's score with a threshold: an alarm, and then a fresh start."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
 
-from jaxcpd.kernel.algorithm import Algorithm
+from jaxcpd.kernel.algorithm import Algorithm, ScaledState
 
 
 class DetectorState(NamedTuple):
-    running: Any  # the algorithm's state
-    fresh: Any  # and the one that it starts again from
+    running: ScaledState  # the algorithm's state
+    fresh: ScaledState  # and the one that it starts again from
 
 
 class DetectorInfo(NamedTuple):
     """For each row of the batch. The score is known at its last row, and held until the next."""
 
-    alarm: Array
-    score: Array
+    alarm: Bool[Array, "batch"]
+    score: Float[Array, "batch"]
 
 
 @jax.tree_util.register_dataclass

@@ -9,7 +9,7 @@ from jax import Array
 from jaxcpd.kernel import onnc
 from jaxcpd.kernel.checks import whole_number
 from jaxcpd.kernel.configuration import Configuration
-from jaxcpd.kernel.training import Learner, one_number, outputs_on, score_then_train
+from jaxcpd.kernel.training import Learner, Sample, Scalar, one_number, outputs_on, score_then_train
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,7 +28,7 @@ class Offline(Configuration):
     learning_rate: float | Array = 0.02
     hidden: tuple[int, ...] | None = (16,)
 
-    def _fit(self, learner: Learner, reference: Array, recent: Array) -> Learner:
+    def _fit(self, learner: Learner, reference: Sample, recent: Sample) -> Learner:
         """Approach the paper's minimum over θ of the windows' total loss."""
         loss = self.loss or onnc.loss
         return score_then_train(
@@ -42,7 +42,7 @@ class Offline(Configuration):
             epochs=self.epochs,
         )[0]
 
-    def _score(self, learner: Learner, reference: Array, recent: Array) -> Array:
+    def _score(self, learner: Learner, reference: Sample, recent: Sample) -> Scalar:
         """The paper's d̄ for these weights."""
         with jax.default_matmul_precision("highest"):
             outputs, _ = outputs_on(self._module, learner, jnp.concatenate([reference, recent]))

@@ -7,38 +7,36 @@ The network gives the logit log(f / (1 - f)), so no logarithm here can overflow.
 import dataclasses
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
-from jaxcpd.kernel.training import score_then_train
+from jaxcpd.kernel.training import Outputs, Sample, Scalar, score_then_train
 
 
-def dissimilarity(reference_logits: Array, recent_logits: Array) -> Array:
+def dissimilarity(reference: Outputs, recent: Outputs) -> Scalar:
     """The paper's D_t(θ), an estimate of the symmetric Kullback-Leibler divergence."""
-    return (recent_logits - reference_logits).mean()
+    return (recent - reference).mean()
 
 
-def loss(reference_logits: Array, recent_logits: Array) -> Array:
+def loss(reference: Outputs, recent: Outputs) -> Scalar:
     """The paper's L_t(θ): cross-entropy, with the recent rows as the positive class."""
-    # -log(1 - f) is softplus(logit) and -log f is softplus(-logit). One pass does both halves.
-    logits = jnp.concatenate([jnp.ravel(reference_logits), jnp.ravel(recent_logits)])
-    sizes = np.array([jnp.size(reference_logits), jnp.size(recent_logits)])
-    signs, weights = np.repeat([[1, -1], 1 / sizes], sizes, axis=1).astype(logits.dtype)
-    return (weights * _softplus(signs * logits)).sum()
+    # -log(1 - f) is softplus(logit), and -log f is softplus(-logit).
+    return jax.nn.softplus(reference).mean() + jax.nn.softplus(-recent).mean()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class ONNC(Algorithm):
     """One classifier learns to tell the latest rows from those `lag` rows earlier.
 
-    Settings: `lag`, `batch_size`, `history`, `epochs`, `learning_rate`, `hidden`, `network`,
-    `optimizer`, `loss` and `dissimilarity`, as described on the base classes. A custom network
-    gives logits.
+    With the network's logit z, each step first takes d(t) = mean z(recent) - mean z(reference),
+    and then lowers L = mean softplus(z(reference)) + mean softplus(-z(recent)). The score d̄(t) is
+    the sum of the last `lag / batch_size + 1` values of d(t), divided by `lag`.
+
+    All settings are keywords. A custom network gives logits.
     """
 
-    def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
+    def _learn(
+        self, learners: Learners, reference: Sample, recent: Sample
+    ) -> tuple[Learners, Scalar]:
         learner, score = score_then_train(
             self._module,
             self._transformation,
@@ -50,8 +48,3 @@ class ONNC(Algorithm):
             epochs=self.epochs,
         )
         return (learner,), score
-
-
-# JAX's own derivative goes through a logarithm that XLA does not vectorise on a CPU.
-_softplus = jax.custom_jvp(lambda logits: jax.nn.softplus(logits))
-_softplus.defjvps(lambda tangent, _, logits: tangent * jax.nn.sigmoid(logits))

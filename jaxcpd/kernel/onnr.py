@@ -9,15 +9,15 @@ from functools import partial
 from jax import Array
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
-from jaxcpd.kernel.training import score_then_train
+from jaxcpd.kernel.training import Outputs, Sample, Scalar, score_then_train
 
 
-def dissimilarity(reference_ratios: Array, recent_ratios: Array) -> Array:
+def dissimilarity(reference_ratios: Outputs, recent_ratios: Outputs) -> Scalar:
     """The paper's D, an estimate of the Pearson divergence."""
     return recent_ratios.mean() - 1
 
 
-def loss(reference_ratios: Array, recent_ratios: Array, alpha: float | Array) -> Array:
+def loss(reference_ratios: Outputs, recent_ratios: Outputs, alpha: float | Scalar) -> Scalar:
     """The paper's L, the RuLSIF loss. It is least at g = p / ((1 - α) q + α p)."""
     return (
         (1 - alpha) / 2 * (reference_ratios**2).mean()
@@ -30,6 +30,10 @@ def loss(reference_ratios: Array, recent_ratios: Array, alpha: float | Array) ->
 class ONNR(Algorithm):
     """Two networks learn the density ratio of the latest and the lagged rows, one each way.
 
+    With the ratios g₁ and g₂, a step first takes d(t) = mean g₁(recent) + mean g₂(reference) - 2.
+    It then lowers L = (1 - α)/2 mean g₁(reference)² + α/2 mean g₁(recent)² - mean g₁(recent), and
+    the same for g₂ with the mini-batches swapped.
+
     It has the settings of `ONNC`, and `alpha`, the paper's α, from 0 up to but not including 1.
     A custom network gives the ratio itself. A custom `loss` or `dissimilarity` serves both
     networks, the second with the two mini-batches swapped.
@@ -41,7 +45,9 @@ class ONNR(Algorithm):
     _networks = 2
     _output_without_change = 1.0
 
-    def _learn(self, learners: Learners, reference: Array, recent: Array) -> tuple[Learners, Array]:
+    def _learn(
+        self, learners: Learners, reference: Sample, recent: Sample
+    ) -> tuple[Learners, Scalar]:
         learn = partial(
             score_then_train,
             self._module,

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
 from scipy.signal import fftconvolve, find_peaks
 
 from jaxcpd.arrays import as_rows, as_traceable_rows
@@ -98,7 +100,9 @@ def peaks_of(scores: np.ndarray, lag: int, delay: int) -> list[Peaks]:
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
-def _highest(score: Any, threshold: Any, lag: int, delay: int, size: int) -> Peaks:
+def _highest(
+    score: Float[Array | np.ndarray, "rows"], threshold: ArrayLike, lag: int, delay: int, size: int
+) -> Peaks:
     """`peaks_of` with fixed shapes."""
     wavelet, rows, scored = _wavelet(lag), jnp.arange(len(score)), score != 0
     reach, last = len(wavelet) // 2, len(score) - 1 - scored[::-1].argmax()
@@ -106,7 +110,7 @@ def _highest(score: Any, threshold: Any, lag: int, delay: int, size: int) -> Pea
     response = jnp.convolve(padded - padded[0], wavelet, "valid", precision="highest")
     tops = jnp.pad((response[1:-1] > response[:-2]) & (response[1:-1] >= response[2:]), 1)
 
-    def take(left: Any, _: None) -> tuple[Any, Peaks]:
+    def take(left: Float[Array, "rows"], _: None) -> tuple[Array, Peaks]:
         top = left.argmax()
         return jnp.where(abs(rows - top) < lag, 0, left), Peaks(top - delay, left[top])
 

@@ -1,13 +1,14 @@
 """A readout that learns quickly which few of many hidden units have moved, and soon forgets."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import PyTree
 
 
 class Readout(nn.Module):
@@ -46,7 +47,9 @@ class Sparse:
             steep = share * (share * share) ** 3
             return steep * (-learning_rate * jax.lax.rsqrt((steep * steep).sum() + 1e-20))
 
-        def update(gradients: Any, state: Any, params: Any = None) -> tuple[Any, SparseState]:
+        def update(
+            gradients: PyTree, state: PyTree, params: PyTree = None
+        ) -> tuple[PyTree, SparseState]:
             decay = 1 - 1 / self.memory
             sums = jax.tree.map(lambda old, new: decay * old + new, state.gradients, gradients)
             steps = jax.tree.map(lambda total, now: weights(total) - now, sums, params)

@@ -1,7 +1,7 @@
 """One network with its optimiser, trained on one pair of mini-batches at a time."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import chex
 import flax.linen as nn
@@ -9,18 +9,20 @@ import jax
 import jax.numpy as jnp
 import optax
 from flax.errors import InvalidRngError
-from jax import Array
+from jaxtyping import Array, Float, PyTree
 
-# Takes the network's outputs on the reference rows and on the recent rows.
-PairFunction = Callable[[Array, Array], Array]
+Scalar: TypeAlias = Float[Array, ""]
+Sample: TypeAlias = Float[Array, "rows features"]  # of the paper's combined vectors X(t)
+Outputs: TypeAlias = Float[Array, "rows"]  # of a network
+PairFunction = Callable[[Outputs, Outputs], Scalar]  # of the reference rows and the recent rows
 
 
 class Learner(NamedTuple):
     """The paper's θ and what its optimiser remembers."""
 
-    params: Any
+    params: PyTree
     optimizer_state: optax.OptState
-    collections: Any  # a module's other variables, such as batch statistics
+    collections: PyTree  # a module's other variables, such as batch statistics
     key: Array | None  # only for modules that draw random numbers, such as dropout
 
 
@@ -44,7 +46,7 @@ def init_learner(
     return Learner(params, optimizer.init(params), collections, noise_key)
 
 
-def _is_random(network: nn.Module, variables: Any, rows: Array) -> bool:
+def _is_random(network: nn.Module, variables: PyTree, rows: Sample) -> bool:
     try:
         jax.eval_shape(lambda: network.apply(variables, rows, mutable=True))
     except InvalidRngError:
@@ -52,7 +54,7 @@ def _is_random(network: nn.Module, variables: Any, rows: Array) -> bool:
     return False
 
 
-def outputs_on(network: nn.Module, learner: Learner, rows: Array) -> tuple[Array, Any]:
+def outputs_on(network: nn.Module, learner: Learner, rows: Sample) -> tuple[Outputs, PyTree]:
     """The network's output for each row, and the module's updated collections."""
     outputs, collections = network.apply(
         {"params": learner.params, **learner.collections},
@@ -63,7 +65,7 @@ def outputs_on(network: nn.Module, learner: Learner, rows: Array) -> tuple[Array
     return outputs.reshape(len(rows)).astype(rows.dtype), collections
 
 
-def one_number(name: str, function: PairFunction, outputs: Array) -> Array:
+def one_number(name: str, function: PairFunction, outputs: Outputs) -> Scalar:
     """A loss or dissimilarity, from the outputs on the reference rows and then the recent ones."""
     value = jnp.asarray(function(*jnp.split(outputs, 2)), outputs.dtype)
     if value.shape != ():
@@ -77,20 +79,20 @@ def score_then_train(
     network: nn.Module,
     optimizer: optax.GradientTransformation,
     learner: Learner,
-    reference: Array,
-    recent: Array,
+    reference: Sample,
+    recent: Sample,
     *,
     dissimilarity: PairFunction,
     loss: PairFunction,
     epochs: int,
-) -> tuple[Learner, Array]:
+) -> tuple[Learner, Scalar]:
     """Score the pair with the weights as they are, then train on it `epochs` times."""
     chex.assert_rank(reference, 2)
     chex.assert_equal_shape([reference, recent])
     rows = jnp.concatenate([reference, recent])
 
     def epoch(learner: Learner, _: None) -> tuple[Learner, Array]:
-        def objective(params: Any) -> tuple[Array, tuple]:
+        def objective(params: PyTree) -> tuple[Array, tuple]:
             outputs, collections = outputs_on(network, learner._replace(params=params), rows)
             value = one_number("loss", loss, outputs)
             return value, (one_number("dissimilarity", dissimilarity, outputs), collections)

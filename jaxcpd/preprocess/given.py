@@ -5,11 +5,12 @@ level, or its logarithm, by a broken line or by one height a category. It may sc
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcpd.arrays import MOST_CATEGORIES, is_category
+from jaxcpd.preprocess.ops import Array
 from jaxcpd.preprocess.regression import regress
 
 KNOTS = MOST_CATEGORIES
@@ -24,13 +25,13 @@ _RESOLUTION = 1e-7  # of the watched range; what is left below it is rounding
 class Effect(NamedTuple):
     """On one watched channel. Tables are `(given channels, KNOTS)`."""
 
-    counts: Any  # of each given channel's knots; negative for categories, and 0 before any fit
-    knots: Any
-    heights: Any
-    spreads: Any  # the logarithm of the noise's scale
-    multiplies: Any
-    level: Any
-    resolution: Any
+    counts: Array  # of each given channel's knots; negative for categories, and 0 before any fit
+    knots: Array
+    heights: Array
+    spreads: Array  # the logarithm of the noise's scale
+    multiplies: Array
+    level: Array
+    resolution: Array
 
 
 def fit_effect(

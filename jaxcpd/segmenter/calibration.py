@@ -55,8 +55,10 @@ class Calibration(NamedTuple):
 
     def scale(self, rows: int, channels: int, cyclic: bool = False) -> Scale:
         """Linear in the logarithms of both sizes."""
-        rise = self.cyclic_rise if cyclic and self.cyclic_rise is not None else 0
-        table = _between(_between(self.log_odds + rise, self.rows, rows), self.channels, channels)
+        table = _between(self.log_odds, self.rows, rows)
+        if cyclic and self.cyclic_rise is not None:
+            table = table + _between(self.cyclic_rise, self.rows, rows)
+        table = _between(table, self.channels, channels)
         # A series k times as long as the longest has at most k times the chance of a report.
         longer = max(math.log(rows / self.rows[-1]), 0)
         return Scale(table + longer, -np.log10(self.rates))

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Device
+from jaxtyping import PyTree
 
 from jaxcpd.batch.modes import plain_float32
 from jaxcpd.batch.programs import Program
@@ -36,7 +38,7 @@ class Evidence(NamedTuple):
     units: Units | None
 
 
-def weigh(params: Any, cohort: Cohort, *, options: Options) -> Evidence:
+def weigh(params: PyTree, cohort: Cohort, *, options: Options) -> Evidence:
     """A pure function of NumPy's arrays or of JAX's."""
     format_3 = joint_inputs_of(params) == FORMAT_3_INPUTS
     with plain_float32():
@@ -45,7 +47,7 @@ def weigh(params: Any, cohort: Cohort, *, options: Options) -> Evidence:
         return Evidence(logits, inputs.diverged, inputs.cyclic, inputs.units)
 
 
-def row_probabilities(params: Any, rows: Array) -> Array:
+def row_probabilities(params: PyTree, rows: Array) -> Array:
     """Of a change that is worth a report, at each of `(rows, channels)`. Also a pure function."""
     xp, count = ops.namespace(rows), len(rows)
     with plain_float32():
@@ -71,7 +73,7 @@ def weigh_all(
     weights: Weights,
     batch: Sequence[Series],
     options: Options,
-    device: Any = None,
+    device: Device = None,
     compiled: frozenset[Shape] = frozenset(),
 ) -> Iterator[tuple[list[int], Cohort, Evidence]]:
     """Each cohort's places in the batch, and its arrays. The `compiled` shapes use the device."""
@@ -99,7 +101,9 @@ def _shape(length: int, channels: int) -> Shape:
     return padded_length(length, steps=1), channels
 
 
-def _on_device(weights: Weights, cohort: Cohort, options: Options, device: Any, size: int) -> Any:
+def _on_device(
+    weights: Weights, cohort: Cohort, options: Options, device: Device, size: int
+) -> Any:
     """The program takes `size` series, so the last one is repeated."""
     count = len(cohort.scaled)
     filled = np.arange(size).clip(0, count - 1) if count < size else slice(None)

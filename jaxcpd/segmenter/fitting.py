@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import PyTree
 
 from jaxcpd.segmenter.decoding import probabilities
 from jaxcpd.segmenter.inputs import Inputs
@@ -43,6 +44,6 @@ def make_lesson(
     return Lesson([one._replace(tracks=None, members=None) for one in levels], pooled, targets)
 
 
-def lesson_loss(params: Any, lesson: Lesson) -> Array:
+def lesson_loss(params: PyTree, lesson: Lesson) -> Array:
     logits = joint_pass(params, lesson.levels, lesson.pooled)
     return (cross_entropy(logits, lesson.targets)[0] * _OUTPUT_WEIGHTS).sum()

@@ -6,11 +6,11 @@ keep the names that model files know them by.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.ops import Array
@@ -37,7 +37,7 @@ def compressed(statistics: Array) -> Array:
     return found
 
 
-def dense(params: Any, *parts: Array) -> Array:
+def dense(params: PyTree, *parts: Array) -> Array:
     """A linear layer on all the parts' features."""
     kernel, bias = params["kernel"], params["bias"].reshape(-1, *[1] * (parts[0].ndim - 1))
     if ops.namespace(kernel, *parts) is jnp:
@@ -54,7 +54,7 @@ def dense(params: Any, *parts: Array) -> Array:
     return total
 
 
-def block(params: Any, cells: Array, on: Array, reach: int) -> Array:
+def block(params: PyTree, cells: Array, on: Array, reach: int) -> Array:
     """A residual convolution over `reach` cells to each side, then a soft normalisation."""
     xp, count = ops.namespace(cells), cells.shape[-1]
     cells *= on
@@ -66,12 +66,12 @@ def block(params: Any, cells: Array, on: Array, reach: int) -> Array:
     return cells
 
 
-def encode(params: Any, known: Sequence[Array], statistics: Array, on: Array) -> Array:
+def encode(params: PyTree, known: Sequence[Array], statistics: Array, on: Array) -> Array:
     """Joins a cell's statistics to what is known already: its two halves, and any tracks."""
     return block(params["Block_0"], dense(params["Dense_0"], *known, compressed(statistics)), on, 1)
 
 
-def decode(params: Any, cells: Array, on: Array) -> tuple[Array, Array, Array]:
+def decode(params: PyTree, cells: Array, on: Array) -> tuple[Array, Array, Array]:
     """Gives a cell's state, a message for each of its halves, and the logits of its window.
 
     The window is this cell and the one before it. Windows overlap, so every row is well inside one.
@@ -82,7 +82,7 @@ def decode(params: Any, cells: Array, on: Array) -> tuple[Array, Array, Array]:
     return cells, dense(params["Dense_1"], cells) * on if "Dense_1" in params else None, logits
 
 
-def head(params: Any, known: Sequence[Array], rows: Array, window: Array) -> Array:
+def head(params: PyTree, known: Sequence[Array], rows: Array, window: Array) -> Array:
     """The logits of a change at each row of the lowest cells, `(OUTPUTS, CELL, series, cells)`.
 
     `rows` holds the inputs of a cell's rows, `compressed`.

@@ -8,6 +8,8 @@ The highest levels share their weights, so a series may have any length.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from jaxtyping import PyTree
+
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.ops import Array
 from jaxcpd.segmenter import layers
@@ -38,14 +40,14 @@ class Logits(NamedTuple):
     windows: list[Array]  # for each level, `(OUTPUTS, series, cells)`
 
 
-def name_at(part: str, level: int, params: Any) -> str:
+def name_at(part: str, level: int, params: PyTree) -> str:
     """Of the weights that this part has on a level. A saved model may hold fewer sets."""
     while f"{part}_{level}" not in params:
         level -= 1
     return f"{part}_{level}"
 
 
-def joint_inputs_of(params: Any) -> int:
+def joint_inputs_of(params: PyTree) -> int:
     """The statistics of a joint cell that these weights read."""
     joint, tracks = (params[name]["Dense_0"]["kernel"] for name in ("joint_0", "tracks_0"))
     return len(joint) - CELL * JOINT_ROW_INPUTS - 2 * tracks.shape[1]
@@ -63,11 +65,11 @@ def levels_of(inputs: Inputs) -> list[Level]:
     return [Level(tracks, joint._replace(rows=_by_phase(inputs.joint_rows))), *others]
 
 
-def unet(params: Any, levels: Sequence[Level]) -> Logits:
+def unet(params: PyTree, levels: Sequence[Level]) -> Logits:
     return joint_pass(params, levels, pool_tracks(params, levels))
 
 
-def pool_tracks(params: Any, levels: Sequence[Level]) -> list[tuple[Array, Array]]:
+def pool_tracks(params: PyTree, levels: Sequence[Level]) -> list[tuple[Array, Array]]:
     """For each level, the mean of a series' encoded tracks, and their maximum if it is positive."""
     tracks, pooled = None, []
     for number, level in enumerate(levels):
@@ -79,7 +81,7 @@ def pool_tracks(params: Any, levels: Sequence[Level]) -> list[tuple[Array, Array
     return pooled
 
 
-def joint_pass(params: Any, levels: Sequence[Level], pooled: Sequence[Any]) -> Logits:
+def joint_pass(params: PyTree, levels: Sequence[Level], pooled: Sequence[Any]) -> Logits:
     """All that follows `pool_tracks`. It reads nothing of the levels' tracks."""
     rows, encoded = layers.compressed(levels[0].joint.rows), list[Array]()
     for number, (level, tracks) in enumerate(zip(levels, pooled, strict=True)):

@@ -4,10 +4,10 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Device
 
 from jaxcpd.batch.backends import is_wide
 from jaxcpd.batch.blas import one_blas_thread
@@ -40,7 +40,7 @@ def decide_many(
     wide = is_wide(local_devices()[0])
     compiled = worth_compiling([table.shape for table in batch] if wide else [])
 
-    def decide(group: list[Timed], device: Any) -> list[Decision]:
+    def decide(group: list[Timed], device: Device) -> list[Decision]:
         with jax.default_device(device):
             return _decide(group, settings, device, compiled)
 
@@ -78,7 +78,7 @@ def _groups(batch: Sequence[Timed]) -> list[list[Timed]]:
 
 
 def _decide(
-    group: list[Timed], settings: Settings, device: Any, compiled: frozenset[Shape] = frozenset()
+    group: list[Timed], settings: Settings, device: Device, compiled: frozenset[Shape] = frozenset()
 ) -> list[Decision]:
     channels = live_channels_of([table for table, _ in group])
     starts = [_start(*series, settings, own) for series, own in zip(group, channels, strict=True)]
@@ -113,7 +113,7 @@ def _start(
 
 
 def _run(
-    plans: list[Plan], settings: Settings, device: Any, compiled: frozenset[Shape]
+    plans: list[Plan], settings: Settings, device: Device, compiled: frozenset[Shape]
 ) -> list[Decision]:
     options = Options(settings.lags, settings.history, settings.method, settings.seed)
     batch, weights, decisions = [plan.series for plan in plans], settings.network.weights, {}

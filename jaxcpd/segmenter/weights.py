@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 from flax import traverse_util
+from jax import Device
 
 from jaxcpd.saving import replacing
 
@@ -23,7 +24,7 @@ class Weights:
     settings: dict[str, Any]
     _copies: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
-    def on(self, device: Any) -> dict[str, Any]:
+    def on(self, device: Device) -> dict[str, Any]:
         """`params`, sent to each device once."""
         if device not in self._copies:
             self._copies[device] = jax.device_put(self.params, device)

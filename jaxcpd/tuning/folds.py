@@ -1,10 +1,11 @@
 """Two-fold cross-validation, and the ways in which tuned weights are combined."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxcpd.tuning.crops import Example
 
@@ -32,11 +33,11 @@ def two_folds(examples: Sequence[Example], random: np.random.Generator) -> list[
     return [[examples[place] for place in order[first::2]] for first in (0, 1)]
 
 
-def averaged(one: Any, other: Any) -> Any:
+def averaged(one: PyTree, other: PyTree) -> PyTree:
     """Weights that were tuned from one start can be averaged (Wortsman et al., 2022)."""
     return jax.tree.map(lambda first, second: (first + second) / 2, one, other)
 
 
-def drawn_back(tuned: Any, default: Any) -> Any:
+def drawn_back(tuned: PyTree, default: PyTree) -> PyTree:
     """A few series are soon learned by heart. Part of the way there does better on others."""
     return jax.tree.map(lambda new, old: old + _KEPT_SHARE * (new - old), tuned, default)

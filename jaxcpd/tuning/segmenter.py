@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from jax import Device
+from jaxtyping import PyTree
 
 from jaxcpd import metrics
 from jaxcpd.batch.blas import one_blas_thread
@@ -39,14 +41,14 @@ def tune(
     default, random = Settings().network, np.random.default_rng(seed)
     folds = two_folds(examples, random)
 
-    def crops_of(place: int, _: Any) -> list[Crops]:
+    def crops_of(place: int, _: Device) -> list[Crops]:
         with plain_float32():
             return _batches(folds[place], np.random.default_rng([seed, place]))
 
     batches = list(spread(crops_of, [0, 1]))
     sizes = tape_sizes([inputs for own in batches for inputs, _ in own])  # so one program serves
 
-    def train_on(place: int, device: Any) -> tuple[list[Lesson], Any]:
+    def train_on(place: int, device: Device) -> tuple[list[Lesson], Any]:
         with plain_float32():
             lessons = [make_lesson(default.weights, *one, sizes) for one in batches[place]]
             batches[place].clear()
@@ -54,7 +56,7 @@ def tune(
                 default.weights.params, lessons, _FOLD_STEPS, device, on_step
             )
 
-    def finished(params: Any) -> Weights:
+    def finished(params: PyTree) -> Weights:
         return Weights(drawn_back(params, default.weights.params), default.weights.settings)
 
     lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
@@ -67,7 +69,7 @@ def tune(
     if not check.improved:
         return default, check
 
-    def train_on_all(_: int, device: Any) -> Weights:
+    def train_on_all(_: int, device: Device) -> Weights:
         mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
         mixed = mixed or [*lessons[0], *lessons[1]]
         with plain_float32():
@@ -78,7 +80,11 @@ def tune(
 
 
 def _fine_tune(
-    params: Any, lessons: Sequence[Lesson], steps: int, device: Any, on_step: Callable[[], Any]
+    params: PyTree,
+    lessons: Sequence[Lesson],
+    steps: int,
+    device: Device,
+    on_step: Callable[[], Any],
 ) -> Any:
     tuned = {name: own for name, own in params.items() if not name.startswith("tracks")}
     return params | descend(lesson_loss, tuned, lessons, steps, device, on_step)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Device
+from jaxtyping import Array, Float, PyTree
 
 from jaxcpd import metrics
 from jaxcpd.batch.backends import is_wide
@@ -22,7 +23,7 @@ from jaxcpd.tuning.crops import Example, crop, shuffled
 from jaxcpd.tuning.descent import descend
 from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds
 from jaxcpd.watcher import calibration
-from jaxcpd.watcher.alarms import Verdict, init_alarms, update_alarms
+from jaxcpd.watcher.alarms import AlarmState, Verdict, init_alarms, update_alarms
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.history import in_device_units
 from jaxcpd.watcher.inputs import Inputs, Recent
@@ -38,6 +39,9 @@ _LONGEST, _SHORTEST = 512, 32  # mini-batches of a crop
 _STEP_CELLS, _CROP_CELLS, _CHECKED_CELLS, _SHUFFLED_CELLS = 3000, 10_000, 60_000, 12_000
 _BATCHES, _MOST_CROPS = 12, 12  # of each fold; and in one batch
 _SHUFFLED_SHARE = 0.1
+# Of the threshold, in log-odds. Each unit must gain this much covering, since few series are noisy.
+_RISES, _COST_OF_RISE = (-2.0, -1.0, 0.0, 1.5, 3.0), 0.004
+_SPARE = 0.5  # log-odds that a lowered threshold stays above the shuffled rows' highest score
 
 
 class Size(NamedTuple):
@@ -64,29 +68,36 @@ def tune(
     default, random = calibration.stream_weights().params, np.random.default_rng(seed)
     folds, size = two_folds(examples, random), _size_for(examples)
 
-    def train_on(place: int, device: Any) -> tuple[list[Any], Any]:
+    def train_on(place: int, device: Device) -> tuple[list[Any], Any]:
         with plain_float32():
             batches = list(_batches(folds[place], size, np.random.default_rng([seed, place])))
             return batches, descend(_loss, default, batches, _FOLD_STEPS, device, on_step)
 
     batches, trained = zip(*spread(train_on, [0, 1]), strict=True)
 
-    def coverings(place: int, _: Any) -> list[list[float]]:
+    def coverings(place: int, _: Device) -> np.ndarray:
         candidates = drawn_back(trained[1 - place], default), default
         with plain_float32():
             replays = (_replay(piece, size) for piece in _pieces(folds[place], size))
-            return [[_covering(own, one) for own in candidates] for one in replays]
+            return np.array([[_coverings(own, one) for own in candidates] for one in replays])
 
-    check = Check(*np.concatenate(list(spread(coverings, [0, 1]))).mean(axis=0).tolist())
+    first, second = spread(coverings, [0, 1])
+    # Each fold is marked at the threshold that is best for the other.
+    marks = [
+        np.c_[own[:, 0, _best_rise(other)], own[:, 1, _RISES.index(0)]]
+        for own, other in ((first, second), (second, first))
+    ]
+    check = Check(*np.concatenate(marks).mean(axis=0).tolist())
     if not check.improved:
         return None, check
+    wanted = _RISES[_best_rise(np.r_[first, second])]
 
-    def train_on_all(_: int, device: Any) -> Weights:
+    def train_on_all(_: int, device: Device) -> Weights:
         mixed = [one for pair in zip(*batches, strict=True) for one in pair]
         with plain_float32():
             tuned = descend(_loss, averaged(*trained), mixed, _LAST_STEPS, device, on_step)
             tuned = drawn_back(tuned, default)
-            return Weights(tuned, {"rise": _rise(tuned, examples, size, random)})
+            return Weights(tuned, {"rise": max(wanted, _least_rise(tuned, examples, size, random))})
 
     (weights,) = spread(train_on_all, [0])
     return weights, check
@@ -141,7 +152,7 @@ def _batches(examples: Sequence[Example], size: Size, random: np.random.Generato
         yield *jax.tree.map(lambda *own: np.stack(own), *each), quick_rows
 
 
-def _loss(params: Any, batch: Any) -> Array:
+def _loss(params: PyTree, batch: Any) -> Array:
     inputs, ages, inside, quick_rows = batch
     certain = jax.numpy.full_like(ages, NEVER)
     return (age_loss(params, inputs, ages, certain, quick_rows) * inside).sum()
@@ -160,45 +171,60 @@ def _replay(placed: Example, size: Size) -> Replay:
     return Replay(inputs, recent, placed)
 
 
-def _verdicts(params: Any, inputs: Inputs, recent: Recent, threshold: Array) -> tuple[Verdict, Any]:
-    """Of each mini-batch, as `Watcher.step` gives them, and each row's score."""
+def _verdicts(
+    params: PyTree, inputs: Inputs, recent: Recent, thresholds: Float[Array, "rises"]
+) -> tuple[Verdict, Float[Array, "rises batches batch"]]:
+    """At each threshold: those of each mini-batch, as `Watcher.step` gives them, and the scores."""
 
-    def step(state: Any, batch: tuple[Inputs, Recent]) -> tuple[Any, Any]:
-        carry, logits = AgeNetwork().bind({"params": params})(state[0], batch[0])
-        alarms, verdict, info = update_alarms(state[1], logits, batch[1])
-        return (carry, alarms), (verdict, info.score)
+    def alarm(state: AlarmState, batch: tuple[Array, Recent]) -> tuple[AlarmState, tuple]:
+        state, verdict, info = update_alarms(state, *batch)
+        return state, (verdict, info.score)
+
+    def alarms(threshold: Array) -> Any:
+        return jax.lax.scan(alarm, init_alarms(threshold, _DEFAULT.warm_up), (logits, recent))[1]
 
     inputs = jax.tree.map(lambda leaf: leaf.astype(np.float32), inputs)
-    start = init_network(inputs.live.shape[1]), init_alarms(threshold, _DEFAULT.warm_up)
-    return jax.lax.scan(step, start, (inputs, recent))[1]
+    network, start = AgeNetwork().bind({"params": params}), init_network(inputs.live.shape[1])
+    logits = jax.lax.scan(lambda *own: network(*own), start, inputs)[1]
+    return jax.vmap(alarms)(thresholds)
 
 
-def _watch(params: Any, replay: Replay, threshold: float) -> tuple[Verdict, np.ndarray]:
-    return jax.device_get(_VERDICTS(local_devices()[0], params, *replay[:2], np.float32(threshold)))
+def _watch(params: PyTree, replay: Replay, threshold: float) -> tuple[Verdict, np.ndarray]:
+    thresholds = threshold + np.array(_RISES, np.float32)
+    return jax.device_get(_VERDICTS(local_devices()[0], params, *replay[:2], thresholds))
 
 
-def _covering(params: Any, replay: Replay) -> float:
+def _coverings(params: PyTree, replay: Replay) -> list[float]:
+    """At each of `_RISES`."""
     rows, channels = replay.example.table.shape
     threshold = calibration.threshold(_DEFAULT.rows_between_false_alarms, channels)
     verdicts, _ = _watch(params, replay, threshold)
-    places = BATCH * np.arange(len(verdicts.row)) + verdicts.row - 1 - verdicts.age
-    found = np.unique(places[verdicts.row > 0].clip(1))
-    return metrics.covering(replay.example.changes, found[found < rows], rows)
+    places = (BATCH * np.arange(verdicts.row.shape[1]) + verdicts.row - 1 - verdicts.age).clip(1)
+    return [
+        metrics.covering(replay.example.changes, np.unique(own[raised]), rows)
+        for own, raised in zip(places, (verdicts.row > 0) & (places < rows), strict=True)
+    ]
 
 
-def _rise(
-    params: Any, examples: Sequence[Example], size: Size, random: np.random.Generator
+def _best_rise(coverings: np.ndarray) -> int:
+    """Its place in `_RISES`, from the `(pieces, 2, rises)` of the tuned and the default weights."""
+    return int(np.argmax(coverings[:, 0].mean(axis=0) - _COST_OF_RISE * np.abs(_RISES)))
+
+
+def _least_rise(
+    params: PyTree, examples: Sequence[Example], size: Size, random: np.random.Generator
 ) -> float:
     """Of all thresholds, so that shuffled rows raise no alarm at a promise of as many rows."""
     highest, watched = [], 0
     for turn in range(min(max(size.crops_in(_SHUFFLED_CELLS), 2), 60)):
         copy = shuffled(examples[turn % len(examples)], random, BATCH * size.batches)
-        scores = _watch(params, _replay(copy, size), np.inf)[1].ravel()
+        scores = _watch(params, _replay(copy, size), np.inf)[1][0].ravel()
         scores = scores[_DEFAULT.warm_up : len(copy.table)]
         highest.append((float(scores.max(initial=-np.inf)), copy.table.shape[1]))
         watched += len(scores)
     threshold = functools.partial(calibration.threshold, max(watched, 1))
-    return max(0.0, *(score - threshold(channels) for score, channels in highest))
+    needed = max(score - threshold(channels) for score, channels in highest)
+    return max(needed, min(needed + _SPARE, 0))
 
 
 _INPUTS, _VERDICTS = Program(stream_inputs), Program(_verdicts)

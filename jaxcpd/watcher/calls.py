@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Device
 from jaxtyping import Array, Float, Int
 
 from jaxcpd.batch.backends import is_wide
@@ -56,7 +57,7 @@ def layout_of(state: State) -> Layout:
     return Layout(tree, tuple(leaf.shape for leaf in leaves))
 
 
-def tile_width(streams: int, floats: int, devices: list[Any]) -> int:
+def tile_width(streams: int, floats: int, devices: list[Device]) -> int:
     """A CPU takes a tile's streams one after another, and an accelerator all at once."""
     if not is_wide(devices[0]):
         return 1 if streams == 1 else _CPU_TILE
@@ -64,7 +65,7 @@ def tile_width(streams: int, floats: int, devices: list[Any]) -> int:
 
 
 def run_tile(
-    device: Any, states: Any, rows: np.ndarray, layout: Layout, watcher: Watcher
+    device: Device, states: Any, rows: np.ndarray, layout: Layout, watcher: Watcher
 ) -> tuple[Any, list[Raised]]:
     """Take `(streams, rows, columns)`, and give the states after its last whole mini-batch.
 
@@ -103,7 +104,7 @@ def _raised(first: int, reports: np.ndarray) -> list[Raised]:
 
 @functools.lru_cache(64)
 def _executable(
-    device: Any,
+    device: Device,
     shape: tuple,
     columns: int,
     layout: Layout,

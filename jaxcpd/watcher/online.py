@@ -8,7 +8,7 @@ most. That has half the noise of a single older mini-batch.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -87,11 +87,11 @@ def update_online(
     favour = (1 + 0.25 * is_correlation(len(ranks))) * jnp.minimum(state.counts / 8, 1)
     standard = jnp.clip(gap * favour * jax.lax.rsqrt(state.variances + 0.02), -5, 5)
 
-    def learn(memory: Any, learners: Learners) -> tuple[Learners, Array]:
+    def learn(memory: Float[Array, ""], learners: Learners) -> tuple[Learners, Array]:
         # The readout has no bias, so the pair is centred on its midpoint.
         return _onnc(memory)._learn(learners, -standard[None] / 2, standard[None] / 2)
 
-    learners, scores = jax.vmap(learn)(_MEMORIES, state.learners)
+    learners, scores = jax.vmap(learn)(jnp.asarray(_MEMORIES), state.learners)
     scores = scores / _LEARNING_RATE
     peaks = _unit_z(learners).max(axis=1)
     cusums = jnp.clip(state.cusums + scores - _ALLOWANCES, 0, 60)

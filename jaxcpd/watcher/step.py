@@ -1,14 +1,15 @@
 """One step of the stream detector: from rows to inputs, to each age's probability, to an alarm."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jaxcpd.batch.modes import plain_float32
+from jaxcpd.kernel.configuration import Learners
 from jaxcpd.watcher.alarms import AlarmState, Info, Verdict, update_alarms, with_verdict
 from jaxcpd.watcher.common import BATCH, seldom
 from jaxcpd.watcher.filters import FilterState, update_filter
@@ -37,7 +38,7 @@ class Report(NamedTuple):
 
 
 def advance(
-    params: Any, state: State, rows: Float[Array, "2 channels batch"], given: tuple[int, ...]
+    params: PyTree, state: State, rows: Float[Array, "2 channels batch"], given: tuple[int, ...]
 ) -> tuple[State, Info, Report]:
     """Take a mini-batch, whose values have a high and a low part."""
     with plain_float32():
@@ -57,7 +58,7 @@ def advance(
         return after, with_verdict(info, verdict), Report(verdict, unit, wanted)
 
 
-def _leading(row: Array, after: Any, before: Any) -> Array:
+def _leading(row: Array, after: Learners, before: Learners) -> Array:
     # Only the last row has seen the whole mini-batch.
     return leading_unit(jax.tree.map(partial(jnp.where, row == BATCH), after, before))
 

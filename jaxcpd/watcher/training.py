@@ -1,18 +1,19 @@
 """What training and `fit` share: the inputs of a whole stream, its labels, and the loss."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxcpd.batch.tricks import for_one_core
 from jaxcpd.watcher.common import BATCH
 from jaxcpd.watcher.contrasts import CONTRASTS
-from jaxcpd.watcher.inputs import Inputs, Recent, init_inputs, update_inputs
+from jaxcpd.watcher.inputs import Inputs, InputState, Recent, init_inputs, update_inputs
 from jaxcpd.watcher.network import AGES, AgeNetwork
 
+Ages: TypeAlias = Int[Array | np.ndarray, "streams batches batch"]
 PHASES = 2048  # of a season's table
 NEVER = 10**6  # the age of a change that has not happened
 _AGE_WEIGHT, _QUICK_WEIGHT, _MARGIN_WEIGHT = 0.25, 0.3, 0.02
@@ -28,7 +29,7 @@ def stream_inputs(
 ) -> tuple[Inputs, Recent]:
     """Of `(mini-batches, channels, BATCH)` values. The inputs are float16, to save memory."""
 
-    def step(state: Any, batch: Any) -> Any:
+    def step(state: InputState, batch: tuple[Array, Array]) -> tuple[InputState, tuple]:
         state, inputs, recent = update_inputs(state, *batch)
         return state, (jax.tree.map(lambda leaf: leaf.astype(jnp.float16), inputs), recent)
 
@@ -46,7 +47,9 @@ def ages_at(changes: np.ndarray, rows: int) -> np.ndarray:
     return ages.reshape(-1, BATCH).astype(np.int32)
 
 
-def age_loss(params: Any, inputs: Inputs, ages: Any, unsure: Any, rows: Any) -> Array:
+def age_loss(
+    params: PyTree, inputs: Inputs, ages: Ages, unsure: Ages, rows: Int[Array | np.ndarray, "quick"]
+) -> Float[Array, "streams batches"]:
     """Of each mini-batch. All arrays have leading axes of streams and of mini-batches.
 
     `ages` are those of the latest change at each row, and `unsure` those of the latest one that may
@@ -79,7 +82,12 @@ def _memories(kept: Array, added: Array) -> Array:
     return added
 
 
-def _of_rows(logits: Array, ages: Any, unsure: Any, least: Array) -> Array:
+def _of_rows(
+    logits: Float[Array, "*rows bins"],
+    ages: Int[Array | np.ndarray, "*rows"],
+    unsure: Int[Array | np.ndarray, "*rows"],
+    least: Float[Array, "*rows"],
+) -> Float[Array, "*rows"]:
     """Cross-entropy on the age, and on "no older than" at each bin's edge, which is what decides.
 
     Cross-entropy stops at odds of about 1,000 to 1. Rare false alarms need more, so a hinge lifts

@@ -17,6 +17,6 @@ def rows():
 def assert_same_state():
     def check(one, other):
         assert one.rows_seen == other.rows_seen
-        np.testing.assert_equal(one._fleet.saved(), other._fleet.saved())
+        np.testing.assert_equal(one._stream.fleet.saved(), other._stream.fleet.saved())
 
     return check

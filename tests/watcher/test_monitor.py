@@ -168,7 +168,9 @@ def test_masked_values_and_none_are_missing():
     monitor.update(np.ma.masked_equal([[1, -999]], -999))
     monitor.update([[None, 2]])
     monitor.update([])
-    np.testing.assert_equal(monitor._fleet.saved()["rows"][0, -2:], [[1, np.nan], [np.nan, 2]])
+    np.testing.assert_equal(
+        monitor._stream.fleet.saved()["rows"][0, -2:], [[1, np.nan], [np.nan, 2]]
+    )
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,8 @@ def test_streams_of_a_fleet_do_not_affect_each_other():
     wild[0], wild[3] = np.nan, calm[3]
     one, other = Monitor(streams=STREAMS), Monitor(streams=STREAMS)
     assert one.update(calm) == [alarm for alarm in other.update(wild) if alarm.stream == 3] != []
-    for name, array in one._fleet.saved().items():
-        np.testing.assert_equal(array[3], other._fleet.saved()[name][3])
+    for name, array in one._stream.fleet.saved().items():
+        np.testing.assert_equal(array[3], other._stream.fleet.saved()[name][3])
 
 
 def test_a_fleet_refuses_a_transposed_chunk():

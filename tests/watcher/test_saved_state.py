@@ -49,7 +49,7 @@ def test_an_upgrade_keeps_the_rows_raises_no_alarm_and_needs_no_warm_up(name, wh
     path, rows = FORMAT_1.with_name(f"format-1-{name}.state"), upgraded_rows()[which]
     monitor, held = Monitor.load(path), read_state(path)[1]["rows"]
     assert monitor.rows_seen == SAVED_AT
-    np.testing.assert_equal(monitor._fleet.saved()["rows"][:, -held.shape[1] :], held)
+    np.testing.assert_equal(monitor._stream.fleet.saved()["rows"][:, -held.shape[1] :], held)
     monitor.save(tmp_path / "state")
     alarms = Monitor.load(tmp_path / "state").update(rows[..., SAVED_AT:])
     assert alarms == monitor.update(rows[..., SAVED_AT:])

@@ -74,7 +74,7 @@ def test_a_season_that_the_times_suggest_is_taken_at_its_true_length(step, rows)
     table["load"] += 8 * persistent(0.98)[0, :1600] * (np.arange(1600) < 300)
     with pytest.warns(UserWarning, match=f"pass season={rows}\\.") as notices:
         watcher.update(table)
-    assert len(notices) == 1 and watcher._fleet.periods == (rows, 7 * rows)
+    assert len(notices) == 1 and watcher._stream.fleet.periods == (rows, 7 * rows)
 
 
 def test_chunks_and_restarts_make_no_difference(assert_same_state, tmp_path):
@@ -95,7 +95,7 @@ def test_a_gap_of_centuries_is_short_and_hides_no_change():
     times = HOURS[:1300].append(HOURS[1300:] + pd.Timedelta(days=70_000, hours=5))
     table, watcher = load(times), monitor()
     check(watcher.update(table), table)
-    assert watcher._fleet.rows_seen < len(table) + LONGEST_GAP + 24
+    assert watcher._stream.fleet.rows_seen < len(table) + LONGEST_GAP + 24
 
 
 def test_a_drift_goes_on_across_a_long_gap():

@@ -46,7 +46,7 @@ def test_the_adapter():
 
 def test_the_algorithms_and_a_state():
     algorithm, batch = load("onnc"), FRAME.to_numpy("float32")[:1]
-    assert algorithm == jaxcpd.ONNC.recommended(lag=20)
+    assert algorithm == jaxcpd.ONNC.recommended(lag=20, learning_rate=0.02)
     assert load("offline") == jaxcpd.Offline(lag=20)
     states = load("onnc-state"), algorithm.init(jax.random.key(0), 3, scaling="none")
     jax.tree.map(np.testing.assert_allclose, *(algorithm.step(one, batch) for one in states))
