@@ -14,11 +14,12 @@ plugins:
           options:
             show_source: false
             show_submodules: true
-            show_docstring_description: true
+            show_if_no_docstring: true
+            inherited_members: true
+            filters: ["!^_"]
 nav:
   - index.md
-  - Guides: [choosing.md, files.md, results.md, triage.md, given.md, fitting.md, streams.md, batches.md, accelerators.md]
-  - The paper: [research.md, method.md, theory.md, reproduction.md]
-  - The networks: [decision.md, stream-network.md, training.md]
-  - Measurements: [accuracy.md, stream-results.md, speed.md, data.md]
-  - Reference: [api.md, reference.md, architecture.md]
+  - Guides: [detect.md, files.md, triage.md, fitting.md, streams.md, accelerators.md]
+  - The paper: [research.md, method.md, theory.md]
+  - Model cards: [detect-network.md, stream-network.md]
+  - Reference: [results.md, data.md, api.md, contributing.md]

@@ -80,7 +80,7 @@ def _one_of_many(seed: int, count: int) -> float:
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("ablation", __doc__, quick="a few series of each kind", page="decision.md")
+    parser = make_parser("ablation", __doc__, quick="a few series of each kind", docs=True)
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     options = parser.parse_args(arguments)
     seed, count = options.seed, 1 if options.quick else 10
@@ -105,4 +105,4 @@ def main(arguments: list[str]) -> None:
     name = "ablation-quick" if options.quick else "ablation"
     reporting.report(name, [table], table._asdict(), seeds=[seed], folder=options.output)
     if options.write_docs:
-        reporting.rewrite_blocks(reporting.DOCS / "decision.md", {"ablation": table.markdown()})
+        reporting.publish("ablation", {"ablation": table.markdown()})

@@ -1,7 +1,5 @@
 """Describes and draws each family of series that the network is trained on."""
 
-import inspect
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -15,20 +13,18 @@ _NEED_CHANNELS = ("classes", "linked", "twins", "bouts")
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("families", __doc__, quick="one family", page="training.md")
+    parser = make_parser("families", __doc__, quick="one family", docs=True)
     options = parser.parse_args(arguments)
     folder = (reporting.DOCS / "figures" if options.write_docs else options.output) / "families"
     folder.mkdir(parents=True, exist_ok=True)
-    sections = []
+    lines = []
     for name in list(FAMILIES)[: 1 if options.quick else None]:
         draw(name).savefig(folder / f"{name}.png", dpi=90)
-        picture = f"![Three series of the family {name}](figures/families/{name}.png)"
-        sections.append(f"### `{name}`\n\n{inspect.getdoc(FAMILIES[name])}\n\n{picture}")
+        summary = str(FAMILIES[name].__doc__).partition("\n")[0]
+        lines.append(f"- [`{name}`](figures/families/{name}.png): {summary}")
     reporting.notice(f"Drew the families in {folder}")
     if options.write_docs:
-        reporting.rewrite_blocks(
-            reporting.DOCS / "training.md", {"families": "\n\n".join(sections)}
-        )
+        reporting.rewrite_blocks(reporting.DOCS / "contributing.md", {"families": "\n".join(lines)})
 
 
 def draw(name: str) -> Figure:

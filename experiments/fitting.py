@@ -28,7 +28,7 @@ _SHOWN, _COUNTS = "jmh", (1, 2, 4, 8)
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("fitting", __doc__, quick="one collection", page="fitting.md")
+    parser = make_parser("fitting", __doc__, quick="one collection", docs=True)
     parser.add_argument("--seed", type=int, default=0, help="splits the series (default: 0)")
     options = parser.parse_args(arguments)
     rows: list[list] = []
@@ -68,7 +68,7 @@ def main(arguments: list[str]) -> None:
     reporting.report(title, [*tables.values()], data, seeds=[options.seed], folder=options.output)
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
-        reporting.rewrite_blocks(reporting.DOCS / "fitting.md", blocks)
+        reporting.publish("fitting", blocks)
 
 
 def _cost() -> Table:

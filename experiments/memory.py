@@ -10,11 +10,10 @@ import numpy as np
 
 import jaxcpd
 from experiments.measuring import measure, peak_bytes
-from experiments.reporting import DOCS, Table, notice, report, rewrite_blocks
+from experiments.reporting import Table, notice, publish, report
 
 _CHUNK = 100_000
 _SEED = 0
-_BLOCKS = {"stream": ("stream-results.md", "memory"), "files": ("batches.md", "files")}
 
 
 def watch_stream(rows: int) -> dict[str, list[int]]:
@@ -104,6 +103,4 @@ def main(arguments: list[str]) -> None:
         tables.append(Table("ONNC from one memory map into another", columns, lines))
     report("memory", tables, data, seeds=[_SEED])
     if options.write_docs:
-        for part, table in zip(data, tables, strict=True):
-            page, block = _BLOCKS[part]
-            rewrite_blocks(DOCS / page, {block: table.markdown()})
+        publish("memory", {part: one.markdown() for part, one in zip(data, tables, strict=True)})

@@ -16,13 +16,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser(
-    name: str, description: str | None, *, quick: str, page: str | None = None
+    name: str, description: str | None, *, quick: str, docs: bool = False
 ) -> argparse.ArgumentParser:
-    """With `--quick`, whose help is `quick`, `--output`, and `--write-docs` for a `page`."""
+    """With `--quick`, whose help is `quick`, `--output`, and `--write-docs` if it has `docs`."""
     parser = _Parser(prog=f"python -m experiments {name}", description=description)
     add = parser.add_argument
     add("--quick", action="store_true", help=quick)
     add("--output", type=Path, default=reporting.RESULTS, help="default: results")
-    if page:
-        add("--write-docs", action="store_true", help=f"rewrite its part of docs/{page}")
+    if docs:
+        add("--write-docs", action="store_true", help="rewrite its part of the manual")
     return parser

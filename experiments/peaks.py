@@ -30,7 +30,7 @@ NOISES = {
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("peaks", __doc__, quick="one algorithm and few series", page="method.md")
+    parser = make_parser("peaks", __doc__, quick="one algorithm and few series", docs=True)
     parser.add_argument("--seed", type=int, default=0, help="draws the series (default: 0)")
     options = parser.parse_args(arguments)
     tables = {
@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> None:
     )
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
-        reporting.rewrite_blocks(reporting.DOCS / "method.md", blocks)
+        reporting.publish("peaks", blocks)
 
 
 def f1_table(seed: int, quick: bool, *, all_sets: bool) -> Table:

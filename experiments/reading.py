@@ -21,7 +21,7 @@ _KEYS = 100
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("reading", __doc__, quick="a hundredth of the rows", page="files.md")
+    parser = make_parser("reading", __doc__, quick="a hundredth of the rows", docs=True)
     options = parser.parse_args(arguments)
     rows, rounds = (10_000, 1) if options.quick else (1_000_000, 7)
     with tempfile.TemporaryDirectory() as folder:
@@ -32,7 +32,7 @@ def main(arguments: list[str]) -> None:
     if options.write_docs:
         parts = [table.markdown() for table in tables]
         block = "\n\n".join([*parts, f"{reporting.describe(reporting.environment())} {notes[0]}"])
-        reporting.rewrite_blocks(reporting.DOCS / "files.md", {"reading": block})
+        reporting.publish("reading", {"reading": block})
 
 
 def _table(rows: int, columns: int, dated: bool) -> pd.DataFrame:

@@ -120,13 +120,20 @@ def write_text(path: Path, text: str) -> None:
     partial.replace(path)
 
 
-def read_block(page: Path, name: str) -> str:
-    """What stands between `<!-- NAME -->` and `<!-- /NAME -->` in a page of the docs."""
-    return _find_block(page, page.read_text(encoding="utf-8"), name)[1]
+def published(experiment: str, name: str) -> str:
+    """A block of the manual's page of results."""
+    page = DOCS / "results.md"
+    return _find_block(page, page.read_text(encoding="utf-8"), f"{experiment}: {name}")[1]
+
+
+def publish(experiment: str, blocks: dict[str, str]) -> None:
+    """Replace what `published` gives, for each name."""
+    named = {f"{experiment}: {name}": block for name, block in blocks.items()}
+    rewrite_blocks(DOCS / "results.md", named)
 
 
 def rewrite_blocks(page: Path, blocks: dict[str, str]) -> None:
-    """Replace what `read_block` gives, for each name."""
+    """Replace what stands between `<!-- NAME -->` and `<!-- /NAME -->`, for each name."""
     text = page.read_text(encoding="utf-8")
     for name, block in blocks.items():
         found = _find_block(page, text, name)

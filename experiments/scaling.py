@@ -45,7 +45,7 @@ def main(arguments: list[str]) -> None:
         "scaling",
         __doc__,
         quick="only the two shortest lengths of each method",
-        page="reproduction.md",
+        docs=True,
     )
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     options = parser.parse_args(arguments)
@@ -69,7 +69,7 @@ def main(arguments: list[str]) -> None:
         machine = reporting.describe(reporting.environment())
         picture = "![Time and memory against length](figures/scaling.png)"
         block = f"{table.markdown()}\n\n{machine}\n\n{picture}"
-        reporting.rewrite_blocks(reporting.DOCS / "reproduction.md", {"scaling": block})
+        reporting.publish("scaling", {"scaling": block})
         shutil.copy(folder / "scaling.png", reporting.DOCS / "figures")
 
 

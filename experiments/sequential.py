@@ -72,7 +72,7 @@ ALGORITHMS = {
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("sequential", __doc__, quick="few runs of one change", page="method.md")
+    parser = make_parser("sequential", __doc__, quick="few runs of one change", docs=True)
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     options = parser.parse_args(arguments)
     changes = dict(list(CHANGES.items())[: 1 if options.quick else None])
@@ -101,7 +101,7 @@ def main(arguments: list[str]) -> None:
     _draw(curves, (reporting.DOCS / "figures" if options.write_docs else folder) / "sequential.png")
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
-        reporting.rewrite_blocks(reporting.DOCS / "method.md", blocks)
+        reporting.publish("sequential", blocks)
 
 
 def delays_at(quiet: np.ndarray, changed: np.ndarray) -> list[float]:

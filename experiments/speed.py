@@ -49,9 +49,7 @@ CASES = [
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser(
-        "speed", __doc__, quick="one case, 64 series and one round", page="speed.md"
-    )
+    parser = make_parser("speed", __doc__, quick="one case, 64 series and one round", docs=True)
     names = ("throughput", "sweep", "cost", "growth")
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="default: all")
     options = parser.parse_args(arguments)
@@ -85,7 +83,7 @@ def main(arguments: list[str]) -> None:
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
         blocks["machine"] = reporting.describe(reporting.environment())
-        reporting.rewrite_blocks(reporting.DOCS / "speed.md", blocks)
+        reporting.publish("speed", blocks)
 
 
 def seconds(call: Callable[[], object]) -> float:

@@ -34,6 +34,8 @@ from jaxcpd.watcher.network import AgeNetwork, init_network
 CHANNELS, PROMISES = [1, 2, 4, 8, 30], [30, 300, 1000, 10_000, 100_000, 1_000_000, 10_000_000]
 LENGTHS = [2048, 16_384]
 _SCORES = np.arange(-8, 10, 0.5, dtype=np.float32)
+# Of the rows, in each round. Only cases that are close to the worst go on to the next.
+_SHARES, _CLOSE = (0.2, 0.3, 0.5), 1.0
 _FEWEST = 8  # alarms, for a rate to be counted and not extrapolated
 
 
@@ -42,28 +44,30 @@ def main(arguments: list[str]) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=1, help="default: 1")
     add("--weights", type=Path, default=calibration.WEIGHTS, help="default: the shipped ones")
-    add("--rows", type=int, default=2_000_000, help="of each kind and length, with one channel")
-    add("--add", choices=STREAM_NOISES, metavar="KIND", help="only raise the shipped ones for it")
+    add("--rows", type=int, default=2_400_000, help="of a hard case with one channel")
     add("--install", action="store_true", help="ship these weights and their thresholds")
     options = parser.parse_args(arguments)
     if options.install and options.quick:
         parser.error("--install needs the full run. Leave out --quick.")
-    if options.add and (options.quick or options.weights != calibration.WEIGHTS):
-        parser.error("--add raises the shipped thresholds. Leave out --quick and --weights.")
-    kinds = [options.add] if options.add else list(STREAM_NOISES)
-    channels, lengths = CHANNELS, LENGTHS
+    channels, kinds, lengths = CHANNELS, list(STREAM_NOISES), LENGTHS
     if options.quick:
         channels, kinds, lengths, options.rows = channels[:1], kinds[:2], lengths[:1], 40_000
     tasks = list(itertools.product(channels, lengths, kinds))
+    counts, rows = np.zeros((len(tasks), len(_SCORES)), int), np.zeros(len(tasks), int)
+    chosen = np.arange(len(tasks))
     with worker_pool(1 if options.quick else usable_cores()) as pool:
-        count = functools.partial(count_alarms, options.weights, options.seed, options.rows)
-        counted = list(pool.map(count, *zip(*tasks, strict=True)))
-    tail = tail_scale([counts for counts, _ in counted])
-    passed = [passed_at(counts, rows, tail) for counts, rows in counted]
-    by_kind = np.reshape(passed, (len(channels), len(lengths), len(kinds), -1))
+        for turn, share in enumerate(_SHARES):
+            reporting.notice(f"Round {turn + 1} of {len(_SHARES)}: {len(chosen)} cases")
+            fixed = options.weights, (options.seed, turn), round(share * options.rows)
+            cases = zip(*(tasks[place] for place in chosen), strict=True)
+            found = zip(*pool.map(functools.partial(count_alarms, *fixed), *cases), strict=True)
+            for totals, more in zip((counts, rows), found, strict=True):
+                totals[chosen] += more
+            passed = passed_by_each(counts, rows, len(kinds))
+            usual = passed[:, PROMISES.index(100_000)].reshape(len(channels), -1)
+            chosen = np.flatnonzero(usual > usual.max(axis=1, keepdims=True) - _CLOSE)
+    by_kind = passed.reshape(len(channels), len(lengths), len(kinds), -1)
     worst = by_kind.max(axis=(1, 2))
-    if options.add:
-        worst = np.maximum(worst, json.loads(calibration.THRESHOLDS.read_bytes())["thresholds"])
     fitted = {
         "weights": load_weights(options.weights).digest,
         "channels": channels,
@@ -71,7 +75,7 @@ def main(arguments: list[str]) -> None:
         "thresholds": worst.round(2).tolist(),
     }
     usual = by_kind[..., PROMISES.index(100_000)].reshape(-1, len(kinds)).T
-    columns = ["Noise", *(f"{rows} × {width}" for width in channels for rows in lengths)]
+    columns = ["Noise", *(f"{size} × {width}" for width in channels for size in lengths)]
     lines = [[kind, *own] for kind, own in zip(kinds, usual, strict=True)]
     table = reporting.Table("The score that is passed once in 100,000 rows", columns, lines)
     name = "stream-calibration" + "-quick" * options.quick
@@ -84,10 +88,10 @@ def main(arguments: list[str]) -> None:
 
 
 def count_alarms(
-    path: Path, seed: int, rows: int, channels: int, length: int, kind: str
+    path: Path, seed: tuple[int, ...], rows: int, channels: int, length: int, kind: str
 ) -> tuple[np.ndarray, int]:
     """The alarms at each of `_SCORES`, and the rows watched. Wide streams get fewer rows."""
-    chance = Chance(seed, channels, length, list(STREAM_NOISES).index(kind))
+    chance = Chance(*seed, channels, length, list(STREAM_NOISES).index(kind))
     streams, device = -(-round(rows / channels**0.7) // length), jax.devices("cpu")[0]
     params, counts = load_weights(path).on(device), np.zeros(len(_SCORES), int)
     for number in range(streams):
@@ -98,12 +102,19 @@ def count_alarms(
     return counts, streams * length
 
 
-def tail_scale(samples: list[np.ndarray]) -> float:
+def passed_by_each(counts: np.ndarray, rows: np.ndarray, kinds: int) -> np.ndarray:
+    """`passed_at` for each case. The kinds of noise take turns along the first axis."""
+    # Some kinds have a heavier tail than the rest, and others too few alarms to show theirs.
+    tails = np.fmax([tail_scale(counts[kind::kinds]) for kind in range(kinds)], tail_scale(counts))
+    return np.array(list(map(passed_at, counts, rows, itertools.cycle(tails))))
+
+
+def tail_scale(samples: np.ndarray) -> float:
     """The rise of the score that makes alarms e times as rare, where each sample's run out."""
     starts = [int((counts > 4 * _FEWEST).sum()) for counts in samples]
     tails = [counts[start:] for counts, start in zip(samples, starts, strict=True) if start]
-    kept = sum(tail[1:].sum() for tail in tails) / sum(tail.sum() for tail in tails)
-    return float((_SCORES[1] - _SCORES[0]) / -np.log(kept))
+    later, every = (sum(tail[first:].sum() for tail in tails) for first in (1, 0))
+    return float((_SCORES[1] - _SCORES[0]) / np.log(every / later)) if later else np.nan
 
 
 def passed_at(counts: np.ndarray, rows: int, tail: float) -> np.ndarray:

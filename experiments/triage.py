@@ -33,7 +33,7 @@ _MORNINGS = {
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("triage", __doc__, quick="a few series and nights", page="triage.md")
+    parser = make_parser("triage", __doc__, quick="a few series and nights", docs=True)
     options = parser.parse_args(arguments)
     tables = {"speed": _speed(*((8, 1) if options.quick else (1000, 3)))}
     blocks = {}
@@ -48,8 +48,9 @@ def main(arguments: list[str]) -> None:
     data = {name: table.rows for name, table in tables.items()}
     reporting.report("triage", list(tables.values()), data, seeds=[0], folder=options.output)
     if options.write_docs:
-        blocks |= {name: table.markdown() for name, table in tables.items()}
-        blocks["speed"] += f"\n\n{reporting.describe(reporting.environment())}"
+        measured = {name: table.markdown() for name, table in tables.items()}
+        measured["speed"] += f"\n\n{reporting.describe(reporting.environment())}"
+        reporting.publish("triage", measured)
         reporting.rewrite_blocks(reporting.DOCS / "triage.md", blocks)
         if "friday" in blocks:
             _photograph(

@@ -23,7 +23,7 @@ _WORK = ["`score_many`, 1 channel", "n = 1", "8 channels", "Two layers", "A flee
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("tricks", __doc__, quick="all tricks against none", page="speed.md")
+    parser = make_parser("tricks", __doc__, quick="all tricks against none", docs=True)
     options = parser.parse_args(arguments)
     settings = {"All of them": "off"}
     if not options.quick:
@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> None:
     table = Table("Times as slow without it", ["Turned off", *_WORK], rows)
     reporting.report("tricks", [table], table._asdict(), seeds=[0], folder=options.output)
     if options.write_docs:
-        reporting.rewrite_blocks(reporting.DOCS / "speed.md", {"tricks": table.markdown()})
+        reporting.publish("tricks", {"tricks": table.markdown()})
 
 
 def _times(count: int) -> list[float]:

@@ -46,23 +46,29 @@ def detect(
             come back in the result. Rows are analysed in the order of a time index, and the
             result's rows still count those of `x`.
         false_alarm: the chance that a series with no change gets any report.
-        lag: the rows between the two windows that a network compares. Several are used
-            unless one is given.
-        history: the consecutive rows that make one observation.
+        lag: the rows between the two windows that a network compares, from 4 to half the length.
+            By default 96, 208 and 416 are used.
+        history: the consecutive rows that make one observation, at most an eighth of the length.
+            It is 9 by default.
         method: the paper's classifier, `"onnc"`, or its density-ratio regression, `"onnr"`; or a
             configured `ONNC` or `ONNR`, whose network replaces the default ones.
-        n_changes: the number of changes, if it is known.
+        n_changes: report exactly this many, at most a sixth of the length. It does not go with
+            `min_length`, `min_shift` or `direction`.
         seed: the same seed gives the same result.
         season: `"auto"` finds each channel's seasons, and None allows for none. Or a period in
-            rows, a duration such as `"1D"`, or a list of those.
-        min_length: rows or a duration. A shorter excursion is passed over.
+            rows, a duration such as `"1D"`, or a list of those; at most half the length.
+        min_length: rows or a duration. A shorter segment is treated as missing rows.
         min_shift: the least shift to report, in the channel's units or as `"5%"`. 0 gives every
             significant change. By default those far smaller than the series' large ones are
             left out.
-        direction: `"up"` or `"down"` reports only shifts that way.
+        direction: `"up"` or `"down"` reports only shifts that way. This and `min_shift` judge a
+            level, a spread or a slope, and so leave out changes of shape and correlation.
         model: a `Model` from `fit`, or the path of its file, in place of the default weights.
         given: the names or positions of channels that explain the others: numbers, flags or a
             few categories. The result is of what they leave unexplained in the others.
+
+    Returns:
+        A `Detection`, which prints as a table.
 
     Raises:
         ValueError: the series cannot be analysed, or a setting is impossible.

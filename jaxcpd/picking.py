@@ -46,10 +46,12 @@ def change_points(
     Args:
         algorithm: an `ONNC`, `ONNR` or `Offline`, such as `ONNC(lag=100)`.
         series: one series, which gives a list of rows. A list of series or an array
-            `(series, rows, channels)` gives a list of such lists, and a dict gives a dict.
+            `(series, rows, channels)` gives a list of such lists, and a dict gives a dict. An array
+            with two axes and three lags of channels or more is refused, as it could be a batch.
         false_alarm: at most the chance that a series with no change gets any report; 0.05 if not
             given. Each series is scored about 2.5 / `false_alarm` times.
-        block: shuffle runs of this many rows. By default it is chosen from each series' memory.
+        block: shuffle runs of this many rows, at most a third of the series. By default it is
+            chosen from each series' memory.
         threshold: a height for `peaks`, in place of the shuffling.
         scaling: as in `score`.
         seed: draws the first weights and the shuffles.

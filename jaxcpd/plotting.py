@@ -21,7 +21,7 @@ def plot(
     true: Any = None,
     path: str | os.PathLike[str] | None = None,
 ) -> "Figure":
-    """Draw a series, and below it each score, with the true and the found changes.
+    """Draw a series' first four channels above its scores, with the true and the found changes.
 
     Args:
         x: one series. A pandas index labels the horizontal axis.

@@ -32,7 +32,8 @@ def rank_changes(results: Results, *, since: Any = None) -> pd.DataFrame:
     Returns:
         A frame with `name`, `time`, `row`, `channel`, `kind`, `shift` in the channel's units,
         `relative_shift` as a share of the value before, `importance`, `event`, and the change's
-        p-value, levels, spreads and interval.
+        p-value, levels, spreads and interval. For a change of spread, the shift is that of the
+        spread. `relative_shift` is infinite for a shift from 0, and means little near 0.
 
     Raises:
         ValueError: `since` cannot be read, or fits the times of no series.

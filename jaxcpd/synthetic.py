@@ -1,4 +1,4 @@
-"""The paper's three synthetic data sets: ten segments, with a change between each two.
+"""The paper's three synthetic data sets: ten segments, N = 1 to 10.
 
 Each generator returns the series, of shape `(rows, channels)`, and its change points.
 """

@@ -1,4 +1,4 @@
-"""The paper's eleven data sets and eleven public collections. See docs/data.md."""
+"""The paper's eleven data sets and fifteen public collections. See docs/data.md."""
 
 from collections.abc import Callable
 from functools import partial

@@ -31,7 +31,7 @@ _WITH_PEERS = ("accuracy", "shapes", "false-alarms")
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("defaults", __doc__, quick="a few series of each kind", page="accuracy.md")
+    parser = make_parser("defaults", __doc__, quick="a few series of each kind", docs=True)
     add = parser.add_argument
     add("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     add("--seed", type=int, default=0, help="default: 0; the defaults were developed on others")
@@ -53,4 +53,4 @@ def main(arguments: list[str]) -> None:
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
         blocks["machine"] = reporting.describe(reporting.environment())
-        reporting.rewrite_blocks(reporting.DOCS / "accuracy.md", blocks)
+        reporting.publish("defaults", blocks)

@@ -1,21 +1,16 @@
 """The peers' figures that the docs already hold. They do not depend on `detect`, and are slow."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from experiments import reporting
-
-PAGE = reporting.DOCS / "accuracy.md"
 
 
 class Kept:
     """The rows of one table of the page, by their first cell. With no name, it keeps nothing."""
 
     def __init__(self, name: str | None = None) -> None:
-        text = PAGE.read_text(encoding="utf-8")
-        block = re.search(f"<!-- {name} -->(.*?)<!-- /{name} -->", text, re.S)
-        lines = block[1].strip().splitlines() if block else []
+        lines = reporting.published("defaults", name).strip().splitlines() if name else []
         rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
         self._rows = {row[0]: row for row in rows}
 

@@ -22,13 +22,12 @@ from jaxcpd.batch import backends
 from jaxcpd.batch.devices import host_device
 from jaxcpd.segmenter import evidence
 
-PAGE = "accelerators.md"
 _AGREEMENT = ["Call", "Compared", "Error", "Limit", "Verdict"]
 _SPEED = ["Work", "Size", "Device", "First call, s", "Later calls, s", "Million rows a second"]
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser("devices", __doc__, quick="few series, and the small sizes", page=PAGE)
+    parser = make_parser("devices", __doc__, quick="few series, and the small sizes", docs=True)
     add = parser.add_argument
     add("--check", nargs="*", choices=agreement.CALLS, help="default: all")
     add("--time", nargs="*", choices=timings.JOBS, help="default: all")
@@ -93,7 +92,7 @@ def _report(tables: tuple[Table, ...], notes: list[str], folder: Path, write_doc
             "agreement": tables[0].markdown(),
             "speed": f"{tables[1].markdown()}\n\n{machine}",
         }
-        reporting.rewrite_blocks(reporting.DOCS / PAGE, blocks)
+        reporting.publish("devices", blocks)
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""`python -m experiments paper`: the paper's tables and figures. See docs/reproduction.md."""
+"""`python -m experiments paper`: the paper's tables and figures. See docs/results.md."""
 
 from experiments.paper.command import main
 

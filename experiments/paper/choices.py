@@ -1,4 +1,4 @@
-"""What the paper leaves open, chosen once for all data sets. See docs/reproduction.md."""
+"""What the paper leaves open, chosen once for all data sets. See docs/results.md."""
 
 from typing import Any
 

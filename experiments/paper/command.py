@@ -71,18 +71,19 @@ def _write_docs(
     blocks: dict[str, reporting.Table], pictures: list[Path], options: argparse.Namespace
 ) -> None:
     """The columns of methods that were not run stay as they are."""
-    page, verdict = reporting.DOCS / "reproduction.md", blocks.pop("verdict")
+    verdict = blocks.pop("verdict")
     texts = {
-        key: tables.with_other_columns(table, reporting.read_block(page, key)).markdown()
+        key: tables.with_other_columns(table, reporting.published("paper", key)).markdown()
         if options.methods != list(METHODS)
         else table.markdown()
         for key, table in blocks.items()
+        if key.endswith("per series")
     }
     if verdict.rows:
         seeds = ", ".join(map(str, options.seeds))
         texts["machine"] = f"{reporting.describe(reporting.environment())} Seeds {seeds}."
         texts["verdict"] = verdict.markdown()
-    reporting.rewrite_blocks(page, texts)
+    reporting.publish("paper", texts)
     for picture in pictures:
         shutil.copy(picture, reporting.DOCS / "figures")
 
@@ -132,7 +133,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         "paper",
         "Rebuild the paper's tables and figures. A stopped run resumes.",
         quick="a small run that downloads and reuses nothing",
-        page="reproduction.md",
+        docs=True,
     )
     add = parser.add_argument
     add("--sets", nargs="+", choices=NAMES, metavar="SET", help=f"some of: {', '.join(NAMES)}")

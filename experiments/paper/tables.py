@@ -76,7 +76,7 @@ def verdict(cells: Cells) -> Table:
         counts = f"{len(names) - len(misses)} of {len(names)}", ", ".join(map(str, alone.sum(0)))
         rows.append([method, *counts, missed or None, *wins])
     columns = ["Method", "Reproduced", "By seed", "Missed (on some seeds)"]
-    columns += ["F1 above every baseline", "The same, less chance"]
+    columns += ["F1 above every baseline", "Also after subtracting chance"]
     return Table("Against the published values", columns, rows)
 
 

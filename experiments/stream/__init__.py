@@ -5,15 +5,13 @@ import warnings
 from typing import Any
 
 from experiments.options import make_parser
-from experiments.reporting import DOCS, Table, report, rewrite_blocks
+from experiments.reporting import DOCS, Table, publish, report
 
 _PARTS = ("false-alarms", "events", "delays", "ablation", "throughput")
 
 
 def main(arguments: list[str]) -> None:
-    parser = make_parser(
-        "stream", __doc__, quick="a few cases, at a short promise", page="stream-results.md"
-    )
+    parser = make_parser("stream", __doc__, quick="a few cases, at a short promise", docs=True)
     parser.add_argument("--only", choices=_PARTS, nargs="+", help="delays has the real streams")
     parser.add_argument("--seed", type=int, default=2000, help="draws the streams")
     options = parser.parse_args(arguments)
@@ -34,7 +32,7 @@ def main(arguments: list[str]) -> None:
             draw_recording(folder / "stream-recording.png")
     if options.write_docs:
         blocks = {name: table.markdown() for name, table in tables.items()}
-        rewrite_blocks(DOCS / "stream-results.md", blocks)
+        publish("stream", blocks)
         for picture in folder.glob("stream-*.png") if "delays" in data else ():
             shutil.copy(picture, DOCS / "figures")
 

@@ -15,7 +15,8 @@ class SktimeDetector(BaseDetector):
 
     `fit(X)` learns nothing. `fit(X, y)` calls `jaxcpd.fit` on the change points in `y["ilocs"]`,
     and keeps the result as `model_`. A series that cannot be analysed, such as a very short
-    one, gives a warning and no change points.
+    one, gives a warning and no change points. `predict_scores` gives each change's strength, and
+    `transform_scores` a DataFrame of the score at each row.
 
     Examples
     --------

@@ -10,7 +10,7 @@ _LEAST_MOVE = 0.5  # spreads, for the kinds of change that may move neither leve
 
 
 def importance(change: Change, channel: Hashable) -> float:
-    """Size × clarity × certainty, each from 0 to 1. docs/results.md gives the reasons.
+    """Size × clarity × certainty, each from 0 to 1. docs/detect.md gives the reasons.
 
     The move is the 2-Wasserstein distance between normal laws with the two segments' levels and
     spreads. The sum of the segments' root mean squares bounds it, even about a level of zero.

@@ -134,7 +134,11 @@ class Outcome:
         return float(self._settings.false_alarm)
 
     def to_ruptures(self) -> list[int]:
-        """The breakpoints as ruptures lists them: the change points, then the length."""
+        """The breakpoints as ruptures lists them: the change points, then the length.
+
+        For rows that came newest first they are the segments' ends in that order. Shuffled rows
+        raise `ValueError`.
+        """
         edges = itertools.pairwise([0, *self._cuts, self.n_rows])
         extents = sorted(self._extent(start, stop - 1) for start, stop in edges)
         if any(one[1] > other[0] for one, other in itertools.pairwise(extents)):

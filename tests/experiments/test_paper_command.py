@@ -103,7 +103,7 @@ def test_a_partial_run_cannot_rewrite_the_docs(more, empty_folder, tmp_path, mon
 
 
 def test_detect_alone_rewrites_its_own_column(tmp_path, monkeypatch):
-    page = Path(shutil.copy(reporting.DOCS / "reproduction.md", tmp_path))
+    page = Path(shutil.copy(reporting.DOCS / "results.md", tmp_path))
     before = page.read_text(encoding="utf-8").split("\n")
     monkeypatch.setattr(reporting, "DOCS", tmp_path)
     monkeypatch.setattr(command, "load", lambda *_, **__: load("mean_jumps")[:1])
@@ -111,7 +111,7 @@ def test_detect_alone_rewrites_its_own_column(tmp_path, monkeypatch):
     main(["--methods", "detect", "--write-docs", "--output", str(tmp_path)])
     after = page.read_text(encoding="utf-8").split("\n")
     assert [line.rsplit("|", 2)[0] for line in after] == [line.rsplit("|", 2)[0] for line in before]
-    assert sum(line.endswith("| 0.00 ± 0.00 [0.00] |") for line in after) == 2 * 13
+    assert sum(line.endswith("| 0.00 ± 0.00 [0.00] |") for line in after) == 13
 
 
 @pytest.fixture

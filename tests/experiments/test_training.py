@@ -87,7 +87,7 @@ def test_the_streams_calibration_reaches_promises_that_it_cannot_count():
 
 
 def test_the_streams_calibration_counts_fewer_alarms_at_higher_scores():
-    counts, rows = stream_calibration.count_alarms(WEIGHTS, 1, 40_000, 1, 2048, "GARCH")
+    counts, rows = stream_calibration.count_alarms(WEIGHTS, (1,), 40_000, 1, 2048, "GARCH")
     assert rows == 20 * 2048 and counts[0] > 100 and counts[-1] == 0
 
 
@@ -100,9 +100,9 @@ def test_shuffling_keeps_each_row_whole_and_drops_the_labels():
 
 
 def test_every_family_is_described_and_drawn_in_the_manual(tmp_path):
-    page = (families.reporting.DOCS / "training.md").read_text(encoding="utf-8")
+    page = (families.reporting.DOCS / "contributing.md").read_text(encoding="utf-8")
     for name, family in simulator.FAMILIES.items():
-        assert family.__doc__.strip() in page
+        assert family.__doc__.splitlines()[0] in page
         assert (families.reporting.DOCS / f"figures/families/{name}.png").exists()
     families.main(["--quick", "--output", str(tmp_path)])
     assert (tmp_path / "families" / "metrics.png").exists()
