@@ -3,6 +3,7 @@ use_directory_urls: false  # so that the pages open from a folder
 theme:
   name: readthedocs
   highlightjs: false  # which would be fetched from the network
+extra_css: [tables.css]
 validation:
   anchors: warn
   omitted_files: warn
@@ -13,6 +14,9 @@ plugins:
         python:
           options:
             show_source: false
+            show_bases: false
+            group_by_category: false
+            merge_init_into_class: true
             show_submodules: true
             show_if_no_docstring: true
             inherited_members: true

@@ -15,8 +15,8 @@ from jaxcpd.segmenter.cohorts import cohort_of, padded_length
 from jaxcpd.segmenter.inputs import LONGEST_TRAINED, Inputs, Options, make_inputs
 from jaxcpd.segmenter.layers import GAP
 from jaxcpd.segmenter.network import Level
+from jaxcpd.segmenter.packing import cells_needed, pack_series
 from jaxcpd.segmenter.pyramid import level_sizes
-from jaxcpd.segmenter.tapes import cells_needed, make_tapes
 from jaxcpd.segmenter.targets import Targets, make_targets
 
 _TRACKS_A_CELL, _CELLS_A_SERIES = 2.3, 85  # what a batch holds
@@ -32,8 +32,8 @@ class Capacity(NamedTuple):
     def series(self) -> int:
         return max(self.cells // _CELLS_A_SERIES, 8)
 
-    def tapes(self) -> np.ndarray:
-        """`(levels, 2)`: the cells of each level's tape of tracks, and of its joint tape."""
+    def packed_sizes(self) -> np.ndarray:
+        """`(levels, 2)`: the cells of each level's sequence of tracks, and of its joint sequence."""
         level = np.arange(len(level_sizes(self.longest)))
         series = np.ceil(self.series / np.maximum(level - 5, 1) ** 1.5)  # few reach the top levels
         joint = self.cells / 2**level + (GAP + 1) * series
@@ -56,7 +56,7 @@ class Batch(NamedTuple):
 
 def make_batch(seed: int, number: int, capacity: Capacity) -> Batch:
     """The same seed and number give the same batch."""
-    chance, left = Chance(seed, number), capacity.tapes() - 1
+    chance, left = Chance(seed, number), capacity.packed_sizes() - 1
     examples, misses = list[Example](), 0
 
     def fits(length: int, channels: int) -> bool:
@@ -108,7 +108,7 @@ def _needs(length: int, channels: int, levels: int) -> np.ndarray:
 
 
 def _packed(examples: list[Example], inputs: list[Inputs], capacity: Capacity) -> Batch:
-    (levels, places), names = make_tapes(inputs, capacity.tapes()), list(simulator.FAMILIES)
+    (levels, places), names = pack_series(inputs, capacity.packed_sizes()), list(simulator.FAMILIES)
     owners = [np.zeros(len(level.above), "i4") for level in levels]
     for owner, own in zip(owners, places, strict=True):
         for series, place in own.items():

@@ -28,7 +28,7 @@ class Report(NamedTuple):
     n_rows: int  # that the series had then
 
 
-class Known:
+class KnownChanges:
     """The reports in the JSON files at `paths`. An empty file serves for the first run."""
 
     def __init__(self, paths: Sequence[str], notify: Callable[[str, str], None]) -> None:

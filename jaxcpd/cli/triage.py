@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from jaxcpd.cli.known import Known
+from jaxcpd.cli.known import KnownChanges
 from jaxcpd.cli.output import Answer
 from jaxcpd.cli.reading_options import Text, number_or_text
 from jaxcpd.io.request import FileError
@@ -29,7 +29,7 @@ class Triage:
         except ValueError as error:
             raise typer.BadParameter(f"--{error}") from None
         try:
-            self._known = Known(known, notify) if known else None
+            self._known = KnownChanges(known, notify) if known else None
         except FileError as error:
             raise typer.BadParameter(str(error), param_hint="--known") from None
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.kernel.units import evenly
+from jaxcpd.kernel.product_units import evenly
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.masks import first_of, kept, mean_of
 from jaxcpd.preprocess.ops import Array

@@ -11,8 +11,8 @@ from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.checks import number_between, random_seed, whole_number
 from jaxcpd.preprocess.filters import least_shift, wanted_sign
 from jaxcpd.segmenter.calibration import Calibration, shipped_calibration
+from jaxcpd.segmenter.hidden_layer import LONGEST_HISTORY
 from jaxcpd.segmenter.online import LAGS
-from jaxcpd.segmenter.units import LONGEST_HISTORY
 from jaxcpd.segmenter.weights import Weights, shipped_weights
 
 

@@ -16,9 +16,9 @@ from jaxcpd.preprocess.masks import Mask, first_of, ranked_at
 from jaxcpd.preprocess.series import Series
 from jaxcpd.preprocess.smoothing import running_mean, winsorised
 from jaxcpd.segmenter.cohorts import Cohort
+from jaxcpd.segmenter.hidden_layer import Units
 from jaxcpd.segmenter.inputs import hidden_units
 from jaxcpd.segmenter.pyramid import CELL
-from jaxcpd.segmenter.units import Units
 
 KINDS = ("level", "slope", "spread", "correlation", "shape")
 _WRONG_CHANNEL = 0.01  # the chance of naming any channel that did not change

@@ -18,9 +18,9 @@ from jaxcpd.preprocess.ops import Array
 from jaxcpd.preprocess.series import FEWEST_ROWS, Series
 from jaxcpd.segmenter.channels import MOST_CHANNELS
 from jaxcpd.segmenter.cohorts import Cohort, cohort_of, cohort_of_lines, padded_length
+from jaxcpd.segmenter.hidden_layer import Units
 from jaxcpd.segmenter.inputs import FORMAT_3_INPUTS, Options, make_inputs
 from jaxcpd.segmenter.network import Logits, joint_inputs_of, levels_of, unet
-from jaxcpd.segmenter.units import Units
 from jaxcpd.segmenter.weights import Weights
 
 Shape = tuple[int, int]  # of a program: grid points and channels

@@ -9,9 +9,9 @@ from jaxcpd.preprocess.series import Series
 from jaxcpd.segmenter.cohorts import Cohort
 from jaxcpd.segmenter.decision import Decision, Finding, Settings
 from jaxcpd.segmenter.describing import Description, describe
+from jaxcpd.segmenter.hidden_layer import Units
 from jaxcpd.segmenter.planning import Plan
 from jaxcpd.segmenter.selecting import Selected, Selection
-from jaxcpd.segmenter.units import Units
 
 
 def make_decisions(

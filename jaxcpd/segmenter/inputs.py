@@ -23,11 +23,11 @@ from jaxcpd.segmenter.channels import (
 )
 from jaxcpd.segmenter.cohorts import Cohort
 from jaxcpd.segmenter.cycles import CYCLE_INPUTS, cycle_inputs
+from jaxcpd.segmenter.hidden_layer import LONGEST_HISTORY, Units, liveliest_units, shapes_of
 from jaxcpd.segmenter.placing import PLACING_INPUTS, placing_inputs
 from jaxcpd.segmenter.pooled import POOLED_INPUTS, pool_channels
 from jaxcpd.segmenter.pyramid import CELL, Cells, Pyramid, cell_sums
 from jaxcpd.segmenter.tracks import track_inputs
-from jaxcpd.segmenter.units import LONGEST_HISTORY, Units, liveliest_units, shapes_of
 from jaxcpd.segmenter.waveform import MOST_LINES, waveform_features
 
 _FEWEST_FOR_BANKS = 8 * CELL

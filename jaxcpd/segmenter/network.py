@@ -23,15 +23,15 @@ class Cells(NamedTuple):
     statistics: Array  # `(inputs, series, ..., cells)`
     on: Array  # 1, or 0 at a blank cell
     rows: Array = None  # at the lowest level, `(row inputs * CELL, series, ..., cells)`
-    below: Array = None  # on a tape, the indices of each cell's two halves
+    below: Array = None  # when packed, the indices of each cell's two halves
 
 
 class Level(NamedTuple):
-    """In a cohort, neighbours make a pair. A tape has all series end to end, and needs indices."""
+    """In a cohort, neighbours make a pair. Packed series lie end to end, and need indices."""
 
     tracks: Any  # `Cells`, until they are pooled
     joint: Cells
-    members: Array = None  # on a tape, `(tracks, cells)`: the tracks' cells that each cell pools
+    members: Array = None  # when packed, `(tracks, cells)`: the tracks' cells that each cell pools
     above: Array = None  # and which half of which cell each is: 2 * cell + half
 
 

@@ -1,4 +1,4 @@
-"""Known changes, laid out as the network's logits are on a tape, and the loss against them."""
+"""Known changes, laid out as the network's logits are when packed, and the loss against them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxcpd.segmenter.layers import OUTPUTS
 from jaxcpd.segmenter.network import Logits
+from jaxcpd.segmenter.packing import Places
 from jaxcpd.segmenter.pyramid import CELL
-from jaxcpd.segmenter.tapes import Places
 
 _WINDOW_WEIGHT = 0.25  # of each level's windows against the rows
 
@@ -24,7 +24,7 @@ class Targets(NamedTuple):
 def make_targets(
     places: Places, counts: Sequence[int], changes: Sequence[Sequence[np.ndarray]]
 ) -> Targets:
-    """Each level's joint tape has `counts` cells.
+    """Each level's joint sequence has `counts` cells.
 
     `changes` holds each series' grid points for each of the outputs.
     """

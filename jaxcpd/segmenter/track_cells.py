@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.kernel.units import evenly
+from jaxcpd.kernel.product_units import evenly
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.ops import Array
 from jaxcpd.segmenter.pyramid import REACH, Contrast, Pyramid, at, cell_sums

@@ -16,11 +16,11 @@ from jaxcpd.preprocess.series import Series
 from jaxcpd.segmenter.calibration import Calibration
 from jaxcpd.segmenter.cohorts import cohort_of, padded_length
 from jaxcpd.segmenter.decision import Network, Settings
-from jaxcpd.segmenter.fitting import Lesson, lesson_loss, make_lesson
+from jaxcpd.segmenter.fitting import PooledBatch, batch_loss, pooled_batch
 from jaxcpd.segmenter.inputs import Inputs, Options, make_inputs
+from jaxcpd.segmenter.packing import packed_sizes
 from jaxcpd.segmenter.pipeline import decide_many
 from jaxcpd.segmenter.planning import Unusable, make_plan
-from jaxcpd.segmenter.tapes import tape_sizes
 from jaxcpd.segmenter.weights import Weights
 from jaxcpd.tuning.crops import LONGEST_CROP, Example, crop, shuffled
 from jaxcpd.tuning.descent import descend
@@ -28,7 +28,7 @@ from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds
 
 _FOLD_STEPS, _LAST_STEPS = 70, 40
 STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
-_LESSONS, _LESSON_ROWS, _MOST_CROPS = 16, 7000, 8  # of each fold; the limits are of one lesson
+_BATCHES, _BATCH_ROWS, _MOST_CROPS = 16, 7000, 8  # of each fold; the limits are of one batch
 _SHUFFLED = 60
 Crops = tuple[list[Inputs], list[np.ndarray]]  # and the grid points of their changes
 
@@ -46,20 +46,18 @@ def tune(
             return _batches(folds[place], np.random.default_rng([seed, place]))
 
     batches = list(spread(crops_of, [0, 1]))
-    sizes = tape_sizes([inputs for own in batches for inputs, _ in own])  # so one program serves
+    sizes = packed_sizes([inputs for own in batches for inputs, _ in own])  # so one program serves
 
-    def train_on(place: int, device: Device) -> tuple[list[Lesson], Any]:
+    def train_on(place: int, device: Device) -> tuple[list[PooledBatch], Any]:
         with plain_float32():
-            lessons = [make_lesson(default.weights, *one, sizes) for one in batches[place]]
+            pooled = [pooled_batch(default.weights, *one, sizes) for one in batches[place]]
             batches[place].clear()
-            return lessons, _fine_tune(
-                default.weights.params, lessons, _FOLD_STEPS, device, on_step
-            )
+            return pooled, _fine_tune(default.weights.params, pooled, _FOLD_STEPS, device, on_step)
 
     def finished(params: PyTree) -> Weights:
         return Weights(drawn_back(params, default.weights.params), default.weights.settings)
 
-    lessons, trained = zip(*spread(train_on, [0, 1]), strict=True)
+    pooled, trained = zip(*spread(train_on, [0, 1]), strict=True)
     marks = [
         _coverings(fold, Network(finished(params), default.calibration))
         for fold, params in zip(folds, reversed(trained), strict=True)
@@ -70,8 +68,8 @@ def tune(
         return default, check
 
     def train_on_all(_: int, device: Device) -> Weights:
-        mixed = [lesson for pair in zip(*lessons, strict=False) for lesson in pair]
-        mixed = mixed or [*lessons[0], *lessons[1]]
+        mixed = [batch for pair in zip(*pooled, strict=False) for batch in pair]
+        mixed = mixed or [*pooled[0], *pooled[1]]
         with plain_float32():
             return finished(_fine_tune(averaged(*trained), mixed, _LAST_STEPS, device, on_step))
 
@@ -81,13 +79,13 @@ def tune(
 
 def _fine_tune(
     params: PyTree,
-    lessons: Sequence[Lesson],
+    pooled: Sequence[PooledBatch],
     steps: int,
     device: Device,
     on_step: Callable[[], Any],
 ) -> Any:
     tuned = {name: own for name, own in params.items() if not name.startswith("tracks")}
-    return params | descend(lesson_loss, tuned, lessons, steps, device, on_step)
+    return params | descend(batch_loss, tuned, pooled, steps, device, on_step)
 
 
 def _batches(examples: Sequence[Example], random: np.random.Generator) -> list[Crops]:
@@ -97,9 +95,9 @@ def _batches(examples: Sequence[Example], random: np.random.Generator) -> list[C
     """
     batches, turn = [], 0
     longest = max(len(one.table) for one in examples)
-    for _ in range(_LESSONS * (2 if longest > 4 * LONGEST_CROP or len(examples) > 30 else 1)):
+    for _ in range(_BATCHES * (2 if longest > 4 * LONGEST_CROP or len(examples) > 30 else 1)):
         crops: list[Example] = []
-        while sum(len(one.table) for one in crops) < _LESSON_ROWS and len(crops) < _MOST_CROPS:
+        while sum(len(one.table) for one in crops) < _BATCH_ROWS and len(crops) < _MOST_CROPS:
             crops.append(crop(examples[turn % len(examples)], random))
             turn += 1
         crops.append(shuffled(crops[0], random))

@@ -18,8 +18,8 @@ from jaxtyping import Array, Float
 from jaxcpd.batch.vectors import slices
 from jaxcpd.kernel.configuration import Learners
 from jaxcpd.kernel.onnc import ONNC
+from jaxcpd.kernel.product_units import waves, wiring
 from jaxcpd.kernel.sparse import Readout, Sparse
-from jaxcpd.kernel.units import waves, wiring
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 
 _MEMORIES = np.array([4, 12, 40], np.float32)  # mini-batches, of each network's optimiser

@@ -28,10 +28,10 @@ def pump(seed, at=150):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def short_lessons():
+def short_batches():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(segmenter, "_LESSON_ROWS", 1400)
-        patch.setattr(segmenter, "_LESSONS", 8)
+        patch.setattr(segmenter, "_BATCH_ROWS", 1400)
+        patch.setattr(segmenter, "_BATCHES", 8)
         patch.setattr("jaxcpd.tuning.watcher.tune", lambda *_: (None, Check(0.5, 0.5)))
         yield
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from jaxcpd.segmenter.tapes import lay_out, make_levels
 
 import jaxcpd
 from jaxcpd.segmenter.decision import Network, Settings
 from jaxcpd.segmenter.inputs import Options, make_inputs
 from jaxcpd.segmenter.network import UNet
 from jaxcpd.segmenter.planning import make_plan
-from jaxcpd.segmenter.tapes import lay_out, make_levels
 from jaxcpd.segmenter.weights import Weights
 
 HERE = Path(__file__).parent

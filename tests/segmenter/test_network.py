@@ -1,4 +1,4 @@
-"""The network as it ships, alone, in a cohort and on a tape."""
+"""The network as it ships, alone, in a cohort and when packed."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from jaxcpd.segmenter import calibration, weights
 from jaxcpd.segmenter.cohorts import cohort_of, padded_length
 from jaxcpd.segmenter.inputs import Options, make_inputs
 from jaxcpd.segmenter.network import levels_of, unet
-from jaxcpd.segmenter.tapes import make_tapes, tape_sizes
+from jaxcpd.segmenter.packing import pack_series, packed_sizes
 
 
 def noise(*shape, seed=0):
@@ -43,13 +43,13 @@ def test_the_weights_are_small_and_say_how_they_were_made():
     assert runs and all(run["steps_done"] > 0 and run["rate"] > 0 for run in runs)
 
 
-def test_a_tape_gives_each_series_what_it_gets_alone():
+def test_packing_gives_each_series_what_it_gets_alone():
     params = weights.shipped_weights().params
     tables = noise(120, 1), noise(37, 7), noise(100, 2) + 4 * (np.arange(100) > 60)[:, None]
     tables += noise(12, 2), noise(25, 1), noise(300, 1)  # of one level, of two, and of six
     cohorts = [cohort_of([prepared(one)], padded_length(len(one))) for one in tables]
     inputs = [make_inputs(cohort, Options()) for cohort in cohorts]
-    levels, places = make_tapes(inputs, tape_sizes([inputs]) + 3)
+    levels, places = pack_series(inputs, packed_sizes([inputs]) + 3)
     found = unet(params, levels)
     for series, (table, own) in enumerate(zip(tables, inputs, strict=True)):
         alone, first = unet(params, levels_of(own)), 8 * places[0][series].start

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from jaxcpd.kernel.units import wiring
+from jaxcpd.kernel.product_units import wiring
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.smoothing import window_sums
-from jaxcpd.segmenter import online, pyramid, slow, track_cells, tracks, units, waveform
+from jaxcpd.segmenter import hidden_layer, online, pyramid, slow, track_cells, tracks, waveform
 from jaxcpd.segmenter.novelty import novelty
 from jaxcpd.segmenter.splits import one_step
 
@@ -130,7 +130,7 @@ def test_the_slowest_mixture_solves_the_generalised_eigenproblem(count):
 def test_each_unit_is_a_product_of_legendre_polynomials(monkeypatch, at_once):
     monkeypatch.setattr(units, "_PRODUCTS_AT_ONCE", at_once)
     shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 288)
-    (found,), _ = units.unit_sums(units._phases(shapes[None]), wires, counted=False)
+    (found,), _ = hidden_layer.unit_sums(hidden_layer._phases(shapes[None]), wires, counted=False)
     for unit, wire in zip(found, wires, strict=True):
         product = np.ones(160)
         for channel, delay, order in wire[wire[:, 2] > 0]:

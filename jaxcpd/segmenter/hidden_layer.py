@@ -1,4 +1,4 @@
-"""The hidden layer of the online networks: the product units of `kernel.units`, over cells.
+"""The hidden layer of the online networks: the product units of `kernel.product_units`, over cells.
 
 There may be thousands of units, so only the few whose means move most are handed on.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.kernel.units import ORDERS, evenly, wiring
+from jaxcpd.kernel.product_units import ORDERS, evenly, wiring
 from jaxcpd.preprocess import ops
 from jaxcpd.preprocess.masks import Mask, first_of, kept, mean_of
 from jaxcpd.preprocess.ops import Array
