@@ -33,7 +33,7 @@ class Capacity(NamedTuple):
         return max(self.cells // _CELLS_A_SERIES, 8)
 
     def packed_sizes(self) -> np.ndarray:
-        """`(levels, 2)`: the cells of each level's sequence of tracks, and of its joint sequence."""
+        """`(levels, 2)`: the cells of each level's packed tracks, and of its joint sequence."""
         level = np.arange(len(level_sizes(self.longest)))
         series = np.ceil(self.series / np.maximum(level - 5, 1) ** 1.5)  # few reach the top levels
         joint = self.cells / 2**level + (GAP + 1) * series

@@ -17,7 +17,7 @@ Places = list[dict[int, slice]]  # for each level, where each series lies on the
 
 
 def cells_needed(length: int, tracks: int, levels: int) -> np.ndarray:
-    """`(levels, 2)`: what a series takes of each level's sequence of tracks, and of its joint sequence."""
+    """`(levels, 2)`: a series' cells in each level's tracks, and in its joint sequence."""
     sizes, needs = np.add(level_sizes(length), GAP), np.zeros((levels, 2), int)
     needs[: len(sizes)] = np.outer(sizes, [tracks, 1])
     return needs
