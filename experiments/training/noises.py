@@ -148,6 +148,12 @@ def _seasonal_counts(chance: Chance, rows: int) -> np.ndarray:
     return chance.generator.poisson(chance.log_uniform(5, 500) * swing)
 
 
+def _weekly_cycle(chance: Chance, rows: int) -> np.ndarray:
+    """Hourly rows with memory. This period raises more false alarms than those near it."""
+    wave = chance.log_uniform(2, 6) * signals.sine(chance, rows, 168, 168)
+    return wave + _memory(0.6, 0.8, chance, (1, rows))[0]
+
+
 def _gappy(chance: Chance, shape: tuple[int, int]) -> np.ndarray:
     values = chance.normal(shape) + chance.uniform(0, 3) * chance.normal(shape[1])
     return np.where(chance.uniform(size=shape) < chance.uniform(0.02, 0.3), np.nan, values)
@@ -173,11 +179,13 @@ STREAM_NOISES: dict[str, Noise] = {
     "Sawtooth": _each(_sawtooth),
     "Seasonal counts": _each(_seasonal_counts),
     "Strong GARCH": _each(partial(_garch, 0.07, 0.93)),
+    "Weekly cycle": _each(_weekly_cycle),
 }
 # The worst kinds set the threshold for all, so training draws them most.
 HARDEST_IN_STREAMS = (
     *HARDEST,
-    *("Strong GARCH", "Very faint red noise") * 5,
+    *("Strong GARCH", "Very faint red noise") * 3,
     *("Faint red noise", "Lively spells", "GARCH", "Poisson", "Student", "Sparse counts"),
+    *("Very faint red noise", "Gaussian", "Poisson", "Sparse counts"),
     *("Sparse amounts", "Two-step memory", "Rounded wander", "Thermostat", "Sawtooth"),
 )

@@ -1,6 +1,6 @@
-"""ONNC's loss and the ReLU network with one hidden layer, arranged for a CPU's vector registers.
+"""The ReLU network with one hidden layer, arranged for a CPU's vector registers.
 
-The network draws the first weights of `MLP` and gives its outputs and gradients, up to rounding.
+It draws the first weights of `MLP` and gives its outputs and gradients, up to rounding.
 """
 
 import dataclasses
@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array
 
@@ -22,17 +21,12 @@ from jaxcpd.batch.tricks import is_on
 from jaxcpd.batch.vectors import computed_once
 from jaxcpd.kernel.algorithm import Algorithm
 from jaxcpd.kernel.networks import MLP, uniform
-from jaxcpd.kernel.offline import Offline
-from jaxcpd.kernel.onnc import ONNC
-from jaxcpd.kernel.training import Outputs, Scalar
 
 _VECTOR = 8  # floats in a register
 
 
 def with_cpu_tricks(algorithm: Algorithm, fused: bool) -> Algorithm:
     """The same algorithm, up to rounding. `fused` says that it will run as one native function."""
-    if is_on("gradient") and isinstance(algorithm, ONNC | Offline) and algorithm.loss is None:
-        algorithm = dataclasses.replace(algorithm, loss=_cross_entropy)
     if algorithm.network is not None or algorithm.hidden is None:
         return algorithm
     # There are spare weights in a `CpuMLP`, so its optimiser must treat each weight alone.
@@ -43,17 +37,6 @@ def with_cpu_tricks(algorithm: Algorithm, fused: bool) -> Algorithm:
     if is_on("adam") and algorithm.optimizer is optax.adam:
         algorithm = dataclasses.replace(algorithm, optimizer=adam)
     return algorithm
-
-
-def _cross_entropy(reference: Outputs, recent: Outputs) -> Scalar:
-    """ONNC's loss, in one pass over both mini-batches."""
-    signs = np.repeat([1, -1], len(recent)).astype(recent.dtype)
-    return _softplus(signs * jnp.concatenate([reference, recent])).sum() / len(recent)
-
-
-# JAX's own derivative goes through a logarithm that XLA does not vectorise on a CPU.
-_softplus = jax.custom_jvp(lambda logits: jax.nn.softplus(logits))
-_softplus.defjvps(lambda tangent, _, logits: tangent * jax.nn.sigmoid(logits))
 
 
 class CpuMLP(MLP):

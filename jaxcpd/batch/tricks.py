@@ -22,7 +22,7 @@ SWITCH = "JAXCPD_CPU_TRICKS"
 TRICKS = {
     "options": "Compiler options, and with them one native function",
     "one-function": "A whole loop compiled as one native function",
-    "gradient": "Gradients written by hand, for ONNC's loss and the ReLU network",
+    "gradient": "The ReLU network's gradient, written by hand",
     "adam": "Adam with one root and one division a weight",
     "barriers": "Barriers to fusion in a stream's step",
 }

@@ -7,6 +7,8 @@ The network gives the logit log(f / (1 - f)), so no logarithm here can overflow.
 import dataclasses
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from jaxcpd.kernel.algorithm import Algorithm, Learners
 from jaxcpd.kernel.training import Outputs, Sample, Scalar, score_then_train
@@ -19,8 +21,11 @@ def dissimilarity(reference: Outputs, recent: Outputs) -> Scalar:
 
 def loss(reference: Outputs, recent: Outputs) -> Scalar:
     """The paper's L_t(θ): cross-entropy, with the recent rows as the positive class."""
-    # -log(1 - f) is softplus(logit), and -log f is softplus(-logit).
-    return jax.nn.softplus(reference).mean() + jax.nn.softplus(-recent).mean()
+    # -log(1 - f) is softplus(logit), and -log f is softplus(-logit). One pass does both halves.
+    logits = jnp.concatenate([jnp.ravel(reference), jnp.ravel(recent)])
+    sizes = np.array([jnp.size(reference), jnp.size(recent)])
+    signs, weights = np.repeat([[1, -1], 1 / sizes], sizes, axis=1).astype(logits.dtype)
+    return (weights * _softplus(signs * logits)).sum()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,3 +53,9 @@ class ONNC(Algorithm):
             epochs=self.epochs,
         )
         return (learner,), score
+
+
+# JAX's own derivative goes through a logarithm that XLA does not vectorise on a CPU. This form is
+# used on every device, and has no switch: training amplifies the other's rounding past 1%.
+_softplus = jax.custom_jvp(lambda logits: jax.nn.softplus(logits))
+_softplus.defjvps(lambda tangent, _, logits: tangent * jax.nn.sigmoid(logits))

@@ -21,7 +21,7 @@ from jaxcpd.watcher.placing import exact_age, median_age
 _YOUNG = 0.75
 # Slow noise passes for a change until the stream has shown its kind, so nearly all false alarms
 # would come early. Without this margin, those rows would set the threshold for the whole stream.
-_MARGIN, _MARGIN_ROWS = 2.5, 950  # its log-odds at first, and the rows at which half is left
+_MARGIN, _MARGIN_ROWS = 2.5, 850  # its log-odds at first, and the rows at which half is left
 _EDGES = np.r_[AGES, np.inf].astype(np.float32)
 _ROWS = np.arange(1, BATCH + 1, dtype=np.float32)
 
@@ -63,7 +63,7 @@ def update_alarms(
     top = logits.max(axis=1, keepdims=True)
     mass = jnp.exp(jnp.maximum(logits - top, -60))
     since, present = state.since + _ROWS, ~jnp.isnan(recent.adjusted).all(axis=0)
-    margin = _MARGIN / (1 + (state.seen / _MARGIN_ROWS) ** 4)
+    margin = _MARGIN / (1 + (state.seen / _MARGIN_ROWS) ** 8)
     young, scores = _young(mass, since, margin)
     passed = (scores > state.threshold) & present & (state.warm_up < _ROWS)
     first = jnp.where(passed, _ROWS, np.inf).min()

@@ -128,7 +128,7 @@ def test_the_slowest_mixture_solves_the_generalised_eigenproblem(count):
 
 @pytest.mark.parametrize("at_once", [2**18, 1])
 def test_each_unit_is_a_product_of_legendre_polynomials(monkeypatch, at_once):
-    monkeypatch.setattr(units, "_PRODUCTS_AT_ONCE", at_once)
+    monkeypatch.setattr(hidden_layer, "_PRODUCTS_AT_ONCE", at_once)
     shapes, wires = noise(3, 160).astype(np.float32), wiring(3, 9, 288)
     (found,), _ = hidden_layer.unit_sums(hidden_layer._phases(shapes[None]), wires, counted=False)
     for unit, wire in zip(found, wires, strict=True):

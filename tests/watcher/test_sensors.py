@@ -87,13 +87,7 @@ def test_a_sensor_that_drifts_from_its_twin_is_seldom_reported_twice():
     assert len(alarms) <= 20
 
 
-@pytest.mark.parametrize(
-    "first",
-    [
-        700,
-        pytest.param(0, marks=pytest.mark.xfail(strict=True, reason="A false alarm at row 607.")),
-    ],
-)
+@pytest.mark.parametrize("first", [700, 0])
 def test_a_twin_is_watched_on_when_its_leader_falls_silent(first):
     rows = twins() + np.outer(TIME >= 1700, [0, 60])
     rows[600:, 0] = np.nan

@@ -60,7 +60,7 @@ def _shifts(
     for start, length in zip(segments.changes, segments.lengths[1:], strict=True):
         moved = chance.below(channels, chance.whole(1, channels) if chance.happens(0.3) else 1)
         unit = chance.sign() * np.exp(spread[moved, start, None])
-        odds = {"spread": 32 * plain, "ramp": 21 * plain, "faint": 28 * (plain and not memory)}
+        odds = {"spread": 52 * plain, "ramp": 21 * plain, "faint": 26 * (plain and not memory)}
         match chance.pick(level=54, large=12, **odds):
             case "faint":
                 level[moved, start:] += chance.log_uniform(0.35, 1) * unit
@@ -72,7 +72,7 @@ def _shifts(
                     changes.append(start + chance.whole(10, min(length - 15, 150)))
                     level[moved, changes[-1] :] += chance.sign() * chance.log_uniform(4, 40) * unit
             case "spread":
-                spread[moved, start:] += chance.sign() * chance.log_uniform(0.35, 1.5)
+                spread[moved, start:] += chance.sign() * chance.log_uniform(0.4, 1.4)
             case _:
                 slope = chance.log_uniform(max(0.002, 2 / length), chance.one_of(0.02, 0.1, 8))
                 stop = start + length // 2 if length > 400 and chance.happens(0.6) else rows
