@@ -26,7 +26,7 @@ from jaxcpd.batch.programs import Program
 from jaxcpd.batch.tricks import for_one_core
 from jaxcpd.segmenter.weights import load_weights
 from jaxcpd.watcher import calibration
-from jaxcpd.watcher.alarms import AlarmState, update_alarms
+from jaxcpd.watcher.alarms import alarms_at
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.inputs import init_inputs, update_inputs
 from jaxcpd.watcher.network import AgeNetwork, init_network
@@ -134,18 +134,10 @@ def _count(params: Any, high: Any, low: Any, lag: Any, seed: Any) -> Any:
         network, logits = AgeNetwork().apply({"params": params}, carry[1], inputs)
         return (state, network), (logits, recent)
 
-    def alarm(state: AlarmState, batch: Any) -> Any:
-        state, verdict, _ = update_alarms(state, *batch)
-        return state, verdict.row > 0
-
-    def alarms(threshold: Any) -> Any:
-        start = AlarmState(threshold, jnp.float32(0), lag, jnp.float32(0))
-        return jax.lax.scan(alarm, start, judged)[1].sum()
-
     inputs = init_inputs(jax.random.key(seed), channels, lag, jnp.zeros(0), 0)
     start = inputs, init_network(channels)
     judged = for_one_core(lambda *own: jax.lax.scan(judge, *own)[1])(start, (high, low))
-    return jax.vmap(alarms)(_SCORES)
+    return (alarms_at(_SCORES, lag, *judged)[0].row > 0).sum(axis=1)
 
 
 _COUNT = Program(_count)

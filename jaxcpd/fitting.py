@@ -1,10 +1,9 @@
 """`fit`: teaches `detect` and `Monitor` a user's own idea of a change, from labelled series."""
 
+import functools
 import math
 import numbers
-import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -16,15 +15,15 @@ from jaxcpd.io.recording import Recording, as_recording, in_time_order
 from jaxcpd.kernel.checks import random_seed
 from jaxcpd.model import Model
 from jaxcpd.progress import progress as progress_bar
-from jaxcpd.segmenter.decision import Network, Settings
+from jaxcpd.segmenter.decision import Settings
 from jaxcpd.segmenter.planning import Unusable, make_plan
-from jaxcpd.segmenter.weights import Weights
 from jaxcpd.text import listed, say
 from jaxcpd.tuning import segmenter, watcher
 from jaxcpd.tuning.crops import Example
 from jaxcpd.tuning.folds import Check
 
 _FEWEST_ALONE = 40  # rows of a lone series, whose halves must check each other
+_UNCHECKED = Check(math.nan, math.nan)
 
 
 def fit(
@@ -72,7 +71,9 @@ def fit_recordings(
         )
     steps = segmenter.STEPS + streams * watcher.STEPS
     with progress_bar("fitting", steps, "steps", shown=progress) as advance:
-        (network, check), (stream, online) = _tune(examples, seed, streams, advance)
+        on_step = functools.partial(advance, 1)
+        network, check = segmenter.tune(examples, seed, on_step)
+        stream, online = watcher.tune(examples, seed, on_step) if streams else (None, _UNCHECKED)
     return Model(
         covering=check.covering,
         default_covering=check.default_covering,
@@ -83,29 +84,6 @@ def fit_recordings(
         _network=network,
         _stream=stream,
     )
-
-
-def _tune(
-    examples: list[Example], seed: int, streams: bool, advance: Callable[[int], Any]
-) -> tuple[tuple[Network, Check], tuple[Weights | None, Check]]:
-    """Both networks at once, since each leaves a core idle while it compiles."""
-    ended, device = threading.Event(), jax.default_device.value
-
-    def on_step() -> None:
-        if ended.is_set():
-            raise CancelledError
-        advance(1)
-
-    def for_streams() -> tuple[Weights | None, Check]:
-        with jax.default_device(device):  # which holds for one thread only
-            return watcher.tune(examples, seed, on_step)
-
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(for_streams if streams else lambda: (None, Check(math.nan, math.nan)))
-        try:
-            return segmenter.tune(examples, seed, on_step), other.result()
-        finally:
-            ended.set()
 
 
 def _paired(series: Any, labels: Any) -> list[tuple[Hashable, Any, Any]]:

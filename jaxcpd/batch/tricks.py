@@ -37,7 +37,13 @@ _OPTIONS: dict[str, Any] = {
     # Lets the scan update the weights in place.
     "xla_cpu_copy_insertion_use_region_analysis": True,
 }
-_QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+# The older emitters compile a gradient's many small kernels in half the time.
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 # Timing trial kernels takes most of a GPU's compilation, and its choice differs from run to run.
 _GPU_OPTIONS: dict[str, Any] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 

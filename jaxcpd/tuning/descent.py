@@ -41,4 +41,4 @@ def fit_step(
     return jax.tree.map(lambda now, change: now - rate * change, params, direction), state
 
 
-_STEP = Program(fit_step)
+_STEP = Program(fit_step, quickly=True)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxcpd import metrics
 from jaxcpd.batch.backends import is_wide
-from jaxcpd.batch.devices import local_devices, spread
+from jaxcpd.batch.devices import spread
 from jaxcpd.batch.modes import plain_float32
 from jaxcpd.batch.programs import Program
 from jaxcpd.preprocess.clock import calendar_periods, read_clock
@@ -23,7 +23,7 @@ from jaxcpd.tuning.crops import Example, crop, shuffled
 from jaxcpd.tuning.descent import descend
 from jaxcpd.tuning.folds import Check, averaged, drawn_back, two_folds
 from jaxcpd.watcher import calibration
-from jaxcpd.watcher.alarms import AlarmState, Verdict, init_alarms, update_alarms
+from jaxcpd.watcher.alarms import Info, Verdict, alarms_at
 from jaxcpd.watcher.common import BATCH, split_floats
 from jaxcpd.watcher.history import in_device_units
 from jaxcpd.watcher.inputs import Inputs, Recent
@@ -31,16 +31,19 @@ from jaxcpd.watcher.network import AgeNetwork, init_network
 from jaxcpd.watcher.training import NEVER, PHASES, age_loss, ages_at, stream_inputs
 from jaxcpd.watcher.watcher import Watcher
 
-_FOLD_STEPS, _LAST_STEPS = 70, 40
+_FOLD_STEPS, _LAST_STEPS = 130, 80
 STEPS = 2 * _FOLD_STEPS + _LAST_STEPS
 _DEFAULT = Watcher()
 _LONGEST, _SHORTEST = 512, 32  # mini-batches of a crop
-# Sizes in cells, which are mini-batches of one channel.
-_STEP_CELLS, _CROP_CELLS, _CHECKED_CELLS, _SHUFFLED_CELLS = 3000, 10_000, 60_000, 12_000
-_BATCHES, _MOST_CROPS = 12, 12  # of each fold; and in one batch
+# Sizes in cells, which are mini-batches of one channel. A larger step's buffer would be mapped
+# afresh at each call, which doubles its time.
+_STEP_CELLS, _CROP_CELLS, _CHECKED_CELLS, _SHUFFLED_CELLS = 1500, 10_000, 60_000, 12_000
+_BATCHES, _MOST_CROPS = 24, 8  # of each fold; and in one batch
 _SHUFFLED_SHARE = 0.1
-# Of the threshold, in log-odds. Each unit must gain this much covering, since few series are noisy.
-_RISES, _COST_OF_RISE = (-2.0, -1.0, 0.0, 1.5, 3.0), 0.004
+_RISES = -2.0, -1.0, 0.0, 1.5, 3.0  # of the threshold, in log-odds
+# Tuned weights are less sure than the default ones, so a lower threshold usually suits them. Each
+# unit away from it must gain this much covering, since a few series choose poorly.
+_USUAL_RISE, _COST_OF_RISE = -1, 0.012
 _SPARE = 0.5  # log-odds that a lowered threshold stays above the shuffled rows' highest score
 
 
@@ -70,16 +73,17 @@ def tune(
 
     def train_on(place: int, device: Device) -> tuple[list[Any], Any]:
         with plain_float32():
-            batches = list(_batches(folds[place], size, np.random.default_rng([seed, place])))
+            own = np.random.default_rng([seed, place])
+            batches = list(_batches(folds[place], size, own, device))
             return batches, descend(_loss, default, batches, _FOLD_STEPS, device, on_step)
 
     batches, trained = zip(*spread(train_on, [0, 1]), strict=True)
 
-    def coverings(place: int, _: Device) -> np.ndarray:
-        candidates = drawn_back(trained[1 - place], default), default
+    def coverings(place: int, device: Device) -> np.ndarray:
+        pair = drawn_back(trained[1 - place], default), default
         with plain_float32():
-            replays = (_replay(piece, size) for piece in _pieces(folds[place], size))
-            return np.array([[_coverings(own, one) for own in candidates] for one in replays])
+            replays = (_replay(piece, size, device) for piece in _pieces(folds[place], size))
+            return np.array([[_coverings(own, one, device) for own in pair] for one in replays])
 
     first, second = spread(coverings, [0, 1])
     # Each fold is marked at the threshold that is best for the other.
@@ -97,7 +101,8 @@ def tune(
         with plain_float32():
             tuned = descend(_loss, averaged(*trained), mixed, _LAST_STEPS, device, on_step)
             tuned = drawn_back(tuned, default)
-            return Weights(tuned, {"rise": max(wanted, _least_rise(tuned, examples, size, random))})
+            least = _least_rise(tuned, examples, size, random, device)
+            return Weights(tuned, {"rise": max(wanted, least)})
 
     (weights,) = spread(train_on_all, [0])
     return weights, check
@@ -138,14 +143,16 @@ def _pieces(examples: Sequence[Example], size: Size) -> list[Example]:
     return [placed[place].part(start, start + rows) for start, place in chosen]
 
 
-def _batches(examples: Sequence[Example], size: Size, random: np.random.Generator) -> Iterator[Any]:
+def _batches(
+    examples: Sequence[Example], size: Size, random: np.random.Generator, device: Device
+) -> Iterator[Any]:
     count, rows = min(size.crops_in(_STEP_CELLS), _MOST_CROPS), BATCH * size.batches
     for number in range(_BATCHES):
         each = []
         for turn in range(number * count, (number + 1) * count):
             part = _on_its_clock(crop(examples[turn % len(examples)], random, rows))
             part = shuffled(part, random, rows) if random.random() < _SHUFFLED_SHARE else part
-            inputs, _, part = _replay(part, size)
+            inputs, _, part = _replay(part, size, device)
             inside = BATCH * np.arange(size.batches) < len(part.table)
             each.append((inputs, ages_at(part.changes, rows), inside.astype(np.float32)))
         quick_rows = random.choice(BATCH - 1, 2, replace=False).astype(np.int32)
@@ -158,8 +165,8 @@ def _loss(params: PyTree, batch: Any) -> Array:
     return (age_loss(params, inputs, ages, certain, quick_rows) * inside).sum()
 
 
-def _replay(placed: Example, size: Size) -> Replay:
-    placed, device = placed.part(0, BATCH * size.batches), local_devices()[0]
+def _replay(placed: Example, size: Size, device: Device) -> Replay:
+    placed = placed.part(0, BATCH * size.batches)
     rows, channels = placed.table.shape
     table = np.full((BATCH * size.batches, size.channels), np.nan)
     units = np.full((1, 1, channels), np.nan)
@@ -173,32 +180,26 @@ def _replay(placed: Example, size: Size) -> Replay:
 
 def _verdicts(
     params: PyTree, inputs: Inputs, recent: Recent, thresholds: Float[Array, "rises"]
-) -> tuple[Verdict, Float[Array, "rises batches batch"]]:
-    """At each threshold: those of each mini-batch, as `Watcher.step` gives them, and the scores."""
-
-    def alarm(state: AlarmState, batch: tuple[Array, Recent]) -> tuple[AlarmState, tuple]:
-        state, verdict, info = update_alarms(state, *batch)
-        return state, (verdict, info.score)
-
-    def alarms(threshold: Array) -> Any:
-        return jax.lax.scan(alarm, init_alarms(threshold, _DEFAULT.warm_up), (logits, recent))[1]
-
+) -> tuple[Verdict, Info]:
     inputs = jax.tree.map(lambda leaf: leaf.astype(np.float32), inputs)
     network, start = AgeNetwork().bind({"params": params}), init_network(inputs.live.shape[1])
     logits = jax.lax.scan(lambda *own: network(*own), start, inputs)[1]
-    return jax.vmap(alarms)(thresholds)
+    return alarms_at(thresholds, _DEFAULT.warm_up, logits, recent)
 
 
-def _watch(params: PyTree, replay: Replay, threshold: float) -> tuple[Verdict, np.ndarray]:
+def _watch(
+    params: PyTree, replay: Replay, threshold: float, device: Device
+) -> tuple[Verdict, Info]:
+    """As `Watcher.step` would give them, at each of `_RISES`."""
     thresholds = threshold + np.array(_RISES, np.float32)
-    return jax.device_get(_VERDICTS(local_devices()[0], params, *replay[:2], thresholds))
+    return jax.device_get(_VERDICTS(device, params, *replay[:2], thresholds))
 
 
-def _coverings(params: PyTree, replay: Replay) -> list[float]:
+def _coverings(params: PyTree, replay: Replay, device: Device) -> list[float]:
     """At each of `_RISES`."""
     rows, channels = replay.example.table.shape
     threshold = calibration.threshold(_DEFAULT.rows_between_false_alarms, channels)
-    verdicts, _ = _watch(params, replay, threshold)
+    verdicts, _ = _watch(params, replay, threshold, device)
     places = (BATCH * np.arange(verdicts.row.shape[1]) + verdicts.row - 1 - verdicts.age).clip(1)
     return [
         metrics.covering(replay.example.changes, np.unique(own[raised]), rows)
@@ -208,18 +209,23 @@ def _coverings(params: PyTree, replay: Replay) -> list[float]:
 
 def _best_rise(coverings: np.ndarray) -> int:
     """Its place in `_RISES`, from the `(pieces, 2, rises)` of the tuned and the default weights."""
-    return int(np.argmax(coverings[:, 0].mean(axis=0) - _COST_OF_RISE * np.abs(_RISES)))
+    costs = _COST_OF_RISE * np.abs(np.subtract(_RISES, _USUAL_RISE))
+    return int(np.argmax(coverings[:, 0].mean(axis=0) - costs))
 
 
 def _least_rise(
-    params: PyTree, examples: Sequence[Example], size: Size, random: np.random.Generator
+    params: PyTree,
+    examples: Sequence[Example],
+    size: Size,
+    random: np.random.Generator,
+    device: Device,
 ) -> float:
     """Of all thresholds, so that shuffled rows raise no alarm at a promise of as many rows."""
     highest, watched = [], 0
     for turn in range(min(max(size.crops_in(_SHUFFLED_CELLS), 2), 60)):
         copy = shuffled(examples[turn % len(examples)], random, BATCH * size.batches)
-        scores = _watch(params, _replay(copy, size), np.inf)[1][0].ravel()
-        scores = scores[_DEFAULT.warm_up : len(copy.table)]
+        _, info = _watch(params, _replay(copy, size, device), np.inf, device)
+        scores = info.score[0].ravel()[_DEFAULT.warm_up : len(copy.table)]
         highest.append((float(scores.max(initial=-np.inf)), copy.table.shape[1]))
         watched += len(scores)
     threshold = functools.partial(calibration.threshold, max(watched, 1))
@@ -227,4 +233,4 @@ def _least_rise(
     return max(needed, min(needed + _SPARE, 0))
 
 
-_INPUTS, _VERDICTS = Program(stream_inputs), Program(_verdicts)
+_INPUTS, _VERDICTS = Program(stream_inputs), Program(_verdicts, quickly=True)

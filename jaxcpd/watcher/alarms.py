@@ -7,6 +7,7 @@ reported soon after the first.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -49,7 +50,7 @@ class Verdict(NamedTuple):
     age: Float[Array, ""]
 
 
-def init_alarms(threshold: ArrayLike, warm_up: int) -> AlarmState:
+def init_alarms(threshold: ArrayLike, warm_up: ArrayLike) -> AlarmState:
     return AlarmState(*jnp.array([threshold, 0, warm_up, 0], jnp.float32))
 
 
@@ -78,6 +79,24 @@ def update_alarms(
     )
     young, scores = _young(mass, jnp.where(first < _ROWS, _ROWS - first, since), margin)
     return after, verdict, Info(jnp.zeros(BATCH, bool), scores, median_age(young).astype(jnp.int32))
+
+
+def alarms_at(
+    thresholds: Float[ArrayLike, "thresholds"],
+    warm_up: ArrayLike,
+    logits: Float[Array, "batches batch bins"],
+    recent: Recent,
+) -> tuple[Verdict, Info]:
+    """Of each mini-batch of a whole stream, at each threshold."""
+
+    def step(state: AlarmState, batch: tuple[Array, Recent]) -> tuple[AlarmState, tuple]:
+        state, verdict, info = update_alarms(state, *batch)
+        return state, (verdict, info)
+
+    def at(threshold: ArrayLike) -> tuple:
+        return jax.lax.scan(step, init_alarms(threshold, warm_up), (logits, recent))[1]
+
+    return jax.vmap(at)(thresholds)
 
 
 def with_verdict(info: Info, verdict: Verdict) -> Info:
