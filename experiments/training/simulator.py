@@ -16,6 +16,7 @@ from experiments.training.families import (
     events,
     gauges,
     gestures,
+    holidays,
     layers,
     linked,
     machines,
@@ -53,7 +54,7 @@ _TABLE = (
     (services, 100, (9, 4, 9), (7, 3, 10)),
     (routes, 100, (12, 0, 0), (14, 0, 0)),
     (linked, 60, (0, 13, 4), (0, 13, 4)),
-    (events, 40, (28, 2, 1), (5, 1, 0.5)),
+    (events, 40, (32, 2, 1), (5, 1, 0.5)),
     (machines, 200, (1, 7, 28), (2, 5, 20)),
     (bursts, 600, (19, 1, 0.5), (9, 1, 0.5)),
     (counts, 40, (11, 2, 1), (5, 1, 1)),
@@ -61,18 +62,20 @@ _TABLE = (
     (cycles, 150, (28, 2, 0.5), (24, 3, 1)),
     (curves, 300, (15, 1, 0.5), (20, 5, 1)),
     (gauges, 300, (4, 1, 0), (16, 3, 2)),
-    (schedules, 300, (38, 1.5, 0), (16, 1, 0.5)),
+    (schedules, 300, (44, 1.5, 0), (16, 1, 0.5)),
     (traffic, 300, (7, 1, 1), (28, 2, 2)),
     (repetitions, 300, (9, 0.5, 0), (26, 2, 0)),
     (twins, 100, (0, 13, 5), (0, 12, 2)),
     (switches, 100, (17, 4, 1), (4, 1, 0.5)),
-    (bouts, 300, (0.5, 34, 10), (1, 6, 3)),
+    (bouts, 300, (0.5, 42, 10), (1, 6, 3)),
+    (holidays, 700, (22, 1, 0.5), (0, 0, 0)),
     (calm, 10, (0, 0, 0), (100, 30, 22)),
     (steps, 300, (0, 0, 0), (100, 22, 8)),
 )
 _NOT_STRETCHED = (
     *("seasonal", "shapes", "events", "classes", "counts", "tones", "calm", "steps", "cycles"),
     *("curves", "gauges", "schedules", "traffic", "repetitions", "twins", "switches"),
+    "holidays",
 )
 FAMILIES = {module.__name__.rpartition(".")[2]: module for module, *_ in _TABLE}
 MOST_ROWS, _MOST_VALUES = 30_000, 150_000

@@ -14,7 +14,9 @@ from experiments.training.segments import Simulated, draw_spells
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     usual = chance.log_uniform(max(22, rows / 75), min(rows / 5, 500))
     # The same restless motion may also go on and on.
-    lasting = chance.log_uniform(rows / 5, 2 * rows) if chance.happens(0.3) else usual
+    lasts = chance.happens(0.45)
+    lasting = chance.log_uniform(max(rows / 12, usual), 2 * rows) if lasts else usual
+    restless = chance.log_uniform(0.4, 8) if lasts else chance.log_uniform(0.1, 1.5)
     segments, visited = draw_spells(chance, rows, lasting, shortest=8)
     kinds, bouts = max(visited.max() + 1, 2), len(visited)
     period, glide = chance.log_uniform(4, min(usual / 1.5, 50)), chance.log_uniform(2, usual / 2.5)
@@ -25,16 +27,14 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
 
     ladder = chance.generator.permutation(np.linspace(-1, 1, kinds))[None]
     vigour = np.exp(chance.log_uniform(0.35, 1.5) * by_bout(ladder, 0.3, min(glide, 10)))
-    tilt = chance.log_uniform(0.5, 8) * chance.log_uniform(0.3, 1, (channels, 1))
+    tilt = chance.log_uniform(0.5, 8) * max(restless, 1) * chance.log_uniform(0.3, 1, (channels, 1))
     values = tilt * by_bout(chance.normal((channels, kinds)), chance.uniform(0.2, 1), glide)
     motions = np.stack([_motion(chance, rows, channels, period) for _ in range(kinds)])
     motion = np.take_along_axis(motions, visited[segments.of_row][None, None], axis=0)[0]
     flares = chance.log_uniform(0.1, 0.5) * signals.swell(chance, rows, 2 * period)
     values += signals.blurred(motion, period / 8) * vigour * np.exp(flares)
-    memory = chance.log_uniform(period, max(usual, period))
-    wander = np.stack([signals.red_noise(chance, rows, memory) for _ in range(channels)])
-    wander = signals.blurred(wander, period / 2) * vigour ** chance.uniform(0, 1)
-    values += wander * chance.log_uniform(0.1, 1.5)
+    wander = _wander(chance, (channels, rows), period, max(usual, period))
+    values += restless * wander * vigour ** chance.uniform(0, 1)
     if chance.happens(0.4):
         jolts = signals.spikes(chance, rows, 4) * (chance.uniform(size=rows) < 0.1)
         values += signals.blurred(jolts, 3) * chance.normal(values.shape) * 3
@@ -43,6 +43,15 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     return Simulated(
         values + chance.log_uniform(0.005, 0.2) * chance.normal(values.shape), segments.changes
     )
+
+
+def _wander(chance: Chance, shape: tuple[int, int], period: float, longest: float) -> np.ndarray:
+    """It comes in fits and starts, which all channels share."""
+    fits = signals.swell(chance, shape[1], chance.log_uniform(period, longest))
+    shocks = signals.standard(chance.normal(shape) * np.exp(chance.uniform(0, 0.7) * fits))
+    memory = chance.log_uniform(period, longest)
+    wander = np.stack([signals.autoregression(chance, own, memory) for own in shocks])
+    return signals.blurred(wander, period * chance.log_uniform(0.3, 1.5))
 
 
 def _motion(chance: Chance, rows: int, channels: int, period: float) -> np.ndarray:

@@ -22,6 +22,10 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     if rows > 150 and chance.happens(0.3):
         drifting = faint_trend if chance.happens(0.65) else _faint_curve
         return Simulated(drifting(chance, (channels, rows)), NO_ROWS)
+    if rows > 600 and chance.happens(0.07):  # lively spells that last, but have no edges
+        spells = signals.red_noise(chance, rows, chance.log_uniform(20, min(rows / 25, 100)))
+        values = chance.normal((channels, rows)) * np.exp(chance.uniform(0.25, 0.6) * spells)
+        return Simulated(values, NO_ROWS)
     if chance.happens(0.4):
         kind = chance.one_of(*NOISES, *HARDEST, *HARDEST)
         return Simulated(1.0 * NOISES[kind](chance, (channels, rows)), NO_ROWS)
