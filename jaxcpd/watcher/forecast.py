@@ -80,14 +80,15 @@ def update_analogues(
 
     batches = counted(state.batches, weight + state.batches > 0)
     distances = sum(signals.weights[row] * jnp.abs(value[row] - past[row]) for row in range(BATCH))
-    # The first rows are compared with zeros, so they are forgotten sooner than by a plain mean.
+    # The first rows are compared with a constant, so they are forgotten sooner than by a plain mean.
     rate, first = share(weight, batches / 3, _SLOW), state.batches < 4
     most = 4 * state.slow + jnp.where(first, jnp.inf, 4 * signals.noise)
     distances = jnp.minimum(distances, most)
     error = (signals.weights * jnp.abs(value - expected)).sum()
     filled = jnp.where(signals.present > 0, value, expected)
     after = AnalogueState(
-        push(state.values, filled) - signals.shift,
+        # The rows before a stream's start equal its first, which a float32 origin may be far from.
+        push(state.values, filled) + (signals.first - signals.shift),
         state.slow + rate * (distances - state.slow),
         state.quick + share(weight, batches, _QUICK) * (distances - state.quick),
         _running_error(state.error, error, signals.noise, rate, first),

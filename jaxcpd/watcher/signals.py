@@ -48,6 +48,7 @@ class Signals(NamedTuple):
     noise: Float[Array, ""]  # the deviation of white noise with such moves
     origin: Float[Array, ""]
     shift: Float[Array, ""]  # by which the origin moves after this mini-batch
+    first: Float[Array, ""]  # the channel's first value if it is in this mini-batch, or else 0
     summary: Float[Array, "inputs"]
 
 
@@ -63,8 +64,8 @@ def update_signals(
     """A value is `high + low`, as two float32. `high` is NaN if it is missing."""
     arrived = apart(ones_where(~jnp.isnan(high)))
     order = apart((np.tri(BATCH, dtype=np.float32) * arrived).sum(axis=1))
-    first = jnp.where(arrived * order == 1, high, 0).sum()
-    origin = apart(jnp.where(state.seen > 0, state.origin, first))
+    is_first = arrived * (state.seen + order) == 1
+    origin = apart(state.origin + jnp.where(is_first, high, 0).sum())
     values = apart((high - origin) + low)
     raw, last, earlier = _last_three(state.latest, values, order)
 
@@ -117,6 +118,7 @@ def update_signals(
         noise,
         origin,
         shift,
+        jnp.where(is_first, low, 0).sum(),
         jnp.stack(summary) / 2,
     )
     return after, jax.tree.map(apart, signals)

@@ -103,23 +103,9 @@ def test_an_alarm_comes_with_the_row_that_raises_it(rows):
     assert arrivals == [(alarm.raised_at, alarm) for alarm in Monitor(2).update(rows)]
 
 
-@pytest.mark.parametrize(
-    ("scale", "offset"),
-    [
-        pytest.param(
-            1, 1e9, marks=pytest.mark.xfail(strict=True, reason="An alarm comes one row later.")
-        ),
-        (1e-200, 0),
-        (1e200, 0),
-    ],
-)
+@pytest.mark.parametrize(("scale", "offset"), [(1, 1e9), (1e-200, 0), (1e200, 0)])
 def test_units_do_not_matter(rows, scale, offset):
     assert Monitor(2).update(rows * scale + offset) == Monitor(2).update(rows)
-
-
-def test_a_huge_offset_moves_no_change_point(rows):
-    far, near = ([one.change_point for one in Monitor(2).update(own)] for own in (rows + 1e9, rows))
-    assert far == near != []
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e308, -1e30])

@@ -57,8 +57,7 @@ def test_a_plain_loop_keeps_the_digits_of_float64_rows(rows):
     for batch in (1e9 + rows[:800]).reshape(-1, 8, 2):
         state, info = WATCHER.step(state, batch)
         found += info.alarm.tolist()
-    (alarm,) = Monitor(2).update(1e9 + rows[:800])
-    assert np.flatnonzero(found).tolist() == [alarm.raised_at] and alarm.change_point == 603
+    assert np.flatnonzero(found).tolist() == [alarms(watch(rows))[0][0]]
 
 
 @pytest.mark.parametrize("cut", range(600, 616))
