@@ -4,8 +4,10 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
+from jaxcpd.batch.devices import spread
 from jaxcpd.io.frames.chunks import Stamps, given_stamps
 from jaxcpd.io.frames.converting import split_batch
 from jaxcpd.results.alarm import Alarm
@@ -23,11 +25,15 @@ def advance_named(
     parts, alarms, notices = _by_name(chunk, members), list[Alarm](), list[str]()
     drafts = {name: members.get(name, fresh).draft() for name in parts}
     each = _times_by_name(times, parts)
-    for name, rows in parts.items():
+
+    def advance(name: str, device: jax.Device) -> tuple[list[Alarm], list[str]]:
         try:
-            raised, said = drafts[name].advance(rows, each.get(name), "season={}")
+            with jax.default_device(device):
+                return drafts[name].advance(parts[name], each.get(name), "season={}")
         except ValueError as error:
             raise ValueError(f"Stream {name!r}: {error}") from None
+
+    for name, (raised, said) in zip(parts, spread(advance, list(parts)), strict=True):
         alarms += [dataclasses.replace(one, stream=name) for one in raised]
         notices += [f"Stream {name!r}: {one}" for one in said]
     latest = [one.latest for one in drafts.values()]
