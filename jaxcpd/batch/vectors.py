@@ -43,7 +43,7 @@ def slices(array: Array, firsts: Any, size: int) -> Array:
     numbers = jax.lax.GatherDimensionNumbers((1,), (), (0,))
     firsts, shape = firsts.reshape(-1, 1).astype("int32"), (*firsts.shape, size)
     found = jax.lax.gather(array.ravel(), firsts, numbers, (size,), mode="promise_in_bounds")
-    return apart(found.reshape(shape))
+    return found.reshape(shape)
 
 
 def product(rows: Array, matrix: Any, *_: Any, **__: Any) -> Array:
@@ -57,7 +57,7 @@ def product(rows: Array, matrix: Any, *_: Any, **__: Any) -> Array:
 
     def small(some: Array) -> Array:
         parts = (slice(first, first + _LONG) for first in range(0, len(matrix), _LONG))
-        return jnp.asarray(sum(apart(apart(some[:, part]) @ matrix[part]) for part in parts))
+        return jnp.asarray(sum(some[:, part] @ matrix[part] for part in parts))
 
     if len(flat) <= most:
         return small(flat).reshape(*rows.shape[:-1], -1)

@@ -11,7 +11,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcpd.batch.modes import plain_float32
-from jaxcpd.batch.vectors import apart
 
 BATCH = 8  # rows; the paper's n
 TINY = 1e-18  # stands for a scale of 0. Its square is still a float32
@@ -57,9 +56,8 @@ def seldom(needed: Array, function: Callable[..., Array], zeros: np.ndarray, *ar
 
 def squash(z: ArrayLike) -> Array:
     """Nearly linear up to 2, and logarithmic beyond, so that a network can read any size."""
-    flat = apart(jnp.ravel(z))
-    size = apart(jnp.log(1 + jnp.minimum(jnp.abs(flat), 1e3) / 2))
-    return apart(jnp.where(flat < 0, -size, size)).reshape(jnp.shape(z))
+    size = jnp.log(1 + jnp.minimum(jnp.abs(z), 1e3) / 2)
+    return jnp.where(jnp.less(z, 0), -size, size)
 
 
 def log_ratio(size: ArrayLike, other: ArrayLike) -> Array:

@@ -80,7 +80,7 @@ def update_analogues(
 
     batches = counted(state.batches, weight + state.batches > 0)
     distances = sum(signals.weights[row] * jnp.abs(value[row] - past[row]) for row in range(BATCH))
-    # The first rows are compared with a constant, so they are forgotten sooner than by a plain mean.
+    # The first rows are compared with a constant, so they are forgotten sooner than usual.
     rate, first = share(weight, batches / 3, _SLOW), state.batches < 4
     most = 4 * state.slow + jnp.where(first, jnp.inf, 4 * signals.noise)
     distances = jnp.minimum(distances, most)

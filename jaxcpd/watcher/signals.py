@@ -62,25 +62,25 @@ def update_signals(
     state: SignalState, high: Float[Array, "batch"], low: Float[Array, "batch"]
 ) -> tuple[SignalState, Signals]:
     """A value is `high + low`, as two float32. `high` is NaN if it is missing."""
-    arrived = apart(ones_where(~jnp.isnan(high)))
-    order = apart((np.tri(BATCH, dtype=np.float32) * arrived).sum(axis=1))
+    arrived = ones_where(~jnp.isnan(high))
+    order = (np.tri(BATCH, dtype=np.float32) * arrived).sum(axis=1)
     is_first = arrived * (state.seen + order) == 1
-    origin = apart(state.origin + jnp.where(is_first, high, 0).sum())
-    values = apart((high - origin) + low)
+    origin = state.origin + jnp.where(is_first, high, 0).sum()
+    values = (high - origin) + low
     raw, last, earlier = _last_three(state.latest, values, order)
 
-    sizes = apart(jnp.where(state.counts > 0, jnp.exp(state.log_sizes), 0))
-    noise = apart(1.33 * sizes[0] * jnp.sqrt(state.moving) + TINY)
+    sizes = jnp.where(state.counts > 0, jnp.exp(state.log_sizes), 0)
+    noise = 1.33 * sizes[0] * jnp.sqrt(state.moving) + TINY
     move, bend = raw - last, raw - 2 * last + earlier
     median = jnp.maximum(jnp.minimum(raw, last), jnp.minimum(jnp.maximum(raw, last), earlier))
     value = median + jnp.clip(raw - median, -3 * noise, 3 * noise)
     balance = ones_where(raw[:, None] > state.references) - (raw[:, None] < state.references)
-    uniform = apart(balance.sum(axis=1) / (ones_where(~jnp.isnan(state.references)).sum() + 1))
+    uniform = balance.sum(axis=1) / (ones_where(~jnp.isnan(state.references)).sum() + 1)
 
-    amounts = apart(jnp.abs(jnp.stack([move, move, bend])))
-    moved = apart((arrived * (state.seen + order > 2)) * (amounts > TINY))
+    amounts = jnp.abs(jnp.stack([move, move, bend]))
+    moved = (arrived * (state.seen + order > 2)) * (amounts > TINY)
     logs = jnp.log(amounts + TINY) - state.log_sizes[:, None]
-    logs = apart(moved * jnp.where(state.counts[:, None] > 0, jnp.clip(logs, -2.5, 4), logs))
+    logs = moved * jnp.where(state.counts[:, None] > 0, jnp.clip(logs, -2.5, 4), logs)
     counts, seen = counted(state.counts, moved.sum(axis=1)), counted(state.seen, order[-1])
     moving = state.moving + (moved[0].sum() - order[-1] * state.moving) / seen.clip(1, 1024)
     largest = jnp.log((moved[0] * amounts[0]).max() + TINY)
@@ -88,21 +88,21 @@ def update_signals(
 
     lowest = jnp.minimum(state.latest.min(), raw.min())
     nearest = jnp.clip(0, lowest, jnp.maximum(state.latest.max(), raw.max()))
-    shift = apart(jnp.where(jnp.abs(nearest) > _FAR * noise, apart(origin + nearest) - origin, 0))
+    shift = jnp.where(jnp.abs(nearest) > _FAR * noise, origin + nearest - origin, 0)
     after = SignalState(
         origin + shift,
         jnp.stack([earlier[-1], last[-1], raw[-1]]) - shift,
-        apart(push(state.references, values)) - shift,
+        push(state.references, values) - shift,
         state.log_sizes + logs.sum(axis=1) / counts.clip(1, _MEMORIES),
         counts,
         moving,
         jnp.maximum(faded, largest),
         seen,
     )
-    most, present = jnp.exp(state.log_largest), apart(arrived * (state.seen >= _FEWEST))
+    most, present = jnp.exp(state.log_largest), arrived * (state.seen >= _FEWEST)
     summary = [log_ratio(sizes[1], sizes[0]), log_ratio(sizes[2], sizes[0]), log_ratio(most, noise)]
     summary += [jnp.log(state.moving + 1e-3), jnp.log(jnp.clip(seen, 8, 4800) / 500)]
-    rows = apart(present.sum())
+    rows = present.sum()
     signals = Signals(
         present,
         present / jnp.maximum(rows, 1),
@@ -133,4 +133,4 @@ def _last_three(
     wanted, found = order - np.arange(3)[:, None], latest[0]
     for place, value in ((-1, latest[1]), (0, latest[2]), *zip(order, values, strict=True)):
         found = jnp.where((wanted == place) & ~jnp.isnan(value), value, found)
-    return apart(found)
+    return found

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcpd.batch.vectors import apart
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 from jaxcpd.watcher.signals import Signals
 
@@ -46,36 +45,34 @@ def update_waveform(
 ) -> tuple[WaveformState, Float[Array, "inputs"]]:
     """`values` ends with this mini-batch. `others` are further means that get the same test."""
     rows = len(values) - BATCH + np.arange(BATCH)
-    now, back, further = apart(
-        values[np.stack([rows - taps * _DILATIONS[:, None] for taps in range(3)])]
-    )
+    now, back, further = values[np.stack([rows - taps * _DILATIONS[:, None] for taps in range(3)])]
     rise, bend, rank = now - back, now - 2 * back + further, signals.uniform
-    steep, sharp = apart(jnp.sqrt(jnp.abs(rise))), apart(jnp.sqrt(jnp.abs(bend)))
-    up = apart(_sign(rise))
+    steep, sharp = jnp.sqrt(jnp.abs(rise)), jnp.sqrt(jnp.abs(bend))
+    up = _sign(rise)
     filters = [steep, sharp, up * steep, _sign(bend) * sharp, rank * steep, up * sharp]
     filters += [up * _sign(back - further), up * rank]
-    means = [apart((one * signals.weights).sum(axis=1)) for one in filters]
-    outputs = apart(jnp.concatenate([*means, others]))
+    means = [(one * signals.weights).sum(axis=1) for one in filters]
+    outputs = jnp.concatenate([*means, others])
 
     weight = ones_where(signals.rows > 0)
     batches = counted(state.batches, weight)
-    rate = apart(share(weight, batches / 2, _SPACINGS / 2.5))[:, None]
-    once = apart(state.once + rate * (outputs - state.once))
-    twice = apart(state.twice + rate * (once - state.twice))
+    rate = share(weight, batches / 2, _SPACINGS / 2.5)[:, None]
+    once = state.once + rate * (outputs - state.once)
+    twice = state.twice + rate * (once - state.twice)
     due, places = state.waited + weight >= _SPACINGS, np.arange(_SNAPSHOTS)[:, None]
-    newest = apart(jnp.where(due & (state.newest == _SNAPSHOTS - 1), 0, state.newest + due))
-    written = apart(ones_where(due & (places == newest)))[:, :, None]
-    snapshots = apart(jnp.where(written > 0, twice, state.snapshots))
+    newest = jnp.where(due & (state.newest == _SNAPSHOTS - 1), 0, state.newest + due)
+    written = ones_where(due & (places == newest))[:, :, None]
+    snapshots = jnp.where(written > 0, twice, state.snapshots)
 
     taken = jnp.floor(batches / _SPACINGS + 1e-3)
-    count = apart(jnp.clip(taken - 1, 0, _SNAPSHOTS - 1))
-    weights = apart(((places < taken) & (places != newest)) / jnp.maximum(count, 1))[:, :, None]
-    mean = apart(sum(one * own for one, own in zip(snapshots, weights, strict=True)))
+    count = jnp.clip(taken - 1, 0, _SNAPSHOTS - 1)
+    weights = (((places < taken) & (places != newest)) / jnp.maximum(count, 1))[:, :, None]
+    mean = sum(one * own for one, own in zip(snapshots, weights, strict=True))
     deviation = sum(jnp.abs(one - mean) * own for one, own in zip(snapshots, weights, strict=True))
-    floor = 0.003 * jnp.where(np.arange(_FILTERS) < _ROOTS, apart(jnp.sqrt(signals.noise)), 1)
-    widened = apart(1.2 * count / jnp.maximum(count - 1, 1))[:, None]
-    t = apart((twice - mean) / (widened * deviation + floor))
-    t = apart(jnp.where(count[:, None] > 1, squash(t), 0))
+    floor = 0.003 * jnp.where(np.arange(_FILTERS) < _ROOTS, jnp.sqrt(signals.noise), 1)
+    widened = (1.2 * count / jnp.maximum(count - 1, 1))[:, None]
+    t = (twice - mean) / (widened * deviation + floor)
+    t = jnp.where(count[:, None] > 1, squash(t), 0)
     sizes = jnp.abs(t[:, : _ROOTS + _SIGNS])
     pooled = sizes.mean(axis=1)
     usual = state.usual + share(weight, batches - 2 * _SPACINGS, 600) * (pooled - state.usual)
@@ -90,7 +87,7 @@ def update_waveform(
     ]
     waited = jnp.where(due, 0, state.waited + weight)
     after = WaveformState(once, twice, snapshots, waited, newest, usual, batches)
-    return after, jnp.concatenate([apart(one) for one in inputs])
+    return after, jnp.concatenate(inputs)
 
 
 def _sign(values: Array) -> Array:
