@@ -24,7 +24,7 @@ TRICKS = {
     "one-function": "A whole loop compiled as one native function",
     "gradient": "The ReLU network's gradient, written by hand",
     "adam": "Adam with one root and one division a weight",
-    "barriers": "Barriers to fusion in a stream's step",
+    "barriers": "Barriers to fusion, and products as loops, in a stream's step",
 }
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-_SHORT, _LONG = 32, 128  # the sides of a small product
+_TERMS = 8  # of a product, in one turn of its loop
 _on_cpu = contextvars.ContextVar("on_cpu", default=False)
 
 
@@ -49,19 +49,17 @@ def slices(array: Array, firsts: Any, size: int) -> Array:
 def product(rows: Array, matrix: Any, *_: Any, **__: Any) -> Array:
     """`rows @ matrix`, also as flax's `dot_general`.
 
-    Inside one native function XLA has fast code only for small products, so a large one is cut up.
+    Inside one native function XLA's own products are scalar code: large ones in JAX 0.10, and all
+    of them in 0.12. A loop that adds up multiples of the matrix's rows is vectorised.
     """
     if not _on_cpu.get():
         return rows @ matrix
-    flat, most = rows.reshape(-1, len(matrix)), _LONG if matrix.shape[1] <= _SHORT else _SHORT
+    flat, (turns, left) = rows.reshape(-1, len(matrix)), divmod(len(matrix), _TERMS)
 
-    def small(some: Array) -> Array:
-        parts = (slice(first, first + _LONG) for first in range(0, len(matrix), _LONG))
-        return jnp.asarray(sum(some[:, part] @ matrix[part] for part in parts))
+    def add(turn: Any, total: Array, terms: int = _TERMS) -> Array:
+        factors = apart(jax.lax.dynamic_slice_in_dim(flat, turn * _TERMS, terms, axis=1))
+        some = jax.lax.dynamic_slice_in_dim(matrix, turn * _TERMS, terms)
+        return total + sum(factors[:, term, None] * some[term] for term in range(terms))
 
-    if len(flat) <= most:
-        return small(flat).reshape(*rows.shape[:-1], -1)
-    blocks = -(-len(flat) // most)
-    padded = jnp.pad(flat, ((0, -len(flat) % blocks), (0, 0))).reshape(blocks, -1, len(matrix))
-    found = jax.lax.map(small, padded).reshape(-1, matrix.shape[1])
-    return found[: len(flat)].reshape(*rows.shape[:-1], -1)
+    total = jax.lax.fori_loop(0, turns, add, jnp.zeros((len(flat), matrix.shape[1]), flat.dtype))
+    return (add(turns, total, left) if left else total).reshape(*rows.shape[:-1], -1)

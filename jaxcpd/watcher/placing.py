@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcpd.batch.vectors import product
 from jaxcpd.watcher.common import TINY, ones_where
 from jaxcpd.watcher.inputs import WINDOW, Recent
 from jaxcpd.watcher.network import AGES
@@ -67,7 +66,7 @@ def _log_ratios(lines: Float[Array, "lines rows"], forms: np.ndarray) -> Float[A
 
     A smooth line has fewer independent rows, by the ratio of its moves to what the fit leaves.
     """
-    present, forms = ones_where(~jnp.isnan(lines)), forms.T.astype(np.float32)
+    present, forms = ones_where(~jnp.isnan(lines)), forms.astype(np.float32)
     count = jnp.maximum(present.sum(axis=1, keepdims=True), 1)
 
     def unit(values: Array) -> Array:
@@ -76,6 +75,9 @@ def _log_ratios(lines: Float[Array, "lines rows"], forms: np.ndarray) -> Float[A
 
     def centred(values: Array) -> Array:
         return jnp.where(present > 0, values - jnp.nansum(values, axis=1, keepdims=True) / count, 0)
+
+    def product(values: Array, forms: np.ndarray) -> Array:
+        return (values[:, None] * forms).sum(axis=2)  # see `batch.vectors.product`
 
     time, lines = unit(centred(present * np.arange(WINDOW))), centred(lines)
     lines = unit(lines - time * (lines * time).sum(axis=1, keepdims=True))

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcpd.batch.vectors import apart
 from jaxcpd.watcher.common import BATCH, counted, ones_where, share, squash
 from jaxcpd.watcher.signals import Signals
 
@@ -61,8 +62,8 @@ def update_waveform(
     twice = state.twice + rate * (once - state.twice)
     due, places = state.waited + weight >= _SPACINGS, np.arange(_SNAPSHOTS)[:, None]
     newest = jnp.where(due & (state.newest == _SNAPSHOTS - 1), 0, state.newest + due)
-    written = ones_where(due & (places == newest))[:, :, None]
-    snapshots = jnp.where(written > 0, twice, state.snapshots)
+    written = apart(ones_where(due & (places == newest)))[:, :, None]
+    snapshots = apart(jnp.where(written > 0, twice, state.snapshots))
 
     taken = jnp.floor(batches / _SPACINGS + 1e-3)
     count = jnp.clip(taken - 1, 0, _SNAPSHOTS - 1)

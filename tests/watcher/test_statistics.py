@@ -111,6 +111,7 @@ def test_the_placing_likelihood_is_that_of_least_squares_beside_a_line():
 
 
 @pytest.mark.parametrize("shape", [(256, 96), (70, 164, 96), (9, 30, 66, 32)])
-def test_a_product_that_is_cut_up_is_the_product(shape):
+def test_the_cpu_product_is_the_product_and_leaves_none_to_xla(shape):
     rows, matrix = (RANDOM.normal(size=own).astype(np.float32) for own in (shape[:-1], shape[-2:]))
     np.testing.assert_allclose(jax.jit(for_cpu(product))(rows, matrix), rows @ matrix, atol=1e-3)
+    assert "dot_general" not in str(jax.make_jaxpr(for_cpu(product))(rows, matrix))
