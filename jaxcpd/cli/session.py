@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import json
 import os
 import threading
 import time
@@ -16,6 +17,7 @@ from jaxcpd.io.streams.lines import read_lines
 from jaxcpd.io.streams.rows import Block, RowReader
 from jaxcpd.monitor import InUse, locked
 from jaxcpd.named_streams import latest_of
+from jaxcpd.saving import replacing
 from jaxcpd.text import say
 
 _MOST_SERIES = 10_000
@@ -46,6 +48,11 @@ class Session:
         self._series: dict[str | None, WatchedSeries] = {}
         self._left_out = 0  # rows
         self._add(None, state)
+        # A series that is silent through a whole run must be known from the runs before.
+        self._roster = state and state.with_name(f".{state.name}.series")
+        self._expected = _read_roster(self._roster)
+        for key in self._expected:
+            self._add(key, state and self._file(state, key))
         self._saved_at = time.monotonic()
 
     def _add(self, key: str | None, state: Path | None) -> None:
@@ -119,10 +126,24 @@ class Session:
     def _save(self) -> None:
         """One file that cannot be written costs the others nothing."""
         self._saved_at, errors = time.monotonic(), []
-        for series in self._series.values():
+        for save in (*(series.save for series in self._series.values()), self._save_roster):
             try:
-                series.save()
+                save()
             except OSError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
+
+    def _save_roster(self) -> None:
+        keys = [key for key, one in self._series.items() if key is not None and one.silent_after]
+        if self._roster and keys != self._expected:
+            with replacing(self._roster) as file:
+                file.write(json.dumps(keys).encode())
+            self._expected = keys
+
+
+def _read_roster(path: Path | None) -> list[str]:
+    try:
+        return list(map(str, json.loads(path.read_bytes()))) if path and path.exists() else []
+    except (ValueError, TypeError):
+        raise ValueError(f"{path} is no list of series. Delete it to go on.") from None

@@ -46,6 +46,10 @@ class WatchedSeries:
         return tuple(one for one in given if isinstance(one, str))
 
     @property
+    def silent_after(self) -> str | None:
+        return None if self._monitor is None else self._monitor.silent_after
+
+    @property
     def _rows_seen(self) -> int:
         return 0 if self._monitor is None else self._monitor.rows_seen
 
@@ -156,7 +160,7 @@ class WatchedSeries:
 
     def wait_until(self, now: Any) -> None:
         """Another series has come this far."""
-        if self._monitor is None or self._resent is not None:
+        if self._monitor is None or self._doubtful:
             return
         before = self._monitor._stream.draft()
         for alarm in self._monitor._stream.wait_until(now):

@@ -122,6 +122,24 @@ def test_watch_tells_of_a_series_that_fell_silent(tmp_path):
     assert (again.exit_code, again.stdout) == (0, "")
 
 
+@pytest.mark.parametrize("first", [0, 40], ids=["sent again", "new rows only"])
+def test_watch_tells_of_a_series_that_fell_silent_between_two_runs(first, tmp_path):
+    rows = [(time, host) for time in metric(0).index[:90] for host in ("web", "DB")]
+    lines = [f"{time},{host},{row % 7}" for row, (time, host) in enumerate(rows)]
+
+    def watch(lines, *more):
+        options = ["watch", "--id", "host", "--state", str(tmp_path / "s"), *more]
+        return CliRunner().invoke(app, options, input="\n".join(["time,host,cpu", *lines]))
+
+    assert watch(lines[:40], "--silent-after", "30s").stdout == ""
+    alarm = json.loads(watch([*lines[first:40], *lines[40:160:2]]).stdout)
+    assert (alarm["series"], alarm["change_time"]) == ("DB", "2025-03-01 00:00:19")
+    later = watch(lines[160::2])
+    assert (later.exit_code, later.stdout) == (0, "")
+    (tmp_path / ".s.series").write_text("[")
+    assert "is no list of series" in watch([]).stderr
+
+
 def test_a_list_of_seasons_is_allowed_for_and_saved(tmp_path):
     hours = np.arange(24 * 7 * 6)
     swing = 20 * np.sin(2 * np.pi * hours / 24) - 15 * (hours // 24 % 7 > 4)
