@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "tuning": {"batch", "preprocess", "segmenter", "watcher", "metrics"},
     "stream_settings": {"io", "watcher"},
     "stream": {"__init__", "kernel", "watcher", "io", "results"},
-    "named_streams": {"stream", "io", "results", "text"},
+    "named_streams": {"batch", "stream", "io", "results", "text"},
     "model": {"segmenter"},
     "probabilities": {"model", "preprocess", "batch", "segmenter", "arrays"},
     "fitting": {"kernel", "segmenter", "tuning", "model", "io", "progress", "text"},

@@ -70,6 +70,23 @@ def _holidays(random: Generator) -> Made:
     return _dated(values, "D"), [], 0
 
 
+def _yearly_break(random: Generator) -> Made:
+    days = np.arange(1500)
+    usual = _WEEKDAYS[days % 7] * np.where(days % 365 < 354, 1, 0.35)
+    return _dated(400 * usual * random.lognormal(0, 0.05, 1500), "D"), [], 0
+
+
+def _days_off(random: Generator) -> Made:
+    days, hours = np.divmod(np.arange(24 * 7 * 16), 24)
+    working = (days % 7 < 5) & ~np.isin(days, [14, 39, 42, 73, 91])
+    load = 100 + 300 * working * np.sin(np.pi * np.clip((hours - 6) / 14, 0, 1))
+    return _dated(load * random.lognormal(0, 0.06, len(load)), "h"), [], 0
+
+
+def _lively_spells(random: Generator) -> Made:
+    return random.normal(size=3000) * np.exp(0.1 * autoregression(0.98, random, 3000)), [], 0
+
+
 def _counts_stop(random: Generator) -> Made:
     return random.poisson(np.repeat([3.0, 6.0, 0.0], 400)) * 1.0, [400, 800], 15
 
@@ -154,6 +171,9 @@ CASES: dict[str, Callable[[Generator], Made]] = {
         [5, 12, 18],
         0,
     ),
+    "A break of eleven days at the end of each year": _yearly_break,
+    "Hourly load with five public holidays": _days_off,
+    "Noise with long lively spells": _lively_spells,
 }
 
 

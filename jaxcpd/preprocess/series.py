@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcpd.preprocess.clock import CALENDAR, Clock, spaced
-from jaxcpd.preprocess.scaling import Channel
+from jaxcpd.preprocess.holidays import holidays
+from jaxcpd.preprocess.scaling import Channel, make_channel
 from jaxcpd.preprocess.seasons import Adjusted, remove_seasons
 
 FEWEST_ROWS = 10
@@ -72,6 +73,8 @@ def _adjusted(
     places = channel.rows
     if clock:
         places = clock.places if places is None else clock.places[places]
+        if periods or calendar:
+            channel, places = _without_holidays(channel, places, clock)
     if places is not None:
         places = places - places.min()
         if (np.diff(places) == 1).all():
@@ -79,3 +82,14 @@ def _adjusted(
         elif places.max() > _MOST_EMPTY * len(places) and not periods:
             return Adjusted(channel, channel)
     return remove_seasons(channel, places, periods, calendar)
+
+
+def _without_holidays(
+    channel: Channel, places: np.ndarray, clock: Clock
+) -> tuple[Channel, np.ndarray]:
+    """Their values count as missing."""
+    usual = np.flatnonzero(~holidays(channel, places - places.min(), clock.steps_in(CALENDAR[0])))
+    if len(usual) == len(places) or np.ptp(channel.values[usual]) == 0:
+        return channel, places
+    rows = usual if channel.rows is None else channel.rows[usual]
+    return make_channel(channel.column, rows, channel.values[usual]), places[usual]
