@@ -87,6 +87,41 @@ def _lively_spells(random: Generator) -> Made:
     return random.normal(size=3000) * np.exp(0.1 * autoregression(0.98, random, 3000)), [], 0
 
 
+def _summer_break(random: Generator) -> Made:
+    days = np.arange(1500)
+    usual = _WEEKDAYS[days % 7] * np.where(abs(days % 365.25 - 210) < 30, 0.5, 1)
+    return _dated(400 * usual * random.lognormal(0, 0.05, 1500), "D"), [], 0
+
+
+def _fortnight(random: Generator) -> Made:
+    days = np.arange(14 * 96) / 96
+    load = (1.3 - np.cos(2 * np.pi * days)) * np.where(days % 7 < 5, 1, 0.6)
+    load *= np.where(days < 9.5, 1, 1.4)
+    return _dated(load * random.lognormal(0, 0.05, len(days)), "15min"), [912], 4
+
+
+def _weekday_job(random: Generator) -> Made:
+    days, hours = np.divmod(np.arange(35 * 96) / 4, 24)
+    return _dated(random.normal(20 + 50 * (hours // 1 == 2) * (days % 7 < 5), 2), "15min"), [], 0
+
+
+def _hourly_job(random: Generator) -> Made:
+    minutes = np.arange(2880)
+    load = random.normal(20 + 60 * (minutes % 60 < 5) + 8 * (minutes >= 1700), 2)
+    return _dated(load, "min"), [1700], 4
+
+
+def _even_steps(random: Generator) -> Made:
+    levels = (random.uniform(3, 9, 14) * (-1) ** np.arange(14)).cumsum()
+    return random.normal(levels.repeat(100)), list(range(100, 1400, 100)), 5
+
+
+def _month_ends(random: Generator) -> Made:
+    dates = pd.date_range("2020-06-01", "2024-05-31")
+    busy = dates.days_in_month - dates.day < 4
+    return pd.Series(random.lognormal(1.0 * busy, 0.05), dates), [], 0
+
+
 def _counts_stop(random: Generator) -> Made:
     return random.poisson(np.repeat([3.0, 6.0, 0.0], 400)) * 1.0, [400, 800], 15
 
@@ -174,6 +209,15 @@ CASES: dict[str, Callable[[Generator], Made]] = {
     "A break of eleven days at the end of each year": _yearly_break,
     "Hourly load with five public holidays": _days_off,
     "Noise with long lively spells": _lively_spells,
+    "A summer break of two months, in four years": _summer_break,
+    "A step under a square wave and a trend": _plain(
+        lambda t: 12 * (t % 100 < 50) + t / 60 + 20 * (t >= 730), [730], 2
+    ),
+    "A step under an hourly job": _hourly_job,
+    "Thirteen steps of unequal size, up and down at even intervals": _even_steps,
+    "Four busy days at the end of each month": _month_ends,
+    "A step in two weeks of load, with quiet weekends": _fortnight,
+    "A job that runs on weekdays only": _weekday_job,
 }
 
 

@@ -12,6 +12,7 @@ from jaxcpd.preprocess.ops import Array
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 CALENDAR = (_DAY, 7 * _DAY, _YEAR)
+TIMERS = (60, 600, 3600, 7200, _DAY / 4, _DAY / 2)  # most jobs' periods divide one, or a day
 _ROUND_STEPS = (_DAY, 3600, 900, 300, 60, 10, 5, 1, 0.1, 0.01, 0.001)
 _LONGEST_PERIOD = 2**14  # steps
 _MOST_EMPTY = 4  # grid points for each row
@@ -21,7 +22,7 @@ _MOST_SPACED = 8  # the same, where gaps can be shortened
 class Clock(NamedTuple):
     step: float  # seconds from one grid point to the next
     places: np.ndarray  # each row's grid point
-    seconds: np.ndarray  # and its time
+    seconds: np.ndarray  # and its time, since the start of a Monday
 
     def steps_in(self, seconds: float) -> float:
         return steps_in(seconds, self.step)

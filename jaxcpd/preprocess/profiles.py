@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preprocess.smoothing import remedian, running_mean
+from jaxcpd.preprocess.masks import median_of
+from jaxcpd.preprocess.smoothing import median_of_five, remedian, running_mean
 
 DARK = 0.1  # rows at which a season multiplies by less say nothing of the level
+FEWEST_CALENDAR_CYCLES = 2.9  # a period that the clock suggests needs less proof
 _ROWS_A_KNOT = 10
 _ROUNDS, _PLAIN_ROUNDS = 6, 2
 _PARTS = 6
 _STEADY = 0.25  # of its usual size, that a season must keep in nearly every part of the series
 _RECURRING = 0.25  # the least autocorrelation
+_PLAIN_EDGE = 4  # times the mean misfit
 _FAIR_PART = 0.15  # of each cycle, that it must fill
 
 
@@ -23,19 +26,31 @@ class Season(NamedTuple):
     period: float
     profile: np.ndarray  # for each grid point, what is added; or the factor less 1
     multiplies: bool
+    cost: float  # the negative log-likelihood of a row
     steady: bool  # whether it is there throughout
     steady_line: bool  # whether the plain sine of that period is
     telling: bool  # whether it fills a fair part of each cycle
 
 
-def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: float) -> Season:
-    """`values` are on an even grid. `zero` is where 0 lies among them; NaN rules out a product."""
+def fit_season(
+    values: np.ndarray,
+    present: np.ndarray,
+    period: float,
+    zero: float,
+    sharp: bool = True,
+    weekend: np.ndarray | None = None,
+) -> Season:
+    """`values` are on an even grid. `zero` is where 0 lies among them; NaN rules out a product.
+
+    A `sharp` profile may have edges between its knots, which only an exact period keeps in place.
+    With the rows of the `weekend`, the period is a week, and its days share two profiles.
+    """
     length = len(values)
-    fits = [_backfit(values, present, period, None)]
+    fits = [_backfit(values, present, period, None, sharp, weekend)]
     if not math.isnan(zero):
-        fits.append(_backfit(values, present, period, zero))
+        fits.append(_backfit(values, present, period, zero, sharp, weekend))
     best = int(np.argmin([cost for _, _, cost in fits]))
-    profile, swing, _ = fits[best]
+    profile, swing, cost = fits[best]
     swing, parts = swing * present, np.arange(length) * _PARTS // length
     seen = (values - _cycle_mean(values, period)) * present
     powers = np.bincount(parts, swing**2)
@@ -45,7 +60,7 @@ def fit_season(values: np.ndarray, present: np.ndarray, period: float, zero: flo
     along = np.bincount(parts, seen * (wave * (seen @ wave).conj()).real)
     steady_line = _is_steady(along * sizes.sum(), sizes * along.sum())
     telling = _fills_a_fair_part(profile[present])
-    return Season(period, profile, bool(best), steady, steady_line, telling)
+    return Season(period, profile, bool(best), cost, steady, steady_line, telling)
 
 
 def _is_steady(found: np.ndarray, expected: np.ndarray) -> bool:
@@ -77,6 +92,25 @@ def is_staircase(values: np.ndarray, present: np.ndarray, period: float) -> bool
     return bool(0.55 * rise < np.pi * first < 1.82 * rise and second > first / 4)
 
 
+def has_uneven_steps(values: np.ndarray, present: np.ndarray, season: Season) -> bool:
+    """Whether it only looks like a square wave: its halves are flat, each at a level of its own."""
+    high = season.profile > 0
+    halves = np.cumsum(np.diff(high, prepend=high[0]))
+    if (
+        season.period < 2 * _ROWS_A_KNOT
+        or not 4 < halves[-1] <= 2 * len(values) / season.period + 1
+    ):
+        return False
+    levels = np.bincount(halves, values * present) / np.bincount(halves, present).clip(1)
+    noise = np.median(np.abs(np.diff(values[present]))) / 2**0.5
+    flat = np.median(np.abs(values - levels[halves])[present]) < 1.12 * noise
+    # A load that is switched on and off may vary while it is on, but it has one floor.
+    moves = levels[2:] - levels[:-2]
+    moves = np.abs(moves - np.median(moves))  # beyond any trend
+    least = max(noise, 0.08 * np.median(np.abs(np.diff(levels))))
+    return bool(flat and min(np.median(moves), moves[::2].mean(), moves[1::2].mean()) > least)
+
+
 def refined_period(values: np.ndarray, present: np.ndarray, period: float) -> float:
     """Follow the wave's drifting phase to its period, and prefer a whole number of rows."""
     length = len(values)
@@ -98,12 +132,21 @@ def refined_period(values: np.ndarray, present: np.ndarray, period: float) -> fl
 
 
 def _backfit(
-    values: np.ndarray, present: np.ndarray, period: float, zero: float | None
+    values: np.ndarray,
+    present: np.ndarray,
+    period: float,
+    zero: float | None,
+    sharp: bool,
+    weekend: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The profile, what it adds to each row, and the negative log-likelihood of a row."""
     length, rows = len(values), np.arange(len(values))
     few = length < 6 * period  # cycles, so that the profile would follow their noise
     knots, pair, shares = _knots(length, period, few)
+    if weekend is not None:
+        knots, pair, shares = _knots(length, period / 7, False)
+        knots, pair, sharp = 2 * knots, pair + knots * weekend, False
+    sharp = sharp and 2 * knots < period and length >= FEWEST_CALENDAR_CYCLES * period
     # The level is not known within half a cycle of an end.
     ends = (rows < period / 2) | (rows >= length - period / 2)
     trust = present * np.where(ends, 0.5 if few else 0.1, 1)
@@ -127,10 +170,23 @@ def _backfit(
             for term in (rest, gain)
         )
         profile += ((above / (below + 1e-6))[pair] * shares).sum(axis=0)
+        if sharp and turn % 3 == _PLAIN_ROUNDS:
+            profile += _edges((values - level) / gain - profile, present, period)
         profile -= profile[present].mean()
     factor = np.ones(length) if zero is None else np.maximum(1 + profile, DARK)
     misfit = (np.abs(values - level - gain * profile) / factor)[present].mean()
     return profile, gain * profile, math.log(misfit + 1e-5) + np.log(factor[present]).mean()
+
+
+def _edges(rest: np.ndarray, present: np.ndarray, period: float) -> np.ndarray | float:
+    """What most cycles agree on, such as the edges of a summer break; 0 unless it is plain."""
+    cycles, rows = np.arange(math.ceil(len(rest) / period)), np.arange(len(rest))
+    places = np.round(np.arange(math.ceil(period))[:, None] + period * cycles).astype(int)
+    known = present.take(places, mode="clip") & (places < len(rest))
+    agreed = median_of(rest.take(places, mode="clip"), known)[:, 0]
+    smooth, phases = median_of_five(agreed), np.round(rows % period).astype(int) % len(agreed)
+    plain = abs(agreed) > _PLAIN_EDGE * np.abs(rest - smooth[phases])[present].mean()
+    return np.where(plain, agreed, smooth)[phases] if plain.any() else 0.0
 
 
 def _knots(length: int, period: float, few: bool) -> tuple[int, np.ndarray, np.ndarray]:

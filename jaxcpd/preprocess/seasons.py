@@ -1,24 +1,35 @@
 """Decides which seasons a channel has, and takes them out one after another."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxcpd.preprocess.holidays import weekends
 from jaxcpd.preprocess.profiles import (
     DARK,
+    FEWEST_CALENDAR_CYCLES,
     Season,
     fit_season,
     has_pulses,
+    has_uneven_steps,
     is_staircase,
     refined_period,
 )
 from jaxcpd.preprocess.scaling import Channel, make_channel
 from jaxcpd.preprocess.spectrum import FEWEST_CYCLES, spectra
 
-_FEWEST_CALENDAR_CYCLES = 2.9  # a period that the clock suggests needs less proof
 _MOST_SEASONS = 3
 _SHORTEST_SCHEDULE = 20  # rows; in a shorter cycle a pulse is a lone value, or a fair part
 _BLUR = 0.005  # of a season's size: noise that is added, so that the fit's own errors are no change
+
+
+class Calendar(NamedTuple):
+    """The periods that a clock suggests, in its steps."""
+
+    timers: list[float]  # these count only for brief jobs
+    seasons: list[float]  # a day, a week and a year
+    weekday: float = 0.0  # at the channel's first value, in days since a Monday began
 
 
 @dataclasses.dataclass
@@ -42,12 +53,16 @@ class Adjusted:
 
 
 def remove_seasons(
-    channel: Channel, places: np.ndarray | None, given: list[float], calendar: list[float] | None
+    channel: Channel, places: np.ndarray | None, given: list[float], calendar: Calendar | None
 ) -> Adjusted:
     """Takes out the `given` periods. Unless `calendar` is None, others are then sought."""
     adjusted, tried = Adjusted(channel, channel, places), list(given)
     for period in given:
         _take_out(adjusted, fit_season(*_gridded(adjusted), period, adjusted.channel.zero))
+    if calendar and calendar.seasons and not given and (week := _working_week(adjusted, calendar)):
+        tried.append(calendar.seasons[0])
+        adjusted.periods.append(calendar.seasons[0])
+        _take_out(adjusted, week)
     while calendar is not None and len(tried) < _MOST_SEASONS:
         period, source = _next_period(adjusted, calendar, tried)
         if not period:
@@ -60,18 +75,25 @@ def remove_seasons(
     return adjusted
 
 
-def _next_period(
-    adjusted: Adjusted, calendar: list[float], tried: list[float]
-) -> tuple[float, str]:
+def _working_week(adjusted: Adjusted, calendar: Calendar) -> Season | None:
+    """One daily profile for weekdays and another for weekends, which two weeks can show."""
+    (day, week, _), zero = calendar.seasons, adjusted.channel.zero
+    values, present = _gridded(adjusted)
+    ways = weekends(values, present, day, calendar.weekday)
+    fits = (fit_season(values, present, week, zero, weekend=one) for one in ways)
+    return min(fits, key=lambda one: one.cost, default=None)
+
+
+def _next_period(adjusted: Adjusted, calendar: Calendar, tried: list[float]) -> tuple[float, str]:
     spectrum, length = adjusted.channel.spectrum, adjusted.length
     if spectrum is None or adjusted.places is not None:
         (spectrum,) = spectra(adjusted.on_grid(adjusted.channel.scores)[None])
-    for period in calendar:
-        fits = 2 <= period <= length / _FEWEST_CALENDAR_CYCLES
+    for period in calendar.seasons if tried else calendar.timers + calendar.seasons:
+        fits = 2 <= period <= length / FEWEST_CALENDAR_CYCLES
         if fits and period not in tried:
             if period >= _SHORTEST_SCHEDULE and has_pulses(*_gridded(adjusted), period):
                 return period, "schedule"
-            if spectrum.shows(period):
+            if period in calendar.seasons and spectrum.shows(period):
                 return period, "calendar"
     line = spectrum.line()
     if not line or any(abs(length / line - length / period) < 1 for period in tried):
@@ -91,9 +113,12 @@ def _confirmed(adjusted: Adjusted, period: float, source: str) -> Season | None:
     values, present = _gridded(adjusted)
     if source == "line":
         period = refined_period(values, present, period)
-    if source in ("line", "overtone") and is_staircase(values, present, period):
+    guessed = source in ("line", "overtone")
+    if guessed and is_staircase(values, present, period):
         return None
-    season = fit_season(values, present, period, adjusted.channel.zero)
+    season = fit_season(values, present, period, adjusted.channel.zero, sharp=not guessed)
+    if guessed and has_uneven_steps(values, present, season):
+        return None
     if source == "schedule":  # a job at a fixed time, which may start or stop on the way
         return season
     steady = season.steady and (season.steady_line or source != "line")
@@ -125,4 +150,4 @@ def _take_out(adjusted: Adjusted, season: Season) -> None:
     adjusted.channel = make_channel(channel.column, rows, values)
     whole = round(season.period)
     near = abs(season.period - whole) < 1e-5 * season.period
-    adjusted.periods.append(float(whole) if near else season.period)
+    adjusted.periods.append(float(whole if near else season.period))

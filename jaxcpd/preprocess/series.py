@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcpd.preprocess.clock import CALENDAR, Clock, spaced
+from jaxcpd.preprocess.clock import CALENDAR, TIMERS, Clock, spaced
 from jaxcpd.preprocess.holidays import holidays
 from jaxcpd.preprocess.scaling import Channel, make_channel
-from jaxcpd.preprocess.seasons import Adjusted, remove_seasons
+from jaxcpd.preprocess.seasons import Adjusted, Calendar, remove_seasons
 
 FEWEST_ROWS = 10
 _MOST_EMPTY = 4  # steps for each value, past which no season is sought in a channel
@@ -54,7 +54,15 @@ def prepare(
     seek_seasons: bool = True,
 ) -> Series:
     """`periods` are seasons that are known, in steps of the clock, or in rows if there is none."""
-    calendar = [clock.steps_in(period) for period in CALENDAR] if clock else []
+    calendar = Calendar([], [])
+    if clock:
+        timers, seasons = (list(map(clock.steps_in, each)) for each in (TIMERS, CALENDAR))
+        calendar = Calendar(timers, seasons)
+    if clock and (periods or seek_seasons):
+        channels = [_without_holidays(channel, clock) for channel in channels]
+        own = [one.rows for one in channels if one.rows is not None]
+        if own and len(own) == len(channels):
+            rows = np.flatnonzero(np.bincount(np.concatenate(own)))
     adjusted = [
         _adjusted(channel, clock, list(periods), calendar if seek_seasons else None)
         for channel in channels
@@ -66,15 +74,16 @@ def prepare(
 
 
 def _adjusted(
-    channel: Channel, clock: Clock | None, periods: list[float], calendar: list[float] | None
+    channel: Channel, clock: Clock | None, periods: list[float], calendar: Calendar | None
 ) -> Adjusted:
     if len(channel.values) < FEWEST_ROWS:  # a season would explain them all
         return Adjusted(channel, channel)
     places = channel.rows
     if clock:
         places = clock.places if places is None else clock.places[places]
-        if periods or calendar:
-            channel, places = _without_holidays(channel, places, clock)
+        if calendar is not None:
+            first = clock.seconds.min() + clock.step * places.min()
+            calendar = calendar._replace(weekday=first / CALENDAR[0] % 7)
     if places is not None:
         places = places - places.min()
         if (np.diff(places) == 1).all():
@@ -84,12 +93,11 @@ def _adjusted(
     return remove_seasons(channel, places, periods, calendar)
 
 
-def _without_holidays(
-    channel: Channel, places: np.ndarray, clock: Clock
-) -> tuple[Channel, np.ndarray]:
+def _without_holidays(channel: Channel, clock: Clock) -> Channel:
     """Their values count as missing."""
+    places = clock.places if channel.rows is None else clock.places[channel.rows]
     usual = np.flatnonzero(~holidays(channel, places - places.min(), clock.steps_in(CALENDAR[0])))
     if len(usual) == len(places) or np.ptp(channel.values[usual]) == 0:
-        return channel, places
+        return channel
     rows = usual if channel.rows is None else channel.rows[usual]
-    return make_channel(channel.column, rows, channel.values[usual]), places[usual]
+    return make_channel(channel.column, rows, channel.values[usual])

@@ -53,6 +53,14 @@ def test_a_break_is_left_out_only_if_it_comes_back_at_the_same_dates():
     assert not len(left_out(noise - 12 * ((days + 100) % 300 < 9), 1))
 
 
+def test_a_series_may_end_in_the_yearly_break():
+    dates = pd.date_range("2021-01-01", "2023-12-31")
+    week = np.where((dates.day_of_week > 4) | (dates.day_of_year > 355), 300, 900)
+    values = np.random.default_rng(0).poisson(week * np.where(dates.year > 2022, 1.2, 1))
+    (row,) = jaxcpd.detect(pd.Series(values, dates)).change_points
+    assert abs(row - 730) <= 1
+
+
 def test_a_step_among_holidays_is_the_one_change():
     values, _ = load()
     values[1400:] *= 1.4
@@ -69,3 +77,15 @@ def test_holidays_are_changes_if_no_season_is_wanted():
     series = pd.Series(values, pd.date_range("2020-01-01", periods=1400))
     assert jaxcpd.detect(series).change_points == []
     assert len(jaxcpd.detect(series, season=None).change_points) == 8
+
+
+@pytest.mark.parametrize("opens", [6, 17])
+def test_a_fortnight_has_no_change_at_its_weekends_but_an_outage_in_one_is_found(opens):
+    values = load([], 24, opens)[0][48 : 48 + 14 * 24]
+    assert jaxcpd.detect(values).change_points == []
+    values.iloc[110:118] = 0
+    assert jaxcpd.detect(values).change_points == [110, 118]
+
+
+def test_a_dated_series_that_never_varies_has_no_change():
+    assert jaxcpd.detect(load()[0] * 0).change_points == []

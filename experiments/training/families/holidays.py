@@ -15,8 +15,11 @@ _DAY, _YEAR = 86_400, 365.25
 
 def draw(chance: Chance, rows: int, channels: int) -> Simulated:
     daily = 1100 < rows < 4000 and chance.happens(0.45)
-    per_day = 1 if daily else chance.one_of(*(one for one in (24, 24, 48, 96) if one < rows / 28))
-    days, phase = np.divmod(np.arange(rows) / per_day + chance.below(7) + 1e-6, 1)
+    per_day = (
+        1 if daily else chance.one_of(*(one for one in (24, 24, 48, 96, 288) if one < rows / 14))
+    )
+    time = np.arange(rows) / per_day + chance.below(7)  # in days since a Monday
+    days, phase = np.divmod(time + 1e-6, 1)
     days = days.astype(int)
     off = _yearly_break(chance, days[-1] + 1) if daily else _days_off(chance, days[-1] + 1)
 
@@ -42,11 +45,13 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         return Simulated(values[None], changes)
 
     series = with_bystanders(channel, chance, rows, channels)
-    return series._replace(seconds=np.arange(rows) * _DAY / per_day)
+    return series._replace(seconds=time * _DAY)
 
 
 def _days_off(chance: Chance, days: int) -> np.ndarray:
-    """Three or more working days. Some are followed by another."""
+    """Three or more working days, or none. Some are followed by another."""
+    if days < 45 or chance.happens(0.3):
+        return np.zeros(days, bool)
     working = np.flatnonzero(np.arange(days) % 7 < 5)[5:-1]
     chosen = chance.generator.choice(working, chance.whole(3, max(days / 18, 4)), replace=False)
     return np.isin(np.arange(days), np.r_[chosen, chosen[::3] + chance.below(2)])

@@ -37,8 +37,12 @@ def _job(chance: Chance, days: np.ndarray, after: np.ndarray) -> Made:
     row, change = days[1] - days[0], chance.pick(stops=9, starts=4, size=1, moves=2, level=3)
     length = chance.whole(2, max(0.2 / row, 4)) * row
     late = _by_day(chance.uniform(0, chance.one_of(0, 0, 0.3) * length, int(days[-1]) + 2), days)
+    varies = chance.one_of(0, chance.uniform(0.05, 0.4))  # as the work that it finds does
+    lasts = np.maximum(
+        length * _by_day(np.exp(varies * chance.normal(int(days[-1]) + 2)), days), row
+    )
     moved = _moved(chance, days, after & (change == "moves"))
-    usual, running = ((own - late + 1e-6) % 1 < length for own in (days, moved))
+    usual, running = ((own - late + 1e-6) % 1 < lasts for own in (days, moved))
     size = chance.log_uniform(6, 100) * _daily(chance, days, 0.15)
     noise = _noise(chance, days) * (1 + running * size * chance.log_uniform(0.01, 0.1))
     gains = {"stops": ~after, "starts": after, "size": _factor(chance) ** after}

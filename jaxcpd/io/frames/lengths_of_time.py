@@ -79,8 +79,17 @@ def _from_python_dates(index: Any) -> Any:
 
 
 def index_seconds(index: Any) -> np.ndarray | None:
-    """Each row's time from the first, on the local clock, which is what daily habits follow."""
+    """Each row's time on the local clock, which is what daily habits follow.
+
+    It counts from the start of a Monday. A series of under a day counts from its first row, so that
+    steps of a nanosecond stay exact.
+    """
     if (index := time_index(index)) is None:
         return None
     times = np.asarray(index.tz_localize(None) if getattr(index, "tz", None) else index)
-    return (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind in "mM" else None
+    if times.dtype.kind not in "mM":
+        return None
+    origin = times[0]
+    if times.dtype.kind == "M" and times[-1] - origin > np.timedelta64(1, "D"):
+        origin = np.busday_offset(origin.astype("M8[D]"), 0, "backward", weekmask="Mon")
+    return (times - origin) / np.timedelta64(1, "s")
