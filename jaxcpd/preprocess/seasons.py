@@ -21,6 +21,7 @@ from jaxcpd.preprocess.spectrum import FEWEST_CYCLES, spectra
 
 _MOST_SEASONS = 3
 _SHORTEST_SCHEDULE = 20  # rows; in a shorter cycle a pulse is a lone value, or a fair part
+_SIDEBAND = 2.5  # cycles in the series; a line that near a season is left by a change in it
 _BLUR = 0.005  # of a season's size: noise that is added, so that the fit's own errors are no change
 
 
@@ -96,7 +97,7 @@ def _next_period(adjusted: Adjusted, calendar: Calendar, tried: list[float]) -> 
             if period in calendar.seasons and spectrum.shows(period):
                 return period, "calendar"
     line = spectrum.line()
-    if not line or any(abs(length / line - length / period) < 1 for period in tried):
+    if not line or any(abs(length / line - length / period) < _SIDEBAND for period in tried):
         return 0.0, ""
     # A line in tune with a known season is an overtone of a longer one, such as a week of days.
     for season in adjusted.periods:
