@@ -42,7 +42,7 @@ def test_simulated_streams_have_the_shape_asked_and_come_from_every_family():
         assert series.values.shape == (channels, rows) and not np.isinf(series.values).any(), name
         assert (np.diff([0, *series.changes, rows]) >= 0).all(), name
         seen.add(name)
-    assert seen == set(simulator.FAMILIES)
+    assert seen == set(simulator.FAMILIES) - {"holidays"}  # which trains only detect
 
 
 def test_a_long_gap_moves_the_labels_with_the_rows():

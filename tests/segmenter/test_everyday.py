@@ -18,10 +18,7 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-SELDOM_RIGHT = dict.fromkeys(
-    ("A nightly backup stops", "A shop opens two hours later"),
-    pytest.mark.xfail(strict=True, reason="right in about 22 runs"),
-)
+SELDOM_RIGHT = {"A nightly backup stops": pytest.mark.xfail(strict=True, reason="right in 18 runs")}
 
 
 @pytest.mark.parametrize(

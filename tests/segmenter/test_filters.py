@@ -60,7 +60,6 @@ def test_small_changes_among_large_ones_are_left_out_and_counted():
     assert everything == sorted(found.change_points + found.left_out) and len(everything) >= 10
 
 
-@pytest.mark.xfail(strict=True, reason="they are taken for a cycle, and only four are reported")
 def test_even_alternations_are_changes_if_no_season_is_wanted():
     assert len(rows(NOISE + 0.5 * (np.arange(1200) % 200 >= 100), season=None)) == 11
 
