@@ -72,7 +72,9 @@ def test_a_clear_small_step_shows_beside_a_huge_one(huge):
     np.testing.assert_allclose(beside_a_huge_step(huge)[:2], [300, 800], atol=4)
 
 
-@pytest.mark.xfail(strict=True, reason="a false one at row 1086")
-@pytest.mark.parametrize("huge", [30, 1e3, 1e6])
+FALSE_ONE = pytest.mark.xfail(strict=True, reason="a false one at row 1086")
+
+
+@pytest.mark.parametrize("huge", [pytest.param(30, marks=FALSE_ONE), 1e3, 1e6])
 def test_nothing_else_shows_beside_them(huge):
     assert len(beside_a_huge_step(huge)) == 2

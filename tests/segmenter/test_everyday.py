@@ -18,12 +18,7 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-SELDOM_RIGHT = {"A nightly backup stops": pytest.mark.xfail(strict=True, reason="right in 18 runs")}
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=SELDOM_RIGHT.get(name, ())) for name in everyday.CASES]
-)
+@pytest.mark.parametrize("name", everyday.CASES)
 def test_an_everyday_series_is_right_in_24_runs_of_30(name):
     assert everyday.share_right(ours, name, 1, 30) >= 0.8
 

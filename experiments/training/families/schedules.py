@@ -20,7 +20,7 @@ def draw(chance: Chance, rows: int, channels: int) -> Simulated:
         start = int(chance.uniform(max(3.2 * period, 0.2 * rows), rows - 1.5 * period))
         after = (np.arange(rows) >= start) & (may_change and chance.happens(0.65))
         days = (np.arange(rows) + chance.below(int(period))) / period
-        values, shows = chance.one_of(*[_job] * 4, _use, _sun, _sun, _day)(chance, days, after)
+        values, shows = chance.one_of(*[_job] * 7, _use, _sun, _sun, _day)(chance, days, after)
         unfamiliar = int(2.1 * period) * (period > 70)
         return Simulated(values[None], np.flatnonzero(shows & after)[:1], unfamiliar=unfamiliar)
 
@@ -34,7 +34,7 @@ Made = tuple[np.ndarray, np.ndarray]
 
 
 def _job(chance: Chance, days: np.ndarray, after: np.ndarray) -> Made:
-    row, change = days[1] - days[0], chance.pick(stops=9, starts=4, size=1, moves=2, level=3)
+    row, change = days[1] - days[0], chance.pick(stops=14, starts=4, size=1, moves=2, level=3)
     length = chance.whole(2, max(0.2 / row, 4)) * row
     late = _by_day(chance.uniform(0, chance.one_of(0, 0, 0.3) * length, int(days[-1]) + 2), days)
     varies = chance.one_of(0, chance.uniform(0.05, 0.4))  # as the work that it finds does
